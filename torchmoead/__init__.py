@@ -1,0 +1,78 @@
+"""Fast multi-objective optimisation in PyTorch, with many independent runs in one call."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from torchmoead._version import __version__
+
+if TYPE_CHECKING:
+    from torchmoead import directions, dominance, geometry, indicators, io, plot, problems, scalarization, study
+    from torchmoead.algorithms.catalog import algorithm
+    from torchmoead.algorithms.moead import MOEAD
+    from torchmoead.algorithms.nsga3 import NSGA3
+    from torchmoead.algorithms.preference import Preference
+    from torchmoead.algorithms.sms_emoa import SMSEMOA
+    from torchmoead.driver import minimize
+    from torchmoead.optimizer import Optimizer
+    from torchmoead.problems.problem import Problem
+    from torchmoead.result import Result
+    from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scaled, WeightedSum
+    from torchmoead.variation import DE, SBX
+
+__all__ = [
+    "DE",
+    "MOEAD",
+    "MTCH",
+    "NSGA3",
+    "PBI",
+    "SBX",
+    "SMSEMOA",
+    "TCH",
+    "Optimizer",
+    "PTch",
+    "Preference",
+    "Problem",
+    "Result",
+    "Scaled",
+    "WeightedSum",
+    "__version__",
+    "algorithm",
+    "directions",
+    "dominance",
+    "geometry",
+    "indicators",
+    "io",
+    "minimize",
+    "plot",
+    "problems",
+    "scalarization",
+    "study",
+]
+
+# Names load on first use, so that `torchmoead --help` does not wait for torch.
+_HOMES = {
+    "algorithm": "algorithms.catalog",
+    "MOEAD": "algorithms.moead",
+    "NSGA3": "algorithms.nsga3",
+    "Preference": "algorithms.preference",
+    "SMSEMOA": "algorithms.sms_emoa",
+    "minimize": "driver",
+    "Optimizer": "optimizer",
+    "Problem": "problems.problem",
+    "Result": "result",
+    **dict.fromkeys(("MTCH", "PBI", "TCH", "PTch", "Scaled", "WeightedSum"), "scalarization"),
+    **dict.fromkeys(("DE", "SBX"), "variation"),
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'torchmoead' has no attribute {name!r}")
+        module = importlib.import_module(f"torchmoead.{_HOMES.get(name, name)}")
+        globals()[name] = getattr(module, name) if name in _HOMES else module
+        return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,70 @@
+"""Algorithms by name, and as JSON for stored files."""
+
+import dataclasses
+from typing import Any
+
+from torchmoead import checks
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.moead import MOEAD
+from torchmoead.algorithms.nsga3 import NSGA3
+from torchmoead.algorithms.preference import Preference
+from torchmoead.algorithms.sms_emoa import SMSEMOA
+from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scaled, WeightedSum
+from torchmoead.variation import DE, SBX
+
+NAMED: dict[str, Algorithm] = {
+    **{
+        f"moead-{name}{suffix}": MOEAD(scalarization=scalarization, replacement=replacement)
+        for name, scalarization in (("2tch", PTch(2)), ("mtch", MTCH()), ("tch", TCH()))
+        for suffix, replacement in (("mfi", "mfi"), ("", "random"))
+    },
+    "adaptive": MOEAD.adaptive(),
+    "nsga3": NSGA3(),
+    "sms-emoa": SMSEMOA(),
+}
+_TYPES: dict[str, Any] = {
+    kind.__name__: kind
+    for kind in (MOEAD, NSGA3, SMSEMOA, Preference, TCH, MTCH, PTch, WeightedSum, PBI, Scaled, SBX, DE)
+}
+
+
+def algorithm(name: str, **settings: Any) -> Algorithm:
+    """Return an algorithm by name, with any of its settings changed.
+
+    The names are moead-2tchmfi, moead-2tch, moead-mtchmfi, moead-mtch, moead-tchmfi, moead-tch,
+    adaptive, nsga3 and sms-emoa.
+    """
+    name = checks.one_of("algorithm", str(name).lower(), NAMED)
+    for setting in settings:
+        checks.one_of(f"setting of {name}", setting, [field.name for field in dataclasses.fields(NAMED[name])])
+    if name == "adaptive" and settings.get("preference") is not None:
+        settings = {"archive": False, **settings}
+    return dataclasses.replace(NAMED[name], **settings)
+
+
+def describe(value: Any) -> Any:
+    """Return settings as JSON data. A function of the user's leaves only a mark."""
+    if type(value) in _TYPES.values():
+        return {"type": type(value).__name__} | {
+            field.name: describe(getattr(value, field.name)) for field in dataclasses.fields(value)
+        }
+    if isinstance(value, tuple | list):
+        return [describe(item) for item in value]
+    return {"type": "function"} if callable(value) else value
+
+
+def rebuild(description: Any, function: Any = None) -> Any:
+    """Undo `describe`. Marks become `function`, and are an error without one."""
+    if isinstance(description, list):
+        return [rebuild(item, function) for item in description]
+    if not isinstance(description, dict):
+        return description
+    if description["type"] == "function":
+        if function is None:
+            raise ValueError(
+                "the algorithm holds a function of your own, which is never stored; pass it again as algorithm="
+            )
+        return function
+    return _TYPES[description["type"]](
+        **{name: rebuild(value, function) for name, value in description.items() if name != "type"}
+    )

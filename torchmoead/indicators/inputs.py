@@ -1,0 +1,56 @@
+"""Bring an indicator's arguments to one form: minimised sets `[sets or 1, points, n_obj]`."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from torchmoead.tensors import as_floats, point_sets
+from torchmoead.types import ArrayLike
+
+Maximize = bool | Sequence[bool]
+
+
+def aligned(
+    F: ArrayLike, name: str, other: ArrayLike, maximize: Maximize, *, single: bool = False
+) -> tuple[Tensor, Tensor, torch.Size]:
+    """Return F, a set (or with `single` a point) that goes with it, and their common leading shape."""
+    points, leading = point_sets("F", F)
+    n_obj = points.shape[-1]
+    partner = as_floats(name, other, points)
+    if single:
+        partner = (partner.expand(n_obj) if partner.ndim == 0 else partner).unsqueeze(-2)
+    partner, partner_leading = point_sets(name, partner)
+    if partner.shape[-1] != n_obj:
+        raise ValueError(
+            f"F has {n_obj} objectives, but {name} has {partner.shape[-1]}; put the objectives on the last dimension of both"
+        )
+    if partner.shape[1] == 0:
+        raise ValueError(f"{name} is empty; give it at least one point")
+    try:
+        common = torch.Size(torch.broadcast_shapes(leading, partner_leading)) if partner_leading else leading
+    except RuntimeError:
+        raise ValueError(
+            f"F has leading dimensions {list(leading)} and {name} {list(partner_leading)}; give one {name}, or one for each set"
+        ) from None
+    points = points.view(*leading, *points.shape[1:]).expand(*common, -1, -1).reshape(common.numel(), *points.shape[1:])
+    if len(partner) > 1:
+        partner = partner.view(*partner_leading, *partner.shape[1:]).expand(*common, -1, -1).flatten(0, -3)
+    if points.shape[1] == 0:
+        points = points.new_full((len(points), 1, n_obj), math.nan)
+    if maximize is not False:
+        flags = as_floats("maximize", maximize, points)
+        if flags.shape not in ((), (n_obj,)):
+            raise ValueError(f"maximize is {maximize!r}; give True, False, or a list of {n_obj} such flags")
+        points, partner = points * (1 - 2 * flags), partner * (1 - 2 * flags)
+    return points, partner if len(points) else partner[:0], common
+
+
+def is_padding(points: Tensor) -> Tensor:
+    return points.isnan().any(dim=-1)
+
+
+def out_of_reach(points: Tensor) -> Tensor:
+    """Move padding to infinity, where no search finds it."""
+    return torch.where(is_padding(points)[..., None], math.inf, points)

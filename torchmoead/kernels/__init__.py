@@ -1,0 +1,1 @@
+"""The steps of a generation, in three back ends. `choice` picks one."""

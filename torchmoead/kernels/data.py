@@ -1,0 +1,129 @@
+"""The plain data that every back end works on, in place. Objectives are minimised here."""
+
+from dataclasses import dataclass, fields
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchmoead.scalarization import Form, OwnScalarization, Terms
+
+TABLE_BITS = 12
+TABLE_SIZE = 2**TABLE_BITS
+TABLE_SHIFT = 31 - TABLE_BITS  # a word's top bits index a table
+RATE_STEPS = 2**16  # a word's low bits decide whether a variable is crossed
+MIN_GAIN = 0.001  # the relative gain that resets a subproblem's utility
+
+# Rows of the MATE stream; the tournament's entrants follow them.
+POOL, FIRST_MATE, SECOND_MATE, OPERATOR, FORCED, ENTRANTS = range(6)
+
+
+class Crossover(IntEnum):
+    SBX_OF_MATES = 0
+    SBX_WITH_BASE = 1
+    DE = 2
+
+
+class Rule(IntEnum):
+    MFI = 0
+    RANDOM = 1
+    MIN_FITNESS = 2
+
+
+class Distance(IntEnum):
+    """How a point p is measured against a target t."""
+
+    SQUARED = 0  # sum of (p - t)²
+    SQUARED_EXCESS = 1  # sum of max(p - t, 0)²
+    LARGEST_EXCESS = 2  # max of p - t
+    LARGEST_PRODUCT = 3  # max of p t
+
+
+class Tensors:
+    def tensors(self) -> dict[str, Tensor]:
+        values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+        return {name: value for name, value in values.items() if isinstance(value, Tensor)}
+
+
+@dataclass
+class State(Tensors):
+    X: Tensor  # [runs, pop, n_var]
+    F: Tensor  # [runs, n_obj, pop], so that a scan over subproblems reads in order
+    violation: Tensor  # [runs, pop]; 0 if feasible, infinite if the evaluation failed
+    ideal: Tensor  # [runs, n_obj]; infinite until a feasible point exists
+    scale: Tensor  # [runs, n_obj]
+    utility: Tensor  # [runs, pop]
+    earlier_F: Tensor  # F at the last update of the utility
+    failures: Tensor  # [runs], int64
+    odds: Tensor  # [runs, operators], int32: rising word limits that choose the operator
+    # The batch that has been bred and awaits its evaluation.
+    offspring: Tensor  # [runs, batch, n_var]
+    pool: Tensor  # [runs, batch], int32: the subproblem whose neighbours are the pool, or -1 for everyone
+    operator: Tensor  # [runs, batch], int32
+    gain: Tensor  # [runs, batch]: what each offspring of the last batch won; infinite if it cut a violation
+
+
+@dataclass
+class Breeding:
+    keys: Tensor  # [runs, 2], int32
+    lower: Tensor  # [n_var]
+    upper: Tensor
+    integer: Tensor  # [n_var], int32 flags
+    has_integer: bool
+    generation: int  # offspring in a generation
+    tournament: int  # 0 takes the subproblems in turn
+    axes: Tensor  # int32: the subproblems that open each generation
+    neighbours: Tensor  # [1 or runs, pop, count], int32
+    local_limit: int
+    crossover: Tensor  # [operators], int32
+    cross_limit: Tensor  # [operators], int32, out of RATE_STEPS
+    de_scale: Tensor  # [operators]
+    spread: Tensor  # [operators, TABLE_SIZE], float32
+    mutation_limit: Tensor  # [operators], int32
+    mutation_steps: Tensor  # [operators, TABLE_SIZE + 1], float32
+
+
+@dataclass
+class Subproblems(Tensors):
+    form: Form
+    coefficients: Tensor  # [1 or runs, n_obj, pop]
+    reach: Tensor  # 1 / coefficients, rounded up: fitness * reach is the corner that a rival must beat
+    factor: Tensor  # [1 or runs, pop]
+    theta: float
+    own: OwnScalarization | None
+    rule: Rule
+    replacements: int
+    margin: float = 0.0
+
+    def terms(self) -> Terms:
+        """Return terms that broadcast against objectives `[runs, points, pop, n_obj]`."""
+        return Terms(self.form, self.coefficients.mT[:, None], self.factor[:, None], self.theta, self.own)
+
+    def update_reach(self) -> None:
+        self.reach.copy_((1 + 4 * torch.finfo(self.reach.dtype).eps) / self.coefficients)
+
+
+@dataclass
+class Archive(Tensors):
+    X: Tensor  # [runs, capacity, n_var]
+    F: Tensor  # [runs, n_obj, capacity]; infinite in an empty slot
+    gap: Tensor  # [runs, capacity]: squared distance to the nearest member on entry; -1 in an empty slot
+
+
+def spread_table(eta: float) -> np.ndarray:
+    """Return half of SBX's spread factor β at evenly spaced quantiles."""
+    u = (np.arange(TABLE_SIZE) + 0.5) / TABLE_SIZE
+    return (np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (eta + 1)) / 2).astype(np.float32)
+
+
+def mutation_table(eta: float) -> np.ndarray:
+    """Return the quantiles of polynomial mutation's step length, to be interpolated."""
+    return (1 - np.linspace(1, 0, TABLE_SIZE + 1) ** (1 / (eta + 1))).astype(np.float32)
+
+
+def idle_subproblems(like: Tensor) -> Subproblems:
+    """Return a placeholder, so that algorithms which only breed can share the generation kernel."""
+    nothing = like.new_zeros(1)
+    return Subproblems(Form.MAX, nothing, nothing, nothing, 0.0, None, Rule.MFI, 0)

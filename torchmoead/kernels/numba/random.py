@@ -1,0 +1,26 @@
+"""The twin of `torchmoead.random`."""
+
+from typing import Any
+
+from torchmoead.kernels.numba.compiler import inlined
+from torchmoead.kernels.numba.simd import LANES, lanes, store
+from torchmoead.random import GOLDEN, MIX_A, MIX_B
+
+
+@inlined
+def mix(low: Any, high: Any, slot: Any) -> Any:
+    x = slot * GOLDEN + low
+    x = (x ^ (x >> 16)) * MIX_A
+    x = (x ^ (x >> 15) ^ high) * MIX_B
+    return x ^ (x >> 16)
+
+
+@inlined
+def derive_keys(keys: Any, seed: Any, step: int) -> None:
+    store(keys, mix(seed[0], seed[1], lanes() + LANES * step), lanes() < LANES)
+
+
+@inlined
+def words(keys: Any, slot: Any) -> Any:
+    """`keys` points at the two keys of one stream."""
+    return mix(keys[0], keys[1], slot) >> 1

@@ -1,0 +1,239 @@
+"""The twin of `kernels.torch.replace`, for one run.
+
+Under a Tchebycheff function an offspring improves a subproblem only if it lies below that
+subproblem's corner, fitness / coefficient, in every objective. So each block of 16 subproblems
+keeps the box around its corners, and the scan visits only the blocks whose box holds the
+offspring. Replacements only shrink corners, so the boxes stay valid through a batch.
+"""
+
+import math
+from typing import Any
+
+from torchmoead.kernels.data import MIN_GAIN, Rule
+from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.random import words
+from torchmoead.kernels.numba.simd import (
+    LANES,
+    bits,
+    compress,
+    lanes,
+    largest,
+    like,
+    load,
+    lowest_bit,
+    maximum,
+    smallest,
+    sqrt,
+    store,
+    where,
+)
+from torchmoead.random import ORDER
+from torchmoead.scalarization import Form
+
+MAX, PBI = Form.MAX.value, Form.PBI.value
+RANDOM, MIN_FITNESS = Rule.RANDOM.value, Rule.MIN_FITNESS.value
+NEVER = 2**31 - 1
+
+
+@inlined
+def violation_of(s: Any, row: int) -> Any:
+    """Return an offspring's violation, which is infinite if its evaluation failed."""
+    violation = s.new_violation[row] if s.constrained else 0.0
+    failed = violation - violation
+    for k in range(s.n_obj):
+        value = s.new_F[row * s.row_stride + k * s.column_stride]
+        failed += value - value
+    return violation if failed == 0 else math.inf
+
+
+@inlined
+def block_fitness(s: Any, run: int, first: int, shifted: Any, each: bool) -> Any:
+    """Scalarize on 16 subproblems: one point, or with `each` a point of its own in each lane."""
+    pop, live = s.pop, lanes() < s.pop - first
+    coefficients = s.coefficients + (run * s.subproblem_stride * s.n_obj + first)
+    total = like(shifted, 0)
+    for k in range(s.n_obj):
+        value = load(shifted + k * LANES, live) if each else like(shifted, shifted[k])
+        term = value * load(coefficients + k * pop, live)
+        total = maximum(total, term) if s.form == MAX else total + term
+    if s.form == PBI:
+        across = like(shifted, 0)
+        for k in range(s.n_obj):
+            value = load(shifted + k * LANES, live) if each else like(shifted, shifted[k])
+            offset = value - total * load(coefficients + k * pop, live)
+            across += offset * offset
+        total = load(s.factor + (run * s.subproblem_stride + first), live) * (total + s.theta * sqrt(across))
+    return total
+
+
+@helper
+def population_fitness(s: Any, run: int, F: Any, fitness: Any, shifted: Any) -> None:
+    pop, n_obj = s.pop, s.n_obj
+    for first in range(0, pop, LANES):
+        live = lanes() < pop - first
+        for k in range(n_obj):
+            value = (load(F + ((run * n_obj + k) * pop + first), live) - s.ideal[run * n_obj + k]) * s.scale[
+                run * n_obj + k
+            ] + s.margin
+            store(shifted + k * LANES, value, lanes() < LANES)
+        feasible = load(s.violation + (run * pop + first), live) == 0
+        store(fitness + first, where(feasible, block_fitness(s, run, first, shifted, True), math.inf), live)
+
+
+@helper
+def prepare(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any) -> None:
+    """Take the batch into the ideal point, then compute the incumbents' fitness and the boxes."""
+    pop, n_obj, blocks = s.pop, s.n_obj, s.blocks
+    ideal = s.ideal + run * n_obj
+    for row in range(run * s.batch, (run + 1) * s.batch):
+        violation = violation_of(s, row)
+        s.gain[row] = violation  # parked here until the offspring's turn
+        if violation == 0:
+            for k in range(n_obj):
+                ideal[k] = min(ideal[k], s.new_F[row * s.row_stride + k * s.column_stride])
+        elif violation == math.inf:
+            s.failures[run] += 1
+    population_fitness(s, run, s.F, fitness, shifted)
+    reach = s.reach + run * s.subproblem_stride * n_obj
+    for block in range(blocks):
+        live = lanes() < pop - block * LANES
+        incumbent = load(fitness + block * LANES, live)
+        for k in range(n_obj):
+            corner = largest(incumbent * load(reach + (k * pop + block * LANES), live))
+            boxes[k * blocks + block] = corner if s.form == MAX else math.inf
+
+
+@inlined
+def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, found: Any, values: Any) -> int:
+    """List the subproblems that a feasible offspring improves, with its fitness on them."""
+    blocks, count = s.blocks, 0
+    for group in range(0, blocks, LANES):
+        live = lanes() < blocks - group
+        inside = live
+        for k in range(s.n_obj):
+            inside &= shifted[k] <= load(boxes + (k * blocks + group), live)
+        pending = bits(inside)
+        while pending:
+            first = (group + lowest_bit(pending)) * LANES
+            pending &= pending - 1
+            live = lanes() < s.pop - first
+            value = block_fitness(s, run, first, shifted, False)
+            better = live & (
+                (value < load(fitness + first, live)) | (load(s.violation + (run * s.pop + first), live) > 0)
+            )
+            store(values + first, value, live)
+            count += compress(found + count, lanes() + first, better)
+    return count
+
+
+@helper
+def least_fitness(s: Any, run: int, shifted: Any) -> int:
+    best, lowest = 0, math.inf
+    for first in range(0, s.pop, LANES):
+        value = where(lanes() < s.pop - first, block_fitness(s, run, first, shifted, False), math.inf)
+        if smallest(value) < lowest:
+            lowest = smallest(value)
+            best = first + lowest_bit(bits(value == lowest))
+    return best
+
+
+@helper
+def draw_from_pool(s: Any, run: int, child: int, keys: Any, found: Any, count: int) -> int:
+    """Return the place in `found` of the pool member with the lowest priority, or -1."""
+    pool, best, lowest = s.pool[run * s.batch + child], -1, NEVER
+    neighbours = s.neighbours + (run * s.neighbour_stride + pool * s.neighbour_count)
+    for first in range(0, count, LANES):
+        live = lanes() < count - first
+        index = load(found + first, live)
+        member = index >= (0 if pool < 0 else NEVER)
+        if pool >= 0:
+            for place in range(s.neighbour_count):
+                member |= index == neighbours[place]
+        priority = where(live & member, words(keys + 2 * ORDER, index + child * s.pop) >> 1, NEVER)
+        if smallest(priority) < lowest:
+            lowest = smallest(priority)
+            best = first + lowest_bit(bits(priority == lowest))
+    return best
+
+
+@helper
+def settle(
+    s: Any,
+    run: int,
+    child: int,
+    violation: Any,
+    keys: Any,
+    fitness: Any,
+    shifted: Any,
+    found: Any,
+    values: Any,
+    count: int,
+) -> None:
+    """Algorithm 1, given the subproblems that the offspring improves."""
+    pop, n_obj, n_var, row = s.pop, s.n_obj, s.n_var, run * s.batch + child
+    held = s.violation + run * pop
+    for turn in range(min(s.replacements, count)):
+        place = -1
+        if turn > 0 or s.rule == RANDOM:
+            place = draw_from_pool(s, run, child, keys, found, count)
+        elif s.rule == MIN_FITNESS and violation == 0:
+            best = least_fitness(s, run, shifted)
+            for other in range(count):
+                place = other if found[other] == best else place
+        else:
+            worst, most = -1.0, 0.0
+            for other in range(count):
+                index = found[other]
+                gain = math.inf if held[index] > 0 else fitness[index] - values[index]
+                if (held[index] > worst) | ((held[index] == worst) & (gain > most)):
+                    place, worst, most = other, held[index], gain
+        if place < 0:
+            return
+        index, found[place] = found[place], -1
+        s.gain[row] = max(s.gain[row], math.inf if held[index] > 0 else fitness[index] - values[index])
+        fitness[index] = values[index] if violation == 0 else math.inf
+        held[index] = violation
+        for k in range(n_obj):
+            s.F[(run * n_obj + k) * pop + index] = s.new_F[row * s.row_stride + k * s.column_stride]
+        target, source = s.X + (run * pop + index) * n_var, s.offspring + row * n_var
+        for first in range(0, n_var, LANES):
+            live = lanes() < n_var - first
+            store(target + first, load(source + first, live), live)
+
+
+@helper
+def replace(s: Any, run: int, keys: Any, fitness: Any, values: Any, boxes: Any, shifted: Any, found: Any) -> None:
+    pop, n_obj = s.pop, s.n_obj
+    prepare(s, run, fitness, boxes, shifted)
+    for child in range(s.batch):
+        row, count = run * s.batch + child, 0
+        violation, s.gain[row] = s.gain[row], 0
+        if violation == 0:
+            for k in range(n_obj):
+                shifted[k] = (s.new_F[row * s.row_stride + k * s.column_stride] - s.ideal[run * n_obj + k]) * s.scale[
+                    run * n_obj + k
+                ]
+                shifted[k] += s.margin
+            count = list_improved(s, run, fitness, boxes, shifted, found, values)
+        else:
+            for first in range(0, pop, LANES):
+                worse = load(s.violation + (run * pop + first), lanes() < pop - first) > violation
+                count += compress(found + count, lanes() + first, worse)
+        if count:
+            settle(s, run, child, violation, keys, fitness, shifted, found, values, count)
+
+
+@helper
+def update_utility(s: Any, run: int, fitness: Any, earlier_fitness: Any, shifted: Any) -> None:
+    pop, n_obj = s.pop, s.n_obj
+    population_fitness(s, run, s.earlier_F, earlier_fitness, shifted)
+    for first in range(0, pop, LANES):
+        live, utility = lanes() < pop - first, s.utility + (run * pop + first)
+        earlier, now = load(earlier_fitness + first, live), load(fitness + first, live)
+        relative = where((earlier > 0) & (now < earlier), (earlier - now) / earlier, 0)
+        settled = (relative <= MIN_GAIN) & (earlier < math.inf) & (now < math.inf)
+        store(utility, where(settled, (0.95 + relative * (0.05 / MIN_GAIN)) * load(utility, live), 1), live)
+        feasible = load(s.violation + (run * pop + first), live) == 0
+        for k in range(n_obj):
+            offset = (run * n_obj + k) * pop + first
+            store(s.earlier_F + offset, where(feasible, load(s.F + offset, live), math.inf), live)

@@ -1,0 +1,93 @@
+"""The built-in problems, at the paper's sizes by default."""
+
+import inspect
+from typing import Any
+
+from torchmoead import checks
+from torchmoead.problems.dtlz import (
+    DTLZ1,
+    DTLZ2,
+    DTLZ3,
+    DTLZ4,
+    DTLZ5,
+    DTLZ6,
+    DTLZ7,
+    ConvexDTLZ2,
+    InvertedDTLZ1,
+    ScaledDTLZ1,
+    ScaledDTLZ2,
+)
+from torchmoead.problems.problem import Problem
+from torchmoead.problems.rotated import UF11, UF12
+from torchmoead.problems.uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
+from torchmoead.problems.wfg import UF13, WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
+from torchmoead.problems.zdt import ZDT1, ZDT2, ZDT3, ZDT4, ZDT6
+
+__all__ = [
+    "DTLZ1",
+    "DTLZ2",
+    "DTLZ3",
+    "DTLZ4",
+    "DTLZ5",
+    "DTLZ6",
+    "DTLZ7",
+    "UF1",
+    "UF2",
+    "UF3",
+    "UF4",
+    "UF5",
+    "UF6",
+    "UF7",
+    "UF8",
+    "UF9",
+    "UF10",
+    "UF11",
+    "UF12",
+    "UF13",
+    "WFG1",
+    "WFG2",
+    "WFG3",
+    "WFG4",
+    "WFG5",
+    "WFG6",
+    "WFG7",
+    "WFG8",
+    "WFG9",
+    "ZDT1",
+    "ZDT2",
+    "ZDT3",
+    "ZDT4",
+    "ZDT6",
+    "ConvexDTLZ2",
+    "InvertedDTLZ1",
+    "ScaledDTLZ1",
+    "ScaledDTLZ2",
+    "get",
+    "names",
+]
+
+_BY_NAME: dict[str, Any] = {
+    **{name.lower(): globals()[name] for name in __all__ if name.isupper()},
+    "convex-dtlz2": ConvexDTLZ2,
+    "inverted-dtlz1": InvertedDTLZ1,
+    "scaled-dtlz1": ScaledDTLZ1,
+    "scaled-dtlz2": ScaledDTLZ2,
+}
+
+
+def names() -> list[str]:
+    """Return the names that `get` knows."""
+    return list(_BY_NAME)
+
+
+def get(name: str, **options: Any) -> Problem:
+    """Return a test problem by name, in any letter case, as in `get("dtlz2", n_obj=5)`."""
+    name = checks.one_of("problem", str(name).lower().replace("_", "-"), _BY_NAME)
+    accepted = inspect.signature(_BY_NAME[name]).parameters
+    n_obj = None if "n_obj" in accepted else options.pop("n_obj", None)
+    for option in options:
+        checks.one_of(f"option of {name}", option, accepted)
+    problem: Problem = _BY_NAME[name](**options)
+    if n_obj not in (None, problem.n_obj):
+        raise ValueError(f"n_obj is {n_obj}, but {name} always has {problem.n_obj} objectives; leave n_obj out")
+    return problem

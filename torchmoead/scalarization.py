@@ -1,0 +1,220 @@
+"""Scalarizing functions: each turns an objective vector into one subproblem's fitness."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchmoead import checks
+from torchmoead.tensors import as_floats, host_floats
+from torchmoead.types import ArrayLike
+
+__all__ = ["MTCH", "PBI", "TCH", "PTch", "Scaled", "WeightedSum"]
+
+ZERO_WEIGHT = 1e-4  # stands in for a zero component, so that no objective is ignored
+
+OwnScalarization = Callable[[Tensor, Tensor], Tensor]
+
+
+class Form(IntEnum):
+    MAX = 0
+    SUM = 1
+    PBI = 2
+    OWN = 3
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A scalarization as data. Objectives are on the last dimension of `coefficients`."""
+
+    form: Form
+    coefficients: Tensor
+    factor: Tensor  # c(w), for the forms that cannot fold it into the coefficients
+    theta: float = 0.0
+    own: OwnScalarization | None = None
+
+    def fitness(self, shifted: Tensor) -> Tensor:
+        """Scalarize objectives that are measured from the ideal point."""
+        if self.own is not None:
+            return self.factor * _call_own(self.own, shifted, self.coefficients)
+        pairs = list(zip(shifted.unbind(-1), self.coefficients.unbind(-1), strict=True))
+        # One objective after another, in the order of the kernels, so that the rounding agrees.
+        total = pairs[0][0] * pairs[0][1]
+        for value, coefficient in pairs[1:]:
+            total = torch.maximum(total, value * coefficient) if self.form == Form.MAX else total + value * coefficient
+        if self.form != Form.PBI:
+            return total
+        across = torch.zeros_like(total)
+        for value, coefficient in pairs:
+            across += (value - total * coefficient).square()
+        return self.factor * (total + self.theta * across.sqrt())
+
+
+def _call_own(own: OwnScalarization, shifted: Tensor, weights: Tensor) -> Tensor:
+    shifted, weights = torch.broadcast_tensors(shifted, weights)
+    fitness = own(shifted.clone(), weights.clone())
+    if not isinstance(fitness, Tensor) or fitness.shape != shifted.shape[:-1]:
+        got = list(fitness.shape) if isinstance(fitness, Tensor) else type(fitness).__name__
+        raise ValueError(
+            f"the scalarization returned {got} for objectives of shape {list(shifted.shape)}; "
+            "reduce over the last dimension, as in (F * weights).amax(dim=-1)"
+        )
+    return fitness.detach().to(shifted.dtype)
+
+
+def _floored(weights: Tensor) -> Tensor:
+    return torch.where(weights > 1e-9, weights, ZERO_WEIGHT)
+
+
+def _plain(form: Form, coefficients: Tensor) -> Terms:
+    return Terms(form, coefficients, torch.ones_like(coefficients[..., 0]))
+
+
+class Scalarization(ABC):
+    def __call__(self, F: ArrayLike, weights: ArrayLike, ideal: ArrayLike = 0.0) -> Tensor:
+        """Return g(F | weights, ideal). Objectives are on the last dimension; the others broadcast."""
+        objectives = as_floats("F", F)
+        w = as_floats("weights", weights, objectives)
+        if objectives.ndim == 0 or w.shape[-1:] != objectives.shape[-1:]:
+            raise ValueError(f"F has shape {list(objectives.shape)} and weights {list(w.shape)}; end both in n_obj")
+        return self._terms(w).fitness(objectives - as_floats("ideal", ideal, objectives))
+
+    @abstractmethod
+    def _terms(self, weights: Tensor) -> Terms: ...
+
+    def _directions(self, weights: Tensor) -> Tensor:
+        """The vectors whose distances define the neighbourhoods."""
+        return weights
+
+
+@dataclass(frozen=True)
+class TCH(Scalarization):
+    """The conventional Tchebycheff function, max w_k (f_k - z_k).
+
+    >>> round(TCH()([1, 1], [1 / 3, 2 / 3]).item(), 4)
+    0.6667
+    """
+
+    def _terms(self, weights: Tensor) -> Terms:
+        return _plain(Form.MAX, _floored(weights))
+
+
+@dataclass(frozen=True)
+class MTCH(Scalarization):
+    """The modified Tchebycheff function, max (f_k - z_k) / w_k."""
+
+    def _terms(self, weights: Tensor) -> Terms:
+        return _plain(Form.MAX, 1 / _floored(weights))
+
+
+@dataclass(frozen=True)
+class PTch(Scalarization):
+    """The p-Tchebycheff function, max (f_k - z_k) / λ_k, with λ = w / ‖w‖_p.
+
+    Args:
+        p: A positive number, or one for each run. Runs then lead the result's dimensions.
+
+    >>> round(PTch(2)([1, 2], [1 / 3, 2 / 3]).item() ** 2, 9)
+    5.0
+    """
+
+    p: float | Sequence[float] = 2.0
+
+    def __post_init__(self) -> None:
+        values = host_floats("p", self.p)
+        if values.ndim > 1 or values.numel() == 0:
+            raise ValueError("p must be one number, or a flat sequence with one number for each run")
+        checked = tuple(checks.real("p", p, 0, above=True) for p in values.view(-1).tolist())
+        object.__setattr__(self, "p", checked if values.ndim else checked[0])
+
+    def _norm(self, weights: Tensor) -> Tensor:
+        top = weights.amax(dim=-1, keepdim=True)  # keeps a large p from underflowing
+        logs = (weights / top).log()
+
+        def norm(p: float) -> Tensor:
+            return top * ((logs * p).exp().sum(dim=-1, keepdim=True).log() / p).exp()
+
+        return torch.stack([norm(p) for p in self.p]) if isinstance(self.p, Sequence) else norm(self.p)
+
+    def _terms(self, weights: Tensor) -> Terms:
+        return _plain(Form.MAX, self._norm(weights) / _floored(weights))
+
+    def _directions(self, weights: Tensor) -> Tensor:
+        return weights / self._norm(weights)
+
+
+@dataclass(frozen=True)
+class WeightedSum(Scalarization):
+    """The weighted sum of f_k - z_k. It finds only the convex parts of a front."""
+
+    def _terms(self, weights: Tensor) -> Terms:
+        return _plain(Form.SUM, _floored(weights))
+
+
+@dataclass(frozen=True)
+class PBI(Scalarization):
+    """Penalty-based boundary intersection: the distance along w, plus `theta` times the distance from it."""
+
+    theta: float = 5.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "theta", checks.real("theta", self.theta, 0))
+
+    def _terms(self, weights: Tensor) -> Terms:
+        return replace(_plain(Form.PBI, weights / weights.norm(dim=-1, keepdim=True)), theta=self.theta)
+
+
+@dataclass(frozen=True)
+class Own(Scalarization):
+    function: OwnScalarization
+
+    def _terms(self, weights: Tensor) -> Terms:
+        return replace(_plain(Form.OWN, weights), own=self.function)
+
+
+@dataclass(frozen=True)
+class Scaled(Scalarization):
+    """The generalized subproblem c(w) · g. It moves no optimum, only the contest for offspring.
+
+    Args:
+        base: The scalarization g.
+        c: Maps weights `[..., n_obj]` to positive factors `[...]`.
+    """
+
+    base: Scalarization | OwnScalarization
+    c: Callable[[Tensor], Tensor]
+
+    def __post_init__(self) -> None:
+        as_scalarization(self.base)
+        if not callable(self.c):
+            raise TypeError("c must be a function of the weights, such as lambda w: w.norm(dim=-1)")
+
+    def _terms(self, weights: Tensor) -> Terms:
+        terms = as_scalarization(self.base)._terms(weights)
+        factor = as_floats("c(w)", self.c(weights.clone()), weights)
+        if factor.shape != weights.shape[:-1] or not (factor.isfinite() & (factor > 0)).all():
+            raise ValueError(
+                f"c(w) must give a positive, finite factor for each weight vector: shape {list(weights.shape[:-1])}"
+            )
+        return scaled_terms(terms, factor)
+
+    def _directions(self, weights: Tensor) -> Tensor:
+        return as_scalarization(self.base)._directions(weights)
+
+
+def scaled_terms(terms: Terms, factor: Tensor) -> Terms:
+    if terms.form in (Form.MAX, Form.SUM):
+        return replace(terms, coefficients=terms.coefficients * factor[..., None])
+    return replace(terms, factor=terms.factor * factor)
+
+
+def as_scalarization(value: Any) -> Scalarization:
+    if isinstance(value, Scalarization):
+        return value
+    if not callable(value) or isinstance(value, type):
+        raise TypeError(f"scalarization is {value!r}; pass PTch(2), TCH(), ... or a function g(F, weights)")
+    return Own(value)

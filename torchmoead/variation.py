@@ -1,0 +1,61 @@
+"""Descriptions of the variation operators. The kernels carry them out."""
+
+from dataclasses import dataclass
+
+from torchmoead import checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    mutation_eta: float = 20.0
+    mutation_rate: float | None = None
+
+    def __post_init__(self) -> None:
+        self._check("mutation_eta", 0, 1e6)
+        if self.mutation_rate is not None:
+            self._check("mutation_rate", 0, 1)
+
+    def _check(self, name: str, least: float, most: float) -> None:
+        object.__setattr__(self, name, checks.real(name, getattr(self, name), least, most))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SBX(Variation):
+    """Simulated binary crossover, then polynomial mutation. Values past a bound are moved onto it.
+
+    Args:
+        eta: The distribution index; larger values keep a child closer to a parent.
+        rate: The probability that a variable is crossed.
+        mutation_eta: The distribution index of the mutation.
+        mutation_rate: The probability that a variable is mutated; 1 / n_var by default.
+    """
+
+    eta: float = 20.0
+    rate: float = 0.5
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("eta", 0, 1e6)
+        self._check("rate", 0, 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DE(Variation):
+    """Differential evolution, x + scale (x_r1 - x_r2), then polynomial mutation.
+
+    A value past a bound is redrawn between that bound and x.
+
+    Args:
+        scale: The factor F on the difference.
+        rate: The probability CR that a variable takes the step; one variable always does.
+        mutation_eta: The distribution index of the mutation.
+        mutation_rate: The probability that a variable is mutated; 1 / n_var by default.
+    """
+
+    scale: float = 0.5
+    rate: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("scale", 0, 2)
+        self._check("rate", 0, 1)
