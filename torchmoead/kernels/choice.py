@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from torchmoead import checks
+from torchmoead.kernels import guard
 from torchmoead.kernels import threads as threads  # makes forking safe before any parallel work
 from torchmoead.kernels.data import Distance
 from torchmoead.kernels.torch.engine import Engine
@@ -31,6 +32,14 @@ def engine_class(backend: str) -> type[Engine]:
     return importlib.import_module(f"torchmoead.kernels.{backend}.engine").Engine  # type: ignore[no-any-return]
 
 
+def verdict(backend: str, device: torch.device, dtype: torch.dtype) -> str | None:
+    """Return the guard's complaint about a back end, if it has one."""
+    try:
+        return guard.fault(engine_class(backend), device, dtype)
+    except ImportError as error:
+        return f"failed to import ({error})"
+
+
 def choose(backend: str, device: torch.device, dtype: torch.dtype, *, own_scalarization: bool = False) -> type[Engine]:
     automatic = checks.one_of("backend", backend, ("auto", *BACKENDS)) == "auto"
     if automatic:
@@ -39,9 +48,7 @@ def choose(backend: str, device: torch.device, dtype: torch.dtype, *, own_scalar
     if reason is None and own_scalarization and backend != "torch":
         reason = "its kernels cannot call your own scalarization"
     if reason is None and backend == "triton":
-        from torchmoead.kernels.guard import fault
-
-        reason = fault(engine_class, backend, device, dtype)
+        reason = verdict(backend, device, dtype)
         if reason is not None and automatic:
             warnings.warn(
                 f"using the slower torch back end, because the triton one {reason}", RuntimeWarning, stacklevel=2

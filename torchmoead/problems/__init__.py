@@ -18,6 +18,7 @@ from torchmoead.problems.dtlz import (
     ScaledDTLZ2,
 )
 from torchmoead.problems.problem import Problem
+from torchmoead.problems.reservoir import Reservoir
 from torchmoead.problems.rotated import UF11, UF12
 from torchmoead.problems.uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
 from torchmoead.problems.wfg import UF13, WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
@@ -60,6 +61,7 @@ __all__ = [
     "ZDT6",
     "ConvexDTLZ2",
     "InvertedDTLZ1",
+    "Reservoir",
     "ScaledDTLZ1",
     "ScaledDTLZ2",
     "get",

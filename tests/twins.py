@@ -1,0 +1,115 @@
+"""Hold a tuned back end to `torch`, step by step. Run as a script, it does so for Triton.
+
+Triton reads TRITON_INTERPRET when it is imported, so its checks need a process of their own.
+"""
+
+import math
+import sys
+import warnings
+
+import torch
+
+import torchmoead as tm
+
+
+def rugged(n_var, n_obj, *, constrained=False, failing=False, integer=()):
+    """A problem with ties, negative values, uneven bounds and one fixed variable."""
+
+    def objectives(X):
+        F = torch.stack([((X - k / n_obj) ** 2).sum(-1) * (k + 1) - 3 for k in range(n_obj)], dim=-1)
+        F = (F * 64).round() / 64
+        if failing:
+            F[X[:, 0] > 1.6, 0] = math.nan
+            F[X[:, 0] < -0.8, 1] = -math.inf
+        return (F, torch.stack([0.9 - X[:, 0], (X[:, 0] * 8).floor() * 50 - 600], dim=-1)) if constrained else F
+
+    lower, upper = [-1.0] * n_var, [2.0 + i % 3 for i in range(n_var)]
+    if n_var > 2:
+        lower[2] = upper[2]
+    return tm.Problem(objectives, lower, upper, n_obj=n_obj, n_con=2 * constrained, integer=integer)
+
+
+def tilted(weights):
+    return weights[..., 0] + 0.5
+
+
+CASES = {
+    "paper": (rugged(7, 2), tm.MOEAD(37)),
+    "tiny": (rugged(1, 2), tm.MOEAD(2)),
+    "de-wide": (rugged(131, 3), tm.MOEAD(26, variation=tm.DE(rate=0.4), offspring_batch=5)),
+    "constrained": (rugged(5, 3, constrained=True, failing=True), tm.MOEAD(45, max_replacements=4)),
+    "failing": (rugged(4, 2, failing=True), tm.MOEAD(17, replacement="random", scalarization=tm.TCH())),
+    "min-fitness": (rugged(3, 2, constrained=True), tm.MOEAD(19, replacement="min-fitness", scalarization=tm.Scaled(tm.MTCH(), tilted))),
+    "pbi": (rugged(6, 4), tm.MOEAD(35, scalarization=tm.Scaled(tm.PBI(0.3), tilted), allocation=False, offspring_batch=9)),
+    "sum": (rugged(17, 2, integer=(0, 2, 16)), tm.MOEAD(16, scalarization=tm.WeightedSum(), neighbours=3)),
+    "sweep": (rugged(4, 3), tm.MOEAD(28, scalarization=tm.PTch([0.5, 3]), offspring_batch=1)),
+    "tiles": (rugged(3, 2, failing=True), tm.MOEAD(530, offspring_batch=11)),
+    "adaptive": (rugged(9, 3, constrained=True, failing=True), tm.MOEAD.adaptive(10)),
+    "preference": (rugged(5, 2), tm.MOEAD.adaptive(12, preference=tm.Preference([0, 1]))),
+    "nsga3": (rugged(5, 3, constrained=True), tm.NSGA3(11, variation=tm.DE())),
+}
+
+
+def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
+    pair = [tm.Optimizer(problem, algorithm, seeds=[3, 2**40], dtype=dtype, backend=name, device=device) for name in ("torch", backend)]
+    assert pair[1]._search.engine.name == backend
+    for step in range(steps):
+        for optimizer in pair:
+            optimizer.tell(*problem.evaluate(optimizer.ask()))
+        expected, found = (optimizer._search.tensors() for optimizer in pair)
+        for name in expected:
+            slack = 1e-4 if name in ("gain", "utility") else 0  # torch's square root is not always correctly rounded
+            torch.testing.assert_close(found[name], expected[name], rtol=slack, atol=slack, equal_nan=True, msg=f"{name} differs at step {step}")
+
+
+def assert_converges(backend, device="cpu"):
+    problem = tm.problems.ZDT1(n_var=3)
+    result = tm.minimize(problem, tm.MOEAD(12), evaluations=400, backend=backend, device=device)
+    assert result.backend == backend
+    assert tm.indicators.igd(result.F, problem.pareto_front()).item() < 0.08
+
+
+def compile_for_gpus():
+    import triton
+    from triton.backends.compiler import GPUTarget
+    from triton.compiler import ASTSource
+    from triton.runtime.jit import mangle_type
+
+    from torchmoead.kernels.triton.engine import Engine, parameters
+
+    compiled = set()
+
+    class Compiling(Engine):
+        def launch(self, kernel, grid):
+            values = {name: self.arguments[name] for name in parameters(kernel)}
+            # At a launch, Triton also turns an integer argument of 1 into a constant.
+            constants = {
+                p.name: values[p.name]
+                for p in kernel.params
+                if p.is_constexpr or (not p.do_not_specialize and isinstance(values[p.name], int) and values[p.name] == 1)
+            }
+            signature = {name: "constexpr" if name in constants else mangle_type(value) for name, value in values.items()}
+            binary = triton.compile(ASTSource(kernel, signature, constants), GPUTarget("cuda", capability, 32), {"enable_fp_fusion": False})
+            assert binary.asm["cubin"].startswith(b"\x7fELF")
+            compiled.add((kernel.__name__, capability))
+
+    for name, dtype, capability in (("constrained", torch.float64, 80), ("pbi", torch.float32, 90), ("min-fitness", torch.float64, 90), ("sweep", torch.float32, 80)):  # noqa: B007
+        problem, algorithm = CASES[name]
+        optimizer = tm.Optimizer(problem, algorithm, seeds=[0, 1], dtype=dtype, backend="torch")
+        optimizer.tell(*problem.evaluate(optimizer.ask()))
+        engine = optimizer._search.engine
+        optimizer._search.engine = Compiling(engine.state, engine.plan, engine.subproblems)
+        optimizer.tell(*problem.evaluate(optimizer.ask()))
+    assert len(compiled) == 10
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    if sys.argv[1] == "compile":
+        compile_for_gpus()
+    elif sys.argv[1] == "converge":
+        assert_converges("triton")
+    else:
+        for name, case in CASES.items():
+            print(name, flush=True)
+            assert_same_steps(*case, "triton", getattr(torch, sys.argv[1]), steps=4)

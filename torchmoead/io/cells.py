@@ -1,0 +1,27 @@
+"""Read a cell as a number, under either decimal mark."""
+
+import re
+
+_SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
+_NUMBER = {
+    mark: re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*(?<![,]))?|\{mark}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+    for mark, group in (".,", ",.")
+}
+_STAMP = re.compile(r"\d+:\d\d|\d+[-/.年]\d+[-/.月]\d+|\d[- ./]*[A-Za-z]{3,9}[-. /,]+\d|[A-Za-z]{3,9}\.? \d+,? \d{4}|^\d{8}T\d+")
+
+
+def number(cell: str, mark: str) -> float | None:
+    """Return the cell's value if `mark` is the decimal mark, or None if it is then no number."""
+    text = _SPACERS.sub("", cell.replace("\u2212", "-").removeprefix("'"))
+    if not _NUMBER[mark].fullmatch(text):
+        return None
+    return float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
+
+
+def is_number(cell: str) -> bool:
+    return number(cell, ".") is not None or number(cell, ",") is not None
+
+
+def is_value(cell: str) -> bool:
+    """Say whether a cell looks like a number or a time stamp."""
+    return is_number(cell) or (bool(_STAMP.search(cell)) and len(re.findall(r"[^\W\d]", cell)) <= 14 and not re.search(r"[(\[]|\d\^", cell))

@@ -1,0 +1,158 @@
+"""Open a file as people save it, and cut it into rows of text cells."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from torchmoead.io.cells import is_number
+
+MAX_BYTES = 20_000_000
+MAX_UNPACKED_BYTES = 100_000_000
+MAX_SHEET_ROWS, MAX_SHEET_COLUMNS = 200_000, 200
+BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+# A field between spaces: quoted text, a date with its time, or a word with the unit in brackets after it.
+FIELD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d+:\S+(?: [AaPp][Mm]\b)?|\S+(?: [(\[][^)\]]*[)\]])?')
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]  # empty for a blank row
+    comment: bool = False
+
+
+class Source(NamedTuple):
+    rows: list[Row]
+    delimiter: str  # " " for any white space, "" for a spreadsheet
+
+
+def read_source(path: Path) -> Source:
+    if path.is_dir() or not path.exists():
+        raise FileNotFoundError(f"{path}: there is no such file; check the path")
+    with path.open("rb") as file:
+        content = file.read(MAX_BYTES + 1)
+    if len(content) > MAX_BYTES:
+        raise ValueError(f"{path}: the file is over the limit of {MAX_BYTES // 10**6} MB; keep only the rows and columns that you need")
+    if content.startswith(b"PK\x03\x04"):
+        return Source(_sheet_rows(path, content), "")
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{path}: this is an old or a password-protected Excel file; save it as plain xlsx or CSV")
+    lines = re.split(r"\r*\n|\r", _decoded(path, content).rstrip("\x1a"))
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
+        lines[0] = ""
+    delimiter = declared[1] if declared else _delimiter(lines)
+    return Source(_text_rows(path, lines, delimiter), delimiter)
+
+
+def _decoded(path: Path, content: bytes) -> str:
+    encoding = next((name for mark, name in BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    if encoding is None and content.count(0) > len(content) / 4:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        text = "\0" if encoding else _legacy_text(content)
+    if re.search(r"[\x00-\x08]", text):
+        raise ValueError(f"{path}: this is not a text table, or it is damaged; save it as CSV or xlsx")
+    return text.replace("\ufeff", "")
+
+
+def _legacy_text(content: bytes) -> str:
+    # Lone accents and a ³ give a detector too little to go on, and are nearly always Western.
+    if re.search(rb"[\x80-\xff]{3}", content):
+        import charset_normalizer
+
+        wordy = b"\n".join(line for line in content[:100_000].splitlines() if not line.isascii())
+        guess = charset_normalizer.from_bytes(wordy, cp_isolation=["gb18030", "cp1251", "cp932", "cp949", "cp1252"]).best()
+        if guess is not None:
+            return content.decode(guess.encoding, errors="replace")
+    return content.decode("cp1252", errors="replace")
+
+
+def _is_comment(line: str) -> bool:
+    return line.lstrip().startswith(("#", "//")) and not line.lstrip().startswith(("#N/A", "#VALUE", "#REF", "#DIV"))
+
+
+def _delimiter(lines: list[str]) -> str:
+    sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if not _is_comment(line) and re.search(r"\d", line)][-200:]
+    for candidate in "\t;|,":
+        if 2 * sum(candidate in line.strip("\t") for line in sample) <= len(sample):
+            continue
+        # "1,5 2,5" is two decimal commas between spaces.
+        spaced = [line.split() for line in sample]
+        if candidate == "," and 2 * sum(len(words) > 1 and all(map(is_number, words)) for words in spaced) > len(sample):
+            break
+        return candidate
+    return " "
+
+
+def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
+    rows, pending = [], iter(enumerate(lines, 1))
+    for number, line in pending:
+        comment = _is_comment(line)
+        line = line.lstrip(" \t#/") if comment else line
+        if delimiter == " ":
+            cells = [cell.strip('"') for cell in FIELD.findall(line)]
+        else:
+            # A quoted cell may hold line breaks.
+            while not comment and line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) *"', line):
+                if len(line) > 10_000 or (more := next(pending, None)) is None:
+                    raise ValueError(f"{path}, row {number}: a quotation mark is never closed; remove it")
+                line += " " + more[1]
+            try:
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+            except csv.Error as error:
+                raise ValueError(f"{path}, row {number}: {error}; save the file again as CSV") from None
+        rows.append(Row(number, _trimmed(cells), comment))
+    return rows
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip().strip("\u200b") for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _sheet_rows(path: Path, content: bytes) -> list[Row]:
+    try:
+        import openpyxl
+    except ImportError:
+        raise ValueError(f"{path}: reading xlsx needs `pip install openpyxl`; or save the sheet as CSV") from None
+    try:
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(content)).infolist()) > MAX_UNPACKED_BYTES:
+            raise ValueError(f"unpacked, it is over the limit of {MAX_UNPACKED_BYTES // 10**6} MB")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles, which do not matter here
+            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            sheets = {sheet.title: _cells_of(sheet) for sheet in book.worksheets}
+    except Exception as error:  # a damaged workbook fails anywhere in the zip and XML readers
+        raise ValueError(f"{path}: this cannot be read as an xlsx workbook ({error}); save the sheet as CSV") from None
+    tables = {title: rows for title, rows in sheets.items() if sum(any(map(is_number, row.cells)) for row in rows) > 1}
+    if len(tables) > 1:
+        raise ValueError(f"{path}: the sheets {', '.join(map(repr, tables))} all hold numbers; save the one you mean as a file of its own")
+    return next(iter(tables.values() or sheets.values()), [])
+
+
+def _cells_of(sheet: Any) -> list[Row]:
+    sheet.reset_dimensions()  # some writers state a wrong size
+    rows = []
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        if number > MAX_SHEET_ROWS:
+            raise ValueError(f"it is over the limit of {MAX_SHEET_ROWS:,} rows")
+        rows.append(Row(number, _trimmed([_cell_text(value) for value in values[:MAX_SHEET_COLUMNS]])))
+    return rows
+
+
+def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime.timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
+        return repr(value) + "0"  # a stored number is never a thousands group
+    return "" if value is None else str(value)

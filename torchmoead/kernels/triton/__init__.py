@@ -1,0 +1,1 @@
+"""CUDA twins of the `torch` back end's breed and replace. They draw the same random numbers."""
