@@ -28,13 +28,17 @@ def _digest(header: dict[str, Any], tensors: dict[str, Tensor]) -> str:
 
 
 def save(path: FilePath, kind: str, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
+    write_atomically(Path(path), encode(kind, header, tensors))
+
+
+def encode(kind: str, header: dict[str, Any], tensors: dict[str, Tensor]) -> bytes:
     on_host = {
         name: tensor.detach().to("cpu", copy=True, memory_format=torch.contiguous_format).contiguous()
         for name, tensor in tensors.items()
     }
     header = {"kind": kind, "format": VERSIONS[kind], "written_by": __version__, **header}
     metadata = {_KEY: json.dumps(header), "sha256": _digest(header, on_host)}
-    write_atomically(Path(path), safetensors.torch.save(on_host, metadata))
+    return safetensors.torch.save(on_host, metadata)
 
 
 def load(path: FilePath, kind: str) -> tuple[dict[str, Any], dict[str, Tensor]]:

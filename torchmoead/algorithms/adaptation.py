@@ -11,18 +11,21 @@ from torchmoead.random import WORD_BITS
 BULK, OUTLIER = 0.75, 4.0  # a value over 4 times the upper quartile does not set a range
 MOST_SHRINKAGE = 1e-3
 MEMORY = 0.8
+INERTIA = 0.9
+POWER = 0.5
+GREED = 2
 LEAST_SHARE = 0.1
 
 
 def update_scale(state: State, first_range: Tensor) -> None:
     """Set each objective's scale to one over the range of the feasible population."""
-    feasible = state.violation[:, None] == 0
-    excess = torch.where(feasible, state.F - state.ideal[..., None], 0).sort(dim=-1).values
-    quartile = excess.shape[-1] - 1 - ((feasible.sum(dim=-1, keepdim=True) - 1).clamp(min=0) * (1 - BULK)).long()
-    bulk, largest = excess.gather(-1, quartile.expand(-1, excess.shape[1], -1)).squeeze(-1), excess.select(-1, -1)
-    extent = torch.where(bulk > 0, torch.minimum(largest, OUTLIER * bulk), largest)
-    torch.where(first_range > 0, first_range, extent, out=first_range)
+    excess = torch.where(state.violation[:, None] == 0, state.F - state.ideal[..., None], 0)
+    extent = excess.amax(dim=-1)
+    known = first_range > 0
+    torch.where(known, first_range, extent, out=first_range)
     # A population that collapses in one objective must not make that objective so steep that it cannot return.
+    least_shrunk = torch.where(known, extent * state.scale, 0).amax(dim=-1, keepdim=True).clamp(max=1)
+    extent = torch.where(known, torch.maximum(extent, INERTIA * least_shrunk / state.scale), extent)
     shrunk = torch.where(first_range > 0, extent / first_range, 0).amax(dim=-1, keepdim=True).clamp(max=1)
     scale = 1 / torch.maximum(extent, first_range * shrunk * MOST_SHRINKAGE)
     torch.where((scale > 0) & (scale < math.sqrt(torch.finfo(scale.dtype).max)), scale, state.scale, out=state.scale)
@@ -34,10 +37,10 @@ def update_odds(state: State, merit: Tensor, operators: Tensor, gains: Tensor) -
     used = operators.flatten(1)[:, None] == torch.arange(count, device=merit.device)[:, None]
     finite = gains.flatten(1).nan_to_num(0, 0, 0)
     worth = torch.where(gains.flatten(1) == math.inf, finite.amax(dim=-1, keepdim=True).clamp(min=1e-9), finite)
-    earned = (worth.sqrt()[:, None] * used).sum(dim=-1) / used.sum(dim=-1).clamp(min=1)
+    earned = ((worth**POWER)[:, None] * used).sum(dim=-1) / used.sum(dim=-1).clamp(min=1)
     total = earned.sum(dim=-1, keepdim=True)
     torch.where(total > 0, MEMORY * merit + (1 - MEMORY) * earned / total, merit, out=merit)
     floor = min(LEAST_SHARE, 0.5 / count)
-    favour = merit * merit
+    favour = merit**GREED
     shares = floor + (1 - count * floor) * favour / favour.sum(dim=-1, keepdim=True)
     state.odds.copy_((shares.cumsum(dim=-1) * 2.0**WORD_BITS).long().clamp(max=2**WORD_BITS - 1))

@@ -21,8 +21,9 @@ RULES = {"mfi": Rule.MFI, "random": Rule.RANDOM, "min-fitness": Rule.MIN_FITNESS
 TOURNAMENT = 10
 UTILITY_PERIOD = 30  # generations
 LARGEST_MATCHING = 2000
-SBX_KIND = Crossover.SBX_OF_MATES
-MARGIN = 0.0
+SBX_KIND = Crossover.SBX_WITH_BASE
+MARGIN = 0.03
+SHIFT = 0.03
 PERIOD = 1
 CAPACITY = 8
 
@@ -92,7 +93,7 @@ class Decomposition(Search):
 
     def _subproblems(self, weights: Tensor) -> Subproblems:
         algorithm, setting = self.algorithm, self.setting
-        terms = self._scalarization._terms(weights)
+        terms = self._scalarization._terms((weights + SHIFT) / (1 + setting.n_obj * SHIFT))
         coefficients = terms.coefficients.view(-1, *weights.shape)
         if len(coefficients) not in (1, setting.runs):
             raise ValueError(

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from torchmoead.geometry import Regions
@@ -39,7 +40,7 @@ def _rows(name: str, values: ArrayLike, most: int | None = None) -> np.ndarray:
     return points[(np.arange(most) * 0.6180339887 % 1 * len(points)).astype(int)]
 
 
-def front(F: ArrayLike, reference: ArrayLike = None, *, names: Sequence[str] | None = None, label: str = "solutions", ax: Any = None) -> Axes:
+def front(F: ArrayLike, reference: ArrayLike = None, *, names: Sequence[str] | None = None, label: str = "solutions", reference_label: str = "true front", ax: Any = None) -> Axes:
     """Draw one run's points over the true front: in 2-D, in 3-D, or in parallel coordinates above that.
 
     Three objectives need axes with `projection="3d"`.
@@ -54,10 +55,10 @@ def front(F: ArrayLike, reference: ArrayLike = None, *, names: Sequence[str] | N
     if n_obj == 3 and ax.name != "3d":
         raise ValueError('three objectives need 3-D axes; make them with figure.add_subplot(projection="3d")')
     if n_obj > 3:
-        _parallel_coordinates(ax, points, truth, labels, plain(label))
+        _parallel_coordinates(ax, points, truth, labels, plain(label), plain(reference_label))
     else:
         if truth is not None:
-            ax.plot(*truth.T, ".", markersize=1.5, color="0.7", label="true front", rasterized=True)
+            ax.plot(*truth.T, ".", markersize=1.5, color="0.7", label=plain(reference_label), rasterized=True)
         ax.plot(*points.T, "o", markersize=3.5, label=plain(label))
         ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
     if n_obj == 3:
@@ -68,10 +69,21 @@ def front(F: ArrayLike, reference: ArrayLike = None, *, names: Sequence[str] | N
     return ax  # type: ignore[no-any-return]
 
 
-def _parallel_coordinates(ax: Axes, points: np.ndarray, truth: np.ndarray | None, names: list[str], label: str) -> None:
+def front_figure(panels: Mapping[str, ArrayLike], reference: ArrayLike, names: Sequence[str], label: str, *, inches: float = 3.2, truth: str = "true front") -> Figure:
+    """Draw a titled panel for each set, without pyplot's global state."""
+    columns = min(4, len(panels))
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(inches * columns, 0.9 * inches * rows), layout="constrained")
+    for index, (title, F) in enumerate(panels.items(), 1):
+        ax = figure.add_subplot(rows, columns, index, projection="3d" if len(names) == 3 else None)
+        front(F, reference, names=names, label=label, reference_label=truth, ax=ax).set_title(plain(title), fontsize="medium")
+    return figure
+
+
+def _parallel_coordinates(ax: Axes, points: np.ndarray, truth: np.ndarray | None, names: list[str], label: str, truth_label: str) -> None:
     everything = points if truth is None else np.concatenate([points, truth])
     low, high = everything.min(axis=0, initial=np.inf), everything.max(axis=0, initial=-np.inf)
-    for rows, color, name in ((truth, "0.8", "true front"), (points, "C0", label)):
+    for rows, color, name in ((truth, "0.8", truth_label), (points, "C0", label)):
         if rows is not None:
             lines = [np.column_stack([np.arange(len(names)), row]) for row in (rows - low) / np.where(high > low, high - low, 1)]
             ax.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=0.6, label=name))

@@ -1,0 +1,58 @@
+"""Print a table for people, or one JSON document."""
+
+import contextlib
+import io
+import json
+import math
+import sys
+import tempfile
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+
+def aside() -> contextlib.AbstractContextManager[Any]:
+    """Send whatever a user's objective prints to standard error."""
+    return contextlib.redirect_stdout(sys.stderr)
+
+
+def prepare_folder(folder: Path | None) -> None:
+    """Fail before the work, not after it, if the folder cannot be written."""
+    if folder is not None:
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            raise ValueError(f"cannot write to {folder} ({error.strerror}); choose another --out") from None
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_json(document: dict[str, Any]) -> None:
+    print(json.dumps(_finite(document), indent=2))
+
+
+def say(text: str = "") -> None:
+    encoding = sys.stdout.encoding or "utf-8"
+    printable = "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+    print(printable.encode(encoding, "replace").decode(encoding))
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    columns = (Column(Text(name), justify="right" if index else "left") for index, name in enumerate(header))
+    table, text = Table(*columns, box=None, pad_edge=False), io.StringIO()
+    for row in rows:
+        table.add_row(*(Text(f"{cell:.6g}" if isinstance(cell, float) else str(cell)) for cell in row))
+    # A table that is wider than the terminal must not lose digits.
+    Console(file=text, width=10_000, color_system=None).print(table)
+    say(text.getvalue())

@@ -1,0 +1,135 @@
+"""`torchmoead run`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from torchmoead.cli import output
+
+if TYPE_CHECKING:
+    from torch import Tensor
+
+    from torchmoead.result import Result
+
+
+def run(
+    problem: str,
+    /,
+    *,
+    runs: int = 1,
+    first_seed: int = 0,
+    algorithm: str | None = None,
+    evaluations: int | None = None,
+    pop_size: int | None = None,
+    n_obj: int | None = None,
+    n_var: int | None = None,
+    device: str = "auto",
+    dtype: Literal["float64", "float32"] = "float64",
+    backend: Literal["auto", "torch", "numba", "triton"] = "auto",
+    checkpoint: Path | None = None,
+    out: Path | None = None,
+    json: bool = False,
+) -> None:
+    """Solve a problem, with many seeds at once.
+
+    Args:
+        problem: A built-in name such as dtlz2, or your own as file.py:name.
+        runs: The number of independent runs.
+        first_seed: The seed of the first run; the others count up from it.
+        algorithm: By default moead-2tchmfi for a built-in problem, and adaptive for your own.
+        evaluations: The budget of each run; by default the paper's, or 20000 for your own problem.
+        pop_size: The size of the population; by default the paper's.
+        n_obj: The number of objectives, where the problem leaves it open.
+        n_var: The number of variables, where the problem leaves it open.
+        device: cpu, cuda, or auto for CUDA where there is one.
+        dtype: The precision.
+        backend: The kernels.
+        checkpoint: A file to resume from if it exists, and to save to.
+        out: A folder for result.safetensors, fronts.csv, solutions.csv and front.png.
+        json: Print one JSON document.
+    """
+    from torchmoead import checks, protocol, scoring
+    from torchmoead.driver import minimize
+    from torchmoead.problems.loading import Recipe
+    from torchmoead.tensors import DTYPES
+
+    with output.aside():
+        sizes = {name: value for name, value in (("n_obj", n_obj), ("n_var", n_var)) if value is not None}
+        built = Recipe.parse(problem, sizes).build()
+        name = algorithm or protocol.default_algorithm(built)
+        method = protocol.algorithm_for(built, name, {"pop_size": pop_size})
+        seeds = range(first_seed, first_seed + checks.whole("--runs", runs, 1))
+        budget = protocol.budget(built) if evaluations is None else evaluations
+        output.prepare_folder(out)
+        began = time.perf_counter()
+        try:
+            result = minimize(built, method, evaluations=budget, seeds=seeds, device=device, dtype=DTYPES[dtype], backend=backend, checkpoint=checkpoint)
+        except BaseException as error:
+            if out is not None and (partial := getattr(error, "result", None)) is not None:
+                partial.save(out / "partial.safetensors")
+                output.say(f"The result so far is in {out / 'partial.safetensors'}")
+            raise
+        seconds = time.perf_counter() - began
+        front = scoring.known_front(built)
+    if out is not None:
+        _write_tables(result, out)
+    indicator, scores, basis = _quality(result, front)
+    if out is not None:
+        _draw(result, scoring.median_run(scores), front, built.name, out / "front.png")
+    summary = {
+        "problem": built.name,
+        "algorithm": name,
+        "seeds": list(result.seeds),
+        "pop_size": result.F.shape[1],
+        "evaluations": result.evaluations,
+        "feasible_runs": int(result.feasible.sum()),
+        "failed_evaluations": int(result.failures.sum()),
+        "seconds": seconds,
+        "device": str(result.F.device),
+        "backend": result.backend,
+        "dtype": dtype,
+        "indicator": indicator,
+        indicator: {**scoring.summary(scores.numpy()), "runs": scores.tolist(), **basis},
+    }
+    (output.print_json if json else _print)(summary)
+
+
+def _quality(result: "Result", front: "Tensor | None") -> tuple[str, "Tensor", dict[str, Any]]:
+    from torchmoead import scoring
+
+    F = result._feasible_F()
+    if front is not None:
+        return "igd", scoring.Yardstick.around(front, result.maximize).score("igd", F), {}
+    name = "hypervolume" if F.shape[-1] <= 4 else "hypervolume_estimate"
+    if not result.feasible.any():
+        return name, F.new_zeros(len(F)).cpu(), {}
+    yardstick = scoring.Yardstick.around(scoring.pooled_front([F], result.maximize), result.maximize)
+    return name, yardstick.score(name, F), {"reference_point": yardstick.reference_point.tolist()}
+
+
+def _write_tables(result: "Result", folder: Path) -> None:
+    from torchmoead.io import write_csv
+
+    result.save(folder / "result.safetensors")
+    write_csv(folder / "fronts.csv", result)
+    write_csv(folder / "solutions.csv", result, variables=True)
+
+
+def _draw(result: "Result", run: int, front: "Tensor | None", title: str, path: Path) -> None:
+    from torchmoead.plot.figures import front_figure
+
+    label = f"median run (seed {result.seeds[run]})"
+    front_figure({title: result.front(run)[1]}, front, result.objective_names, label, inches=5.5).savefig(path, dpi=120)
+
+
+def _print(summary: dict[str, Any]) -> None:
+    indicator, runs = summary["indicator"], len(summary["seeds"])
+    scores = summary[indicator]
+    output.say(f"{summary['problem']}, {summary['algorithm']}: {runs} x {summary['evaluations']:,} evaluations, population {summary['pop_size']}\n")
+    columns = ["median", "mean", "sd", "iqr", "min", "max"]
+    output.print_table(["", *columns], [["IGD" if indicator == "igd" else indicator, *(f"{scores[name]:.4g}" for name in columns)]])
+    if "reference_point" in scores:
+        output.say("reference point: " + ", ".join(f"{value:.6g}" for value in scores["reference_point"]))
+    if summary["feasible_runs"] < runs:
+        output.say(f"{summary['feasible_runs']} of {runs} runs found a feasible point")
+    output.say(f"{summary['seconds']:.2f} s on {summary['device']}, {summary['backend']} back end, {summary['dtype']}")
