@@ -20,6 +20,10 @@ _KEY = "torchmoead"
 FilePath = str | os.PathLike[str]
 
 
+class DamagedFileError(ValueError):
+    pass
+
+
 def _digest(header: dict[str, Any], tensors: dict[str, Tensor]) -> str:
     digest = hashlib.sha256(json.dumps(header, sort_keys=True).encode())
     for name in sorted(tensors):
@@ -53,7 +57,7 @@ def load(path: FilePath, kind: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
             found, newer = header["kind"], header["format"] > VERSIONS[kind]
             tensors = {name: file.get_tensor(name).cpu().clone() for name in file.keys()}  # noqa: SIM118
     except (safetensors.SafetensorError, KeyError, TypeError, ValueError):
-        raise ValueError(damaged) from None
+        raise DamagedFileError(damaged) from None
     if found != kind:
         raise ValueError(f"{path} is a {found}, not a {kind}; use another path")
     if newer:
@@ -61,5 +65,5 @@ def load(path: FilePath, kind: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
             f"{path} has format {header['format']}, which is newer than this release's {VERSIONS[kind]}; upgrade torchmoead"
         )
     if metadata.get("sha256") != _digest(header, tensors):
-        raise ValueError(damaged)
+        raise DamagedFileError(damaged)
     return header, tensors

@@ -42,7 +42,7 @@ def study(
         floods: With paper: a folder that holds level_storage.csv and inflow_*.csv.
         json: Print one JSON document.
     """
-    from torchmoead.study import cluster, paper, planning, running
+    from torchmoead.study import cluster, paper, planning, region_trials, running
 
     if file != "paper" and (parts or quick or floods or seeds is not None):
         raise ValueError("--parts, --quick, --seeds and --floods belong to `study paper`; put your settings in the file")
@@ -54,7 +54,7 @@ def study(
             reports = running.run_plans(plans, out, executor, device, None)
     documents: dict[str, Any] = {name: report._document() for name, report in reports.items()}
     if file == "paper" and (not parts or "regions" in parts):
-        documents["regions"] = paper.regions(out / "regions", quick, seeds)
+        documents["regions"] = region_trials.run_trials(out / "regions", paper.run_count(quick, seeds))
     if json:
         output.print_json(documents.get("", {"parts": documents}))
     else:

@@ -1,0 +1,102 @@
+"""A cell is one algorithm on one problem. Its runs are stored in parts, each with the seeds of one call."""
+
+import hashlib
+import json
+import time
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import torch
+
+from torchmoead import diagnosis, storage
+from torchmoead.algorithms import catalog
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.driver import minimize
+from torchmoead.files import write_atomically
+from torchmoead.problems.loading import Recipe, origin
+from torchmoead.problems.problem import Problem
+from torchmoead.result import Result
+from torchmoead.study import cluster
+from torchmoead.tensors import DTYPES
+
+KIND = "study cell"
+
+
+@dataclass(frozen=True)
+class Cell:
+    problem: Recipe | Problem
+    algorithm: Algorithm
+    settings: dict[str, Any]  # everything that decides a run, but for its seed
+    divisible: bool  # a per-run problem or p gives each run a meaning by its place
+
+    @property
+    def key(self) -> str:
+        return key_of(self.settings)
+
+
+def key_of(settings: dict[str, Any]) -> str:
+    # Rebuilding fills in the defaults of settings that the file's release did not have.
+    algorithm = catalog.describe(catalog.rebuild(settings["algorithm"], function=print))
+    return hashlib.sha256(json.dumps(settings | {"algorithm": algorithm}, sort_keys=True).encode()).hexdigest()[:20]
+
+
+def compute(cell: Cell, seeds: Sequence[int], device: str) -> bytes | str:
+    """Return a part as the bytes of its file, or what went wrong. This is what a worker runs."""
+    settings, began = cell.settings, time.perf_counter()
+    try:
+        result = minimize(
+            cell.problem.build() if isinstance(cell.problem, Recipe) else cell.problem,
+            cell.algorithm,
+            evaluations=settings["evaluations"],
+            seeds=seeds,
+            device=cluster.take_share(device),
+            dtype=DTYPES[settings["dtype"]],
+            history=settings["history"],
+            progress=False,
+        )
+    except Exception as error:
+        return ": ".join(filter(None, (origin(error), type(error).__name__, str(error))))
+    header, tensors = result._stored()
+    header |= {"settings": settings, "versions": diagnosis.versions(), "device": str(result.F.device)}
+    return storage.encode(KIND, header | {"seconds": time.perf_counter() - began}, tensors)
+
+
+class Store:
+    """The parts in a folder. They are matched by their headers, never by their names."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._places: dict[str, dict[int, tuple[Path, int]]] = {}
+        for path in sorted(folder.glob("*.safetensors")):
+            try:
+                header = storage.load(path, KIND)[0]
+            except storage.DamagedFileError:
+                warnings.warn(f"{path} is damaged, so its runs are computed again", RuntimeWarning, stacklevel=2)
+            else:
+                self._enter(key_of(header["settings"]), header["seeds"], path)
+
+    def _enter(self, key: str, seeds: Sequence[int], path: Path) -> None:
+        self._places.setdefault(key, {}).update({seed: (path, run) for run, seed in enumerate(seeds)})
+
+    def missing(self, cell: Cell, seeds: Sequence[int]) -> list[int]:
+        stored = self._places.get(cell.key, {})
+        return [seed for seed in seeds if seed not in stored]
+
+    def add(self, cell: Cell, seeds: Sequence[int], content: bytes) -> None:
+        path = self._folder / f"{cell.key}-{hashlib.sha256(repr(list(seeds)).encode()).hexdigest()[:8]}.safetensors"
+        write_atomically(path, content)
+        self._enter(cell.key, seeds, path)
+
+    def result(self, cell: Cell, seeds: Sequence[int]) -> Result:
+        stored = self._places[cell.key]
+        places = [stored[seed] for seed in seeds]
+        parts = {path: storage.load(path, KIND) for path in dict(places)}
+        header, first = parts[places[0][0]]
+        joined = {}
+        for name in first:
+            dim = int(name == "history")
+            joined[name] = torch.stack([parts[path][1][name].select(dim, run) for path, run in places], dim)
+        return replace(Result._from_stored(header, joined), seeds=tuple(seeds))

@@ -1,0 +1,65 @@
+"""A digest of a problem's code and data, so that a changed problem does not reuse stored runs."""
+
+import functools
+import hashlib
+import inspect
+from collections.abc import Iterator
+from concurrent.futures import Executor
+from types import CodeType
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+
+from torchmoead.problems.benchmark import Benchmark
+from torchmoead.problems.problem import Problem
+from torchmoead.problems.reservoir import Reservoir
+
+DEPTH = 10
+
+
+def fingerprint(problem: Problem) -> str | None:
+    """A built-in problem needs none, as its settings say everything."""
+    if isinstance(problem, Benchmark | Reservoir) and type(problem).__module__.startswith("torchmoead."):
+        return None
+    digest = hashlib.sha256()
+    for part in _parts(problem._fn, DEPTH, {}):
+        digest.update(part + b"\0")
+    return digest.hexdigest()[:16]
+
+
+def _parts(value: Any, depth: int, seen: dict[int, Any]) -> Iterator[bytes]:
+    if isinstance(value, Tensor):
+        value = value.detach().cpu().to_dense().double().numpy()
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        yield value.tobytes()
+    elif isinstance(value, int | float | str | bytes | np.generic | None):
+        yield repr(value).encode()
+    elif depth and id(value) not in seen and not (inspect.ismodule(value) or isinstance(value, Executor)):
+        seen[id(value)] = value
+        for member in _members(value):
+            yield from _parts(member, depth - 1, seen)
+
+
+def _members(value: Any) -> list[Any]:
+    if isinstance(value, dict):
+        return [each for pair in value.items() for each in pair]
+    if isinstance(value, list | tuple):
+        return list(value)
+    if isinstance(value, functools.partial):
+        return [value.func, value.args, value.keywords]
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    if isinstance(value, CodeType):
+        return [value.co_code, *value.co_names, *value.co_consts]
+    if inspect.isfunction(value):
+        closed = inspect.getclosurevars(value)
+        # Our own wrappers count only by what they wrap, so that a new release keeps stored runs.
+        if (value.__module__ or "").startswith("torchmoead."):
+            return list(closed.nonlocals.values())
+        return [value.__code__, value.__defaults__, value.__kwdefaults__, closed.nonlocals, closed.globals]
+    if isinstance(value, type):
+        return [value.__qualname__]
+    ours = type(value).__module__.startswith("torchmoead.")
+    methods = [] if ours else [each.__code__ for each in vars(type(value)).values() if inspect.isfunction(each)]
+    return [type(value), *methods, *getattr(value, "__dict__", {}).values()]

@@ -1,0 +1,211 @@
+"""Read a study's description, and check all of it before anything runs."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from torch import Tensor
+
+from torchmoead import checks, preparation, protocol, scoring
+from torchmoead.algorithms import catalog
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.io.fronts import load_fronts
+from torchmoead.optimizer import Optimizer
+from torchmoead.problems.loading import Recipe, origin
+from torchmoead.problems.problem import Problem
+from torchmoead.storage import FilePath
+from torchmoead.study.cells import Cell
+from torchmoead.study.fingerprint import fingerprint
+from torchmoead.tensors import DTYPES
+
+FORMAT = 1
+KEYS = ("format", "title", "problems", "algorithms", "fronts", "seeds", "evaluations", "indicators", "baseline", "holm", "snapshots", "dtype")
+PROBLEM_KEYS = ("name", "label", "evaluations", "pop_size", "reference", "reference_point", "n_obj", "n_var", "options")
+
+
+@dataclass(frozen=True)
+class Row:
+    label: str
+    problem: Problem
+    source: Recipe | Problem
+    evaluations: int
+    pop_size: int | None
+    reference: Tensor | None
+    reference_point: list[float] | None
+
+
+@dataclass(frozen=True)
+class Plan:
+    title: str
+    rows: list[Row]
+    columns: list[str]
+    cells: dict[tuple[str, str], Cell]
+    imported: dict[tuple[str, str], Tensor]
+    seeds: tuple[int, ...]
+    indicators: list[str]
+    baseline: str
+    holm: bool
+
+
+@contextlib.contextmanager
+def _within(place: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, TypeError, FileNotFoundError, MemoryError) as error:
+        if origin(error):
+            raise
+        kind = next(kind for kind in (ValueError, TypeError, FileNotFoundError, MemoryError) if isinstance(error, kind))
+        raise kind(f"{place}: {error}") from None
+
+
+def read_plan(study: FilePath | Mapping[str, Any]) -> Plan:
+    if isinstance(study, Mapping):
+        return make_plan(study, Path())
+    path = Path(study)
+    if not path.is_file():
+        raise FileNotFoundError(f"{path} is not a file; give the path of a study's TOML file, or the word paper")
+    with _within(str(path)):
+        content = path.read_bytes()
+        try:
+            text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+        except UnicodeDecodeError:
+            raise ValueError("it is not UTF-8 text; save it with that encoding") from None
+        return make_plan({"title": path.stem, **tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))}, path.parent)
+
+
+def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
+    if checks.whole("format", spec.get("format", FORMAT), 1) > FORMAT:
+        raise ValueError(f"format {spec['format']} is newer than this release's {FORMAT}; upgrade torchmoead")
+    for key in spec:
+        checks.one_of("key", key, KEYS)
+    count = spec.get("seeds", 30)
+    seeds = preparation.checked_seeds(range(checks.whole("seeds", count, 1)) if isinstance(count, int) else count)
+    _require_distinct("seed", list(seeds), "give each once")
+    dtype = checks.one_of("dtype", spec.get("dtype", "float64"), DTYPES)
+    snapshots = checks.whole("snapshots", spec.get("snapshots", 20), 0, 1000)
+    indicators = [checks.one_of("indicator", name, scoring.NAMES) for name in _listed(spec, "indicators", ["igd"])]
+    rows = []
+    for number, entry in enumerate(_listed(spec, "problems"), 1):
+        with _within(f"problem {number}"):
+            rows.append(_row(_table(entry), spec.get("evaluations"), folder))
+    methods = [method for entry in _listed(spec, "algorithms") for method in _swept(_table(entry))]
+    fronts = [_table(entry) for entry in _listed(spec, "fronts")] if spec.get("fronts") else []
+    imported = {key: F for entry in fronts for key, F in _imported(entry, rows, folder).items()}
+    columns = [*(label for label, _, _ in methods), *(str(entry["label"]) for entry in fronts)]
+    _require_distinct("problem", [row.label for row in rows], "give each its own label")
+    _require_distinct("algorithm", columns, "give each its own label")
+    cells = {}
+    for row, (label, name, settings) in itertools.product(rows, methods):
+        with _within(f"{label} on {row.label}"):
+            cells[row.label, label] = _cell(row, name, settings, seeds, dtype, snapshots)
+    baseline = checks.one_of("baseline", spec.get("baseline", columns[0]), columns)
+    holm = checks.flag("holm", spec.get("holm", False))
+    return Plan(str(spec.get("title", "Study")), rows, columns, cells, imported, seeds, list(dict.fromkeys(indicators)), baseline, holm)
+
+
+def _listed(spec: Mapping[str, Any], key: str, default: list[Any] | None = None) -> list[Any]:
+    values = spec.get(key, default)
+    if not isinstance(values, list | tuple) or not values:
+        raise ValueError(f"{key} must be a list of at least one entry; write {key} = [...]")
+    return list(values)
+
+
+def _table(entry: Any) -> dict[str, Any]:
+    return dict(entry) if isinstance(entry, Mapping) else {"name": entry}
+
+
+def _require_distinct(kind: str, labels: list[Any], remedy: str) -> None:
+    if len(set(labels)) < len(labels):
+        raise ValueError(f"the {kind} {next(label for label in labels if labels.count(label) > 1)!r} appears twice; {remedy}")
+
+
+def _row(entry: dict[str, Any], budget: Any, folder: Path) -> Row:
+    for key in entry:
+        checks.one_of("key", key, PROBLEM_KEYS)
+    name, options = entry.get("name"), _table(entry.get("options", {}))
+    options |= {key: entry[key] for key in ("n_obj", "n_var") if key in entry}
+    if not isinstance(name, str | Problem) or (isinstance(name, Problem) and options):
+        raise ValueError('name must be a built-in problem such as "zdt1", "file.py:name", or a Problem without options')
+    source = Recipe.parse(name, options, folder) if isinstance(name, str) else name
+    problem = source.build() if isinstance(source, Recipe) else source
+    label = source.name if isinstance(source, Recipe) and problem.name == "problem" else problem.name
+    budget = entry.get("evaluations", protocol.budget(problem) if budget is None else budget)
+    reference = scoring.known_front(problem)
+    if "reference" in entry:
+        path = folder / entry["reference"]
+        reference = scoring.reference_front(_fronts(path, problem), problem.maximize, str(path))
+    if (corner := entry.get("reference_point")) is not None:
+        scoring.Yardstick.around(problem.lower.new_zeros(1, problem.n_obj), problem.maximize, corner)
+    label = str(entry.get("label", label + _suffix(options)))
+    return Row(label, problem, source, checks.whole("evaluations", budget, 1), entry.get("pop_size"), reference, corner)
+
+
+def _suffix(settings: Mapping[str, Any]) -> str:
+    return "".join(f" {key}={value}" for key, value in settings.items())
+
+
+def _fronts(path: Path, problem: Problem) -> Tensor:
+    F = load_fronts(path).F
+    if F.shape[-1] != problem.n_obj:
+        raise ValueError(f"{path} has {F.shape[-1]} objectives, but the problem has {problem.n_obj}; keep just their columns")
+    return F
+
+
+def _swept(entry: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
+    """Return a label, a name and settings for each combination of the swept values."""
+    name, label, sweep = entry.pop("name", None), entry.pop("label", None), entry.pop("sweep", {})
+    if not isinstance(name, str | Algorithm):
+        raise ValueError(f'an algorithm has the name {name!r}; write name = "moead-2tchmfi", or another of {", ".join(catalog.NAMED)}')
+    if not isinstance(sweep, Mapping):
+        raise ValueError("sweep must map settings to lists; write sweep = { p = [1, 2] }")
+    label = str(label or (name if isinstance(name, str) else type(name).__name__) + _suffix(entry))
+    choices = [dict(zip(sweep, values, strict=True)) for values in itertools.product(*(_listed(sweep, key) for key in sweep))]
+    return [(label + _suffix(choice), name, entry | choice) for choice in choices]
+
+
+def _imported(entry: dict[str, Any], rows: list[Row], folder: Path) -> dict[tuple[str, str], Tensor]:
+    for key in entry:
+        checks.one_of("key of fronts", key, ("label", "files"))
+    if "label" not in entry or not isinstance(entry.get("files"), Mapping):
+        raise ValueError('fronts need a label and files; write label = "other tool" and files = { ZDT1 = "runs.csv" }')
+    labels, found = {row.label.lower(): row for row in rows}, {}
+    for label, file in entry["files"].items():
+        row = labels[checks.one_of("problem in fronts", label.lower(), labels)]
+        found[row.label, str(entry["label"])] = _fronts(folder / file, row.problem)
+    return found
+
+
+def _cell(row: Row, name: str | Algorithm, settings: dict[str, Any], seeds: tuple[int, ...], dtype: str, snapshots: int) -> Cell:
+    problem = row.problem
+    algorithm = protocol.algorithm_for(problem, name, settings) if isinstance(name, str) else replace(name, **settings)
+    algorithm = replace(algorithm, pop_size=algorithm.pop_size or row.pop_size)
+    algorithm = replace(algorithm, pop_size=algorithm._population(problem.n_obj))
+    checks.whole("evaluations", row.evaluations, algorithm._population(problem.n_obj))
+    per_run_p = isinstance(getattr(getattr(algorithm, "scalarization", None), "p", None), tuple)
+    Optimizer(problem, algorithm, seeds=seeds if per_run_p else seeds[:1], device="cpu", dtype=DTYPES[dtype], backend="torch")
+    identity = {
+        "problem": problem._identity(),
+        "code": _code(row),
+        "algorithm": catalog.describe(algorithm),
+        "scalarization values": algorithm._probe(problem.n_obj),
+        "evaluations": row.evaluations,
+        "history": math.ceil(row.evaluations / snapshots) if snapshots else None,
+        "dtype": dtype,
+        "order": seeds if problem.per_run or per_run_p else None,
+    }
+    return Cell(row.source, algorithm, json.loads(json.dumps(identity)), identity["order"] is None)
+
+
+def _code(row: Row) -> str | None:
+    if isinstance(row.source, Recipe) and row.source.path is not None:
+        recipe = row.source
+        choice = json.dumps([recipe.name, recipe.options], sort_keys=True, default=str)
+        return hashlib.sha256(recipe.source.replace(b"\r\n", b"\n") + choice.encode()).hexdigest()[:16]
+    return fingerprint(row.problem)

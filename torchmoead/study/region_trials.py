@@ -1,0 +1,52 @@
+"""The small experiments of Figs. 3 and 4: how c(w) shares the progress among three or four subproblems."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from matplotlib.figure import Figure
+from torch import Tensor
+
+from torchmoead import geometry, plot
+from torchmoead.algorithms.moead import MOEAD
+from torchmoead.driver import minimize
+from torchmoead.io.writing import write_rows
+from torchmoead.problems import DTLZ4, ZDT4
+from torchmoead.scalarization import MTCH, PTch, Scaled
+
+EVALUATIONS = 1000
+# For each figure: the first weights, the values of p, the power of ‖w‖_p in c(w), the rule and its regions.
+FIGURES = {
+    3: ([1 / 6, 1 / 2, 5 / 6], [0.1, 0.5, 1.5], 4, "min-fitness", geometry.preference_regions),
+    4: ([1 / 8, 3 / 8, 5 / 8, 7 / 8], [1 / 3, 1, 3], 1, "mfi", geometry.improvement_regions),
+}
+
+
+def _factor(p: float, power: int, weights: Tensor) -> Tensor:
+    return weights.pow(p).sum(dim=-1).pow(power / p)
+
+
+def run_trials(folder: Path, runs: int) -> list[dict[str, Any]]:
+    """Write a picture of each figure, and return each subproblem's median distance from its optimum."""
+    rows = []
+    for number, (firsts, values, power, rule, regions) in FIGURES.items():
+        weights = torch.tensor([[first, 1 - first] for first in firsts], dtype=torch.float64, device="cpu")
+        figure = Figure(figsize=(12, 10), layout="constrained")
+        for p, axes in zip(values, figure.subplots(3, 3).T, strict=True):
+            scalarization = Scaled(MTCH(), functools.partial(_factor, p, power))
+            plot.regions(regions(weights, scalarization, resolution=400), ax=axes[0]).set_title(f"p = {p:.2g}")
+            algorithm = MOEAD(directions=weights, scalarization=scalarization, replacement=rule, max_replacements=1, offspring_batch=1, allocation=False)
+            for problem, ax in zip((ZDT4(), DTLZ4(n_obj=2)), axes[1:], strict=True):
+                history = minimize(problem, algorithm, evaluations=EVALUATIONS, seeds=range(runs), device="cpu", history=20, progress=False).history
+                assert history is not None
+                gaps = PTch(2)(history.F, weights) - PTch(2)(problem.pareto_front()[:, None], weights).amin(dim=0)
+                curves = {f"subproblem {i + 1}": (history.evaluations, gaps[..., i].clamp(min=1e-6)) for i in range(len(weights))}
+                plot.convergence(curves, name="gap to the optimum", ax=ax).set_title(f"{problem.name}, p = {p:.2g}")
+                for i, gap in enumerate(np.median(gaps[-1].numpy(), axis=0).tolist(), 1):
+                    rows.append({"figure": number, "problem": problem.name, "p": p, "subproblem": i, "median_gap": gap})
+        folder.mkdir(parents=True, exist_ok=True)
+        figure.savefig(folder / f"figure{number}.png", dpi=90)
+    write_rows(folder / "gaps.csv", list(rows[0]), [list(row.values()) for row in rows])
+    return rows
