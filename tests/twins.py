@@ -39,8 +39,14 @@ CASES = {
     "de-wide": (rugged(131, 3), tm.MOEAD(26, variation=tm.DE(rate=0.4), offspring_batch=5)),
     "constrained": (rugged(5, 3, constrained=True, failing=True), tm.MOEAD(45, max_replacements=4)),
     "failing": (rugged(4, 2, failing=True), tm.MOEAD(17, replacement="random", scalarization=tm.TCH())),
-    "min-fitness": (rugged(3, 2, constrained=True), tm.MOEAD(19, replacement="min-fitness", scalarization=tm.Scaled(tm.MTCH(), tilted))),
-    "pbi": (rugged(6, 4), tm.MOEAD(35, scalarization=tm.Scaled(tm.PBI(0.3), tilted), allocation=False, offspring_batch=9)),
+    "min-fitness": (
+        rugged(3, 2, constrained=True),
+        tm.MOEAD(19, replacement="min-fitness", scalarization=tm.Scaled(tm.MTCH(), tilted)),
+    ),
+    "pbi": (
+        rugged(6, 4),
+        tm.MOEAD(35, scalarization=tm.Scaled(tm.PBI(0.3), tilted), allocation=False, offspring_batch=9),
+    ),
     "sum": (rugged(17, 2, integer=(0, 2, 16)), tm.MOEAD(16, scalarization=tm.WeightedSum(), neighbours=3)),
     "sweep": (rugged(4, 3), tm.MOEAD(28, scalarization=tm.PTch([0.5, 3]), offspring_batch=1)),
     "tiles": (rugged(3, 2, failing=True), tm.MOEAD(530, offspring_batch=11)),
@@ -51,7 +57,10 @@ CASES = {
 
 
 def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
-    pair = [tm.Optimizer(problem, algorithm, seeds=[3, 2**40], dtype=dtype, backend=name, device=device) for name in ("torch", backend)]
+    pair = [
+        tm.Optimizer(problem, algorithm, seeds=[3, 2**40], dtype=dtype, backend=name, device=device)
+        for name in ("torch", backend)
+    ]
     assert pair[1]._search.engine.name == backend
     for step in range(steps):
         for optimizer in pair:
@@ -59,7 +68,14 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
         expected, found = (optimizer._search.tensors() for optimizer in pair)
         for name in expected:
             slack = 1e-4 if name in ("gain", "utility") else 0  # torch's square root is not always correctly rounded
-            torch.testing.assert_close(found[name], expected[name], rtol=slack, atol=slack, equal_nan=True, msg=f"{name} differs at step {step}")
+            torch.testing.assert_close(
+                found[name],
+                expected[name],
+                rtol=slack,
+                atol=slack,
+                equal_nan=True,
+                msg=f"{name} differs at step {step}",
+            )
 
 
 def assert_converges(backend, device="cpu"):
@@ -86,14 +102,24 @@ def compile_for_gpus():
             constants = {
                 p.name: values[p.name]
                 for p in kernel.params
-                if p.is_constexpr or (not p.do_not_specialize and isinstance(values[p.name], int) and values[p.name] == 1)
+                if p.is_constexpr
+                or (not p.do_not_specialize and isinstance(values[p.name], int) and values[p.name] == 1)
             }
-            signature = {name: "constexpr" if name in constants else mangle_type(value) for name, value in values.items()}
-            binary = triton.compile(ASTSource(kernel, signature, constants), GPUTarget("cuda", capability, 32), {"enable_fp_fusion": False})
+            signature = {
+                name: "constexpr" if name in constants else mangle_type(value) for name, value in values.items()
+            }
+            binary = triton.compile(
+                ASTSource(kernel, signature, constants), GPUTarget("cuda", capability, 32), {"enable_fp_fusion": False}
+            )
             assert binary.asm["cubin"].startswith(b"\x7fELF")
             compiled.add((kernel.__name__, capability))
 
-    for name, dtype, capability in (("constrained", torch.float64, 80), ("pbi", torch.float32, 90), ("min-fitness", torch.float64, 90), ("sweep", torch.float32, 80)):  # noqa: B007
+    for name, dtype, capability in (
+        ("constrained", torch.float64, 80),
+        ("pbi", torch.float32, 90),
+        ("min-fitness", torch.float64, 90),
+        ("sweep", torch.float32, 80),
+    ):
         problem, algorithm = CASES[name]
         optimizer = tm.Optimizer(problem, algorithm, seeds=[0, 1], dtype=dtype, backend="torch")
         optimizer.tell(*problem.evaluate(optimizer.ask()))

@@ -24,7 +24,9 @@ def versions() -> dict[str, str | None]:
         except importlib.metadata.PackageNotFoundError:
             return None
 
-    return {"torchmoead": __version__, "python": platform.python_version()} | {name: installed(name) for name in PACKAGES}
+    return {"torchmoead": __version__, "python": platform.python_version()} | {
+        name: installed(name) for name in PACKAGES
+    }
 
 
 def devices() -> dict[str, str]:
@@ -46,6 +48,18 @@ def _check(backend: str, device: torch.device) -> dict[str, Any]:
         return row | {"verdict": fault}
     for evaluations in (200, EVALUATIONS):  # the first call compiles
         began = time.perf_counter()
-        minimize(ZDT1(), MOEAD(), evaluations=evaluations, seeds=range(RUNS), device=device, dtype=dtype, backend=backend, progress=False).F.cpu()
+        minimize(
+            ZDT1(),
+            MOEAD(),
+            evaluations=evaluations,
+            seeds=range(RUNS),
+            device=device,
+            dtype=dtype,
+            backend=backend,
+            progress=False,
+        ).F.cpu()
     microseconds = (time.perf_counter() - began) * 1e6 / (RUNS * EVALUATIONS)
-    return row | {"microseconds": microseconds, "verdict": "the reference" if backend == "torch" else "agrees with torch"}
+    return row | {
+        "microseconds": microseconds,
+        "verdict": "the reference" if backend == "torch" else "agrees with torch",
+    }

@@ -85,13 +85,15 @@ def minimize(
     )
     if (given := pop + optimizer._queue.shape[1]) > budget:
         raise ValueError(
-            f"evaluations={budget} does not cover the {given} points of initial; raise evaluations, or give fewer points"
+            f"evaluations={budget} does not cover the {given} points of initial; raise evaluations, "
+            "or give fewer points"
         )
     if loop.checkpoint is not None and loop.checkpoint.exists():
         optimizer._restore(loop.checkpoint, *storage.load(loop.checkpoint, "checkpoint"))
         if optimizer.evaluations > budget:
             raise ValueError(
-                f"{checkpoint} already holds {optimizer.evaluations:,} evaluations; ask for at least as many, or use another path"
+                f"{checkpoint} already holds {optimizer.evaluations:,} evaluations; ask for at least as many, "
+                "or use another path"
             )
     else:
         loop.save(optimizer)  # a path that cannot be written fails now, not after the work
@@ -178,7 +180,8 @@ def _rescue(error: BaseException, optimizer: Optimizer, loop: Loop) -> None:
 def _advise(result: Result, algorithm: Algorithm) -> None:
     if lost := (~result.feasible).nonzero().flatten().tolist():
         warnings.warn(
-            f"{len(lost)} of {len(result.seeds)} runs found no feasible point (the first is run {lost[0]}), and hold their "
+            f"{len(lost)} of {len(result.seeds)} runs found no feasible point (the first is run {lost[0]}), "
+            "and hold their "
             "least violating points; see result.feasible and result.violation",
             RuntimeWarning,
             stacklevel=3,
@@ -195,7 +198,8 @@ def _advise(result: Result, algorithm: Algorithm) -> None:
         ranges = ranges[ranges > 0]
         if len(ranges) and (ratio := float(ranges.max() / ranges.min())) > UNEVEN_RANGES:
             warnings.warn(
-                f"the objectives' ranges differ {ratio:.3g}-fold, which crowds the solutions at one end of the front; use MOEAD(normalize=True)",
+                f"the objectives' ranges differ {ratio:.3g}-fold, which crowds the solutions at one end of the front; "
+                "use MOEAD(normalize=True)",
                 RuntimeWarning,
                 stacklevel=3,
             )

@@ -13,14 +13,22 @@ from torchmoead.io.writing import write_rows
 from torchmoead.problems.reservoir import Reservoir
 
 MAX_PERIODS = 1000
-EXAMPLE_LIMITS = {"start_level": 112.0, "min_level": 105.0, "max_level": 125.0, "max_release": 6000.0, "step_hours": 6.0}
+EXAMPLE_LIMITS = {
+    "start_level": 112.0,
+    "min_level": 105.0,
+    "max_level": 125.0,
+    "max_release": 6000.0,
+    "step_hours": 6.0,
+}
 
 
 def example() -> tuple[Series, Series]:
     """Return a synthetic flood and curve, which belong to no real river."""
     hours, levels = np.arange(121.0), np.linspace(100, 130, 61)
     flows = 200 + 4800 * (hours / 42) ** 5 * np.exp(5 * (1 - hours / 42))
-    return Series(hours, flows, ["synthetic example flood, not a real record"]), Series(levels, 1e8 + 6e5 * (levels - 95) ** 2, ["synthetic example curve"])
+    return Series(hours, flows, ["synthetic example flood, not a real record"]), Series(
+        levels, 1e8 + 6e5 * (levels - 95) ** 2, ["synthetic example curve"]
+    )
 
 
 def resample(inflow: Series, step_hours: float, balance: str) -> np.ndarray:
@@ -28,7 +36,10 @@ def resample(inflow: Series, step_hours: float, balance: str) -> np.ndarray:
     hours, flows = inflow.x, inflow.y
     periods = math.ceil(hours[-1] / checks.real("step_hours", step_hours, 0, above=True) - 1e-6)
     if not 1 <= periods <= MAX_PERIODS:
-        raise ValueError(f"{hours[-1]:g} h in steps of {step_hours:g} h are {periods:,} periods; choose a step that gives 1 to {MAX_PERIODS:,}")
+        raise ValueError(
+            f"{hours[-1]:g} h in steps of {step_hours:g} h are {periods:,} periods; "
+            f"choose a step that gives 1 to {MAX_PERIODS:,}"
+        )
     edges = np.arange(periods + 1) * step_hours
     if balance == "trapezoidal":
         edges = np.concatenate([[0], edges[1:] - step_hours / 2, edges[-1:]])
@@ -58,15 +69,35 @@ def make_plan(inflow: Series, curve: Series, limits: dict[str, Any]) -> Plan:
     releases = reservoir.pareto_set(100 if reservoir.n_var <= 200 else 25)
     peaks, hours = reservoir.evaluate(releases).F.numpy(), np.arange(1, reservoir.n_var + 1) * limits["step_hours"]
     volume = np.trapezoid(inflow.y, inflow.x) * 3600 / 1e6
-    readings = [*inflow.readings, *curve.readings, f"{volume:,.1f} million m³ of inflow over {inflow.x[-1]:g} h, in {len(hours)} periods of {limits['step_hours']:g} h"]
+    readings = [
+        *inflow.readings,
+        *curve.readings,
+        f"{volume:,.1f} million m³ of inflow over {inflow.x[-1]:g} h, "
+        f"in {len(hours)} periods of {limits['step_hours']:g} h",
+    ]
     if hours[-1] > inflow.x[-1] + 1e-6 * limits["step_hours"]:
-        readings.append(f"the record ends {hours[-1] - inflow.x[-1]:g} h before the last period does, and no inflow is counted after its end")
+        readings.append(
+            f"the record ends {hours[-1] - inflow.x[-1]:g} h before the last period does, "
+            "and no inflow is counted after its end"
+        )
     means = (flows[1:] + flows[:-1]) / 2 if limits["balance"] == "trapezoidal" else flows
-    return Plan(inflow, limits, readings, hours, means, releases.numpy(), reservoir.levels(releases).numpy(), peaks, selection.knee(peaks))
+    return Plan(
+        inflow,
+        limits,
+        readings,
+        hours,
+        means,
+        releases.numpy(),
+        reservoir.levels(releases).numpy(),
+        peaks,
+        selection.knee(peaks),
+    )
 
 
 def schedule_rows(plan: Plan, index: int) -> list[list[float]]:
-    rows: list[list[float]] = np.column_stack([plan.hours, plan.period_inflow, plan.releases[index], plan.levels[index]]).tolist()
+    rows: list[list[float]] = np.column_stack(
+        [plan.hours, plan.period_inflow, plan.releases[index], plan.levels[index]]
+    ).tolist()
     return rows
 
 

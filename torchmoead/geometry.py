@@ -36,7 +36,11 @@ class Regions(NamedTuple):
 
 
 def preference_regions(
-    weights: ArrayLike, scalarization: Scalarization | OwnScalarization = PTch(2), *, radii: tuple[float, float] = (1, 2), resolution: int = 1000
+    weights: ArrayLike,
+    scalarization: Scalarization | OwnScalarization = PTch(2),
+    *,
+    radii: tuple[float, float] = (1, 2),
+    resolution: int = 1000,
 ) -> Regions:
     """Give each point to the subproblem on which its fitness is least (eq. 14)."""
     return _regions(_pairs("weights", weights), None, scalarization, radii, resolution)
@@ -63,12 +67,23 @@ def improvement_regions(
 
 def _pairs(name: str, values: ArrayLike) -> Tensor:
     pairs = host_floats(name, values)
-    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not (pairs.isfinite().all() and pairs.min() >= 0 and pairs.any(dim=1).all()):
+    if (
+        pairs.ndim != 2
+        or pairs.shape[1] != 2
+        or not len(pairs)
+        or not (pairs.isfinite().all() and pairs.min() >= 0 and pairs.any(dim=1).all())
+    ):
         raise ValueError(f"{name} must be rows of two finite values, none negative and not both zero")
     return pairs
 
 
-def _regions(weights: Tensor, incumbents: Tensor | None, scalarization: Scalarization | OwnScalarization, radii: tuple[float, float], resolution: int) -> Regions:
+def _regions(
+    weights: Tensor,
+    incumbents: Tensor | None,
+    scalarization: Scalarization | OwnScalarization,
+    radii: tuple[float, float],
+    resolution: int,
+) -> Regions:
     g, weights = as_scalarization(scalarization), weights / weights.sum(dim=-1, keepdim=True)
     inner = checks.real("the inner radius", radii[0], 0)
     outer = checks.real("the outer radius", radii[1], inner, above=True)

@@ -297,7 +297,8 @@ class Optimizer:
 def checked_pair(problem: Any, algorithm: Any) -> Algorithm:
     if not isinstance(problem, Problem):
         raise TypeError(
-            f"problem is {problem!r}; pass a Problem, such as problems.ZDT1(), Problem(fn, ...) or Problem.from_pymoo(...)"
+            f"problem is {problem!r}; pass a Problem, such as problems.ZDT1(), Problem(fn, "
+            "...) or Problem.from_pymoo(...)"
         )
     if algorithm is None:
         return MOEAD.adaptive()

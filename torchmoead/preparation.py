@@ -22,7 +22,8 @@ def checked_seeds(seeds: Any) -> tuple[int, ...]:
     listed = seeds.tolist() if hasattr(seeds, "tolist") else seeds
     if isinstance(listed, int):
         raise TypeError(
-            f"seeds must be a sequence; write seeds=range({listed}) for {listed} runs, or seeds=[{listed}] for that one seed"
+            f"seeds must be a sequence; write seeds=range({listed}) for {listed} runs, "
+            f"or seeds=[{listed}] for that one seed"
         )
     if not isinstance(listed, Iterable) or isinstance(listed, str | set):
         raise TypeError(f"seeds is {seeds!r}; pass whole numbers in order, such as range(30)")
@@ -47,7 +48,8 @@ def check_memory(problem: Problem, algorithm: Algorithm, seeds: Any, device: tor
         )
     if needed > free:
         raise MemoryError(
-            f"{len(seeds):,} runs x {algorithm._population(problem.n_obj):,} points x {problem.n_var:,} variables need about "
+            f"{len(seeds):,} runs x {algorithm._population(problem.n_obj):,} points x {problem.n_var:,} variables need "
+            "about "
             f"{needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB is free on {device}; "
             "use fewer seeds in each call, a smaller pop_size, or dtype=torch.float32"
         )
@@ -60,7 +62,8 @@ def make_setting(
     lower[whole], upper[whole] = lower[whole].ceil(), upper[whole].floor()
     if whole and torch.maximum(-lower, upper)[whole].max() > 1 / torch.finfo(dtype).eps:
         raise ValueError(
-            f"{dtype_name(dtype)} cannot hold every whole value between the bounds; narrow them, or use dtype=torch.float64"
+            f"{dtype_name(dtype)} cannot hold every whole value between the bounds; narrow them, "
+            "or use dtype=torch.float64"
         )
     # Rounding to the dtype must not move a bound outward, unless no value lies between the two.
     low, high = lower.to(dtype), upper.to(dtype)
@@ -94,7 +97,8 @@ def checked_initial(initial: ArrayLike, problem: Problem, runs: int) -> Tensor:
         points = torch.nn.utils.rnn.pad_sequence(parts, batch_first=True, padding_value=math.nan)
     if points.shape[-1:] != (problem.n_var,) or points.ndim > 3 or (points.ndim == 3 and len(points) not in (1, runs)):
         raise ValueError(
-            f"initial has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, {problem.n_var}] for each run"
+            f"initial has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, "
+            f"{problem.n_var}] for each run"
         )
     points = points.view(*[1] * (3 - points.ndim), *points.shape)
     # A float32 copy of a bound may lie just outside it.

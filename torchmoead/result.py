@@ -152,6 +152,7 @@ class Result:
         X, F = self.front(run)
         if len(X) == 0:
             raise ValueError(
-                f"run {run} found no feasible point to choose; see result.violation, and relax the constraints or raise the budget"
+                f"run {run} found no feasible point to choose; see result.violation, "
+                "and relax the constraints or raise the budget"
             )
         return X, F

@@ -62,7 +62,8 @@ def load(path: FilePath, kind: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
         raise ValueError(f"{path} is a {found}, not a {kind}; use another path")
     if newer:
         raise ValueError(
-            f"{path} has format {header['format']}, which is newer than this release's {VERSIONS[kind]}; upgrade torchmoead"
+            f"{path} has format {header['format']}, which is newer than this release's {VERSIONS[kind]}; "
+            "upgrade torchmoead"
         )
     if metadata.get("sha256") != _digest(header, tensors):
         raise DamagedFileError(damaged)

@@ -70,8 +70,8 @@ def has_stagnated(before: Points, now: Points) -> bool:
     """Say whether no run has improved its R2 or, with nothing feasible, its least violation."""
     F = torch.stack([torch.where(points.violation[..., None] == 0, points.F, math.inf) for points in (before, now)])
     ideal = F.amin(dim=(0, 2), keepdim=True)
-    extent = torch.where(F < math.inf, F - ideal, 0).amax(dim=(0, 2), keepdim=True)
-    scaled = torch.where(F < math.inf, (F - ideal) / torch.where(extent > 0, extent, 1), math.inf)
+    extent = torch.where(math.inf > F, F - ideal, 0).amax(dim=(0, 2), keepdim=True)
+    scaled = torch.where(math.inf > F, (F - ideal) / torch.where(extent > 0, extent, 1), math.inf)
     rays = (1 / sphere_sample(F.shape[-1], 256))[None].to(F)
     earlier, later = (nearest(rays, points, Distance.LARGEST_PRODUCT)[0].mean(dim=-1) for points in scaled)
     less_violation = now.violation.amin(dim=-1) < before.violation.amin(dim=-1) * (1 - LEAST_PROGRESS)

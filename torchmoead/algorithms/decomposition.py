@@ -47,7 +47,8 @@ class Decomposition(Search):
         batch = algorithm.offspring_batch or generation
         if batch > generation:
             raise ValueError(
-                f"offspring_batch is {batch}, but a generation has {generation} offspring; choose from 1 to {generation}"
+                f"offspring_batch is {batch}, but a generation has {generation} offspring; "
+                f"choose from 1 to {generation}"
             )
         super().__init__(setting, pop, batch, operators)
         self.algorithm = algorithm
@@ -64,7 +65,7 @@ class Decomposition(Search):
         plan = breeding_plan(
             setting,
             algorithm._variations,
-            SBX_KIND,
+            SBX_KIND if operators > 1 else Crossover.SBX_OF_MATES,
             generation=generation,
             tournament=TOURNAMENT * algorithm.allocation,
             neighbours=neighbours,
@@ -93,11 +94,14 @@ class Decomposition(Search):
 
     def _subproblems(self, weights: Tensor) -> Subproblems:
         algorithm, setting = self.algorithm, self.setting
-        terms = self._scalarization._terms((weights + SHIFT) / (1 + setting.n_obj * SHIFT))
+        terms = self._scalarization._terms(
+            (weights + SHIFT) / (1 + setting.n_obj * SHIFT) if algorithm.normalize else weights
+        )
         coefficients = terms.coefficients.view(-1, *weights.shape)
         if len(coefficients) not in (1, setting.runs):
             raise ValueError(
-                f"p has {len(coefficients)} values, but there are {setting.runs} seeds; give one p, or one for each seed"
+                f"p has {len(coefficients)} values, but there are {setting.runs} seeds; give one p, "
+                "or one for each seed"
             )
         if not (coefficients < math.sqrt(torch.finfo(setting.lower.dtype).max)).all():
             raise ValueError(
@@ -106,7 +110,8 @@ class Decomposition(Search):
         if algorithm.preference is not None:
             if len(algorithm.preference.point) != setting.n_obj:
                 raise ValueError(
-                    f"the preference's point has {len(algorithm.preference.point)} values; give one for each of the {setting.n_obj} objectives"
+                    f"the preference's point has {len(algorithm.preference.point)} values; "
+                    f"give one for each of the {setting.n_obj} objectives"
                 )
             if terms.coefficients.ndim > 2:
                 raise ValueError("a preference cannot be combined with one p for each run; give a single p")
@@ -120,7 +125,7 @@ class Decomposition(Search):
             own=terms.own,
             rule=RULES[algorithm.replacement],
             replacements=min(algorithm.max_replacements, self.pop),
-            margin=MARGIN,
+            margin=MARGIN * algorithm.normalize,
         )
         subproblems.update_reach()
         return subproblems

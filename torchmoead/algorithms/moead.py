@@ -80,7 +80,8 @@ class MOEAD(Algorithm):
             or not (weights.isfinite().all() and (weights >= 0).all() and weights.any(dim=1).all())
         ):
             raise ValueError(
-                "directions must be two or more rows [pop_size, n_obj] of finite values, none negative and no row all zero"
+                "directions must be two or more rows [pop_size, n_obj] of finite values, "
+                "none negative and no row all zero"
             )
         if self.pop_size not in (None, len(weights)):
             raise ValueError(
@@ -110,7 +111,8 @@ class MOEAD(Algorithm):
         weights = host_floats("directions", self.directions)
         if weights.shape[1] != n_obj:
             raise ValueError(
-                f"directions have {weights.shape[1]} columns, but the problem has {n_obj} objectives; give one column for each"
+                f"directions have {weights.shape[1]} columns, but the problem has {n_obj} objectives; "
+                "give one column for each"
             )
         return weights / weights.sum(dim=1, keepdim=True)
 

@@ -15,10 +15,20 @@ def doctor(*, json: bool = False) -> None:
     if json:
         output.print_json({"versions": versions, "devices": devices, "backends": checks})
         return
-    output.print_table(["package", "version"], [[name, version or "not installed"] for name, version in versions.items()])
+    output.print_table(
+        ["package", "version"], [[name, version or "not installed"] for name, version in versions.items()]
+    )
     output.print_table(["device", ""], devices.items())
     output.print_table(
         ["back end", "device", "µs per evaluation", "verdict"],
-        [[check["backend"], check["device"], f"{check['microseconds']:.2f}" if check["microseconds"] else "", check["verdict"]] for check in checks],
+        [
+            [
+                check["backend"],
+                check["device"],
+                f"{check['microseconds']:.2f}" if check["microseconds"] else "",
+                check["verdict"],
+            ]
+            for check in checks
+        ],
     )
     output.say(f"Timed on ZDT1, with {diagnosis.RUNS} runs of {diagnosis.EVALUATIONS:,} evaluations.")

@@ -79,7 +79,13 @@ def flood(
     from torchmoead.io import hydrology
     from torchmoead.io.table import Table
 
-    required = {"start_level": start_level, "min_level": min_level, "max_level": max_level, "max_release": max_release, "step_hours": step_hours}
+    required = {
+        "start_level": start_level,
+        "min_level": min_level,
+        "max_level": max_level,
+        "max_release": max_release,
+        "step_hours": step_hours,
+    }
     limits: dict[str, Any] = {name: value for name, value in required.items() if value is not None}
     if example and not (inflow or storage):
         series, curve = planning.example()
@@ -89,10 +95,30 @@ def flood(
     elif missing := [f"--{name.replace('_', '-')}" for name in required if name not in limits]:
         raise ValueError(f"the reservoir's limits are incomplete; add {', '.join(missing)}")
     else:
-        series = hydrology.read_inflow(Table(inflow, decimal), time_column=time_column, flow_column=flow_column, flow_unit=flow_unit, step_hours=inflow_step_hours, max_gap_hours=max_gap_hours, day_first=day_first)
-        curve = hydrology.read_curve(Table(storage, decimal), level_column=level_column, storage_column=storage_column, level_unit=level_unit, storage_unit=storage_unit)
+        series = hydrology.read_inflow(
+            Table(inflow, decimal),
+            time_column=time_column,
+            flow_column=flow_column,
+            flow_unit=flow_unit,
+            step_hours=inflow_step_hours,
+            max_gap_hours=max_gap_hours,
+            day_first=day_first,
+        )
+        curve = hydrology.read_curve(
+            Table(storage, decimal),
+            level_column=level_column,
+            storage_column=storage_column,
+            level_unit=level_unit,
+            storage_unit=storage_unit,
+        )
         title = inflow.name
-    limits |= {"min_release": min_release, "max_change": max_change, "final_level": final_level, "balance": balance, "start_release": start_release}
+    limits |= {
+        "min_release": min_release,
+        "max_change": max_change,
+        "final_level": final_level,
+        "balance": balance,
+        "start_release": start_release,
+    }
     output.prepare_folder(out)
     plan = planning.make_plan(series, curve, limits)
     if out is not None:
@@ -118,10 +144,16 @@ def _print(plan: "Plan") -> None:
     output.say(f"\nThe trade-off ({len(shown)} of {count} optimal schedules)\n")
     output.print_table(
         ["schedule", "peak level (m)", "peak release (m³/s)", ""],
-        [[row + 1, f"{plan.peaks[row, 0]:.2f}", f"{plan.peaks[row, 1]:,.1f}", "recommended" * (row == best)] for row in shown],
+        [
+            [row + 1, f"{plan.peaks[row, 0]:.2f}", f"{plan.peaks[row, 1]:,.1f}", "recommended" * (row == best)]
+            for row in shown
+        ],
     )
     output.say(f"Recommended: schedule {best + 1}, at the knee of the trade-off\n")
     output.print_table(
         ["until (h)", "inflow (m³/s)", "release (m³/s)", "level (m)"],
-        [[hour, f"{inflow:,.1f}", f"{release:,.1f}", f"{level:.2f}"] for hour, inflow, release, level in schedule_rows(plan, best)],
+        [
+            [hour, f"{inflow:,.1f}", f"{release:,.1f}", f"{level:.2f}"]
+            for hour, inflow, release, level in schedule_rows(plan, best)
+        ],
     )

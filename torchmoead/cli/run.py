@@ -63,7 +63,16 @@ def run(
         output.prepare_folder(out)
         began = time.perf_counter()
         try:
-            result = minimize(built, method, evaluations=budget, seeds=seeds, device=device, dtype=DTYPES[dtype], backend=backend, checkpoint=checkpoint)
+            result = minimize(
+                built,
+                method,
+                evaluations=budget,
+                seeds=seeds,
+                device=device,
+                dtype=DTYPES[dtype],
+                backend=backend,
+                checkpoint=checkpoint,
+            )
         except BaseException as error:
             if out is not None and (partial := getattr(error, "result", None)) is not None:
                 partial.save(out / "partial.safetensors")
@@ -125,9 +134,14 @@ def _draw(result: "Result", run: int, front: "Tensor | None", title: str, path: 
 def _print(summary: dict[str, Any]) -> None:
     indicator, runs = summary["indicator"], len(summary["seeds"])
     scores = summary[indicator]
-    output.say(f"{summary['problem']}, {summary['algorithm']}: {runs} x {summary['evaluations']:,} evaluations, population {summary['pop_size']}\n")
+    output.say(
+        f"{summary['problem']}, {summary['algorithm']}: {runs} x {summary['evaluations']:,} evaluations, "
+        f"population {summary['pop_size']}\n"
+    )
     columns = ["median", "mean", "sd", "iqr", "min", "max"]
-    output.print_table(["", *columns], [["IGD" if indicator == "igd" else indicator, *(f"{scores[name]:.4g}" for name in columns)]])
+    output.print_table(
+        ["", *columns], [["IGD" if indicator == "igd" else indicator, *(f"{scores[name]:.4g}" for name in columns)]]
+    )
     if "reference_point" in scores:
         output.say("reference point: " + ", ".join(f"{value:.6g}" for value in scores["reference_point"]))
     if summary["feasible_runs"] < runs:

@@ -48,12 +48,17 @@ def score(
     flagged = {checks.whole("--maximize", number, 1, n_obj) - 1 for number in maximize or ()}
     for name, fronts in (loaded if target is None else {**loaded, str(reference): target}).items():
         if fronts.F.shape[-1] != n_obj:
-            raise ValueError(f"{name} has {fronts.F.shape[-1]} objectives, but {files[0]} has {n_obj}; choose the objectives with --columns")
+            raise ValueError(
+                f"{name} has {fronts.F.shape[-1]} objectives, but {files[0]} has {n_obj}; "
+                "choose the objectives with --columns"
+            )
         flagged |= {index for index, flag in enumerate(fronts.maximize) if flag}
     senses = [index in flagged for index in range(n_obj)]
     if target is None:
         if flagged:
-            raise ValueError(f"{problem} is minimised, but some objectives here are maximised; pass --reference instead")
+            raise ValueError(
+                f"{problem} is minimised, but some objectives here are maximised; pass --reference instead"
+            )
         front = problems.get(str(problem), n_obj=n_obj).pareto_front()
     else:
         front = scoring.reference_front(target.F, senses, str(reference))
@@ -63,7 +68,10 @@ def score(
         "ideal": yardstick.ideal.tolist(),
         "reference_point": yardstick.reference_point.tolist(),
         "maximize": senses,
-        "files": [{"file": name, "read_as": fronts.reading, "runs": _scores(fronts, yardstick)} for name, fronts in loaded.items()],
+        "files": [
+            {"file": name, "read_as": fronts.reading, "runs": _scores(fronts, yardstick)}
+            for name, fronts in loaded.items()
+        ],
     }
     (output.print_json if json else _print)(document)
 
@@ -85,6 +93,8 @@ def _print(document: dict[str, Any]) -> None:
         output.say(f"{file['file']}: {len(file['runs'])} runs; {file['read_as']}\n")
         output.print_table(["run", *file["runs"][0]], [[run, *row.values()] for run, row in enumerate(file["runs"])])
     ideal, corner = (", ".join(f"{value:.6g}" for value in document[name]) for name in ("ideal", "reference_point"))
-    output.say(f"The reference has {document['reference_points']:,} points; ideal point ({ideal}); reference point ({corner})")
+    output.say(
+        f"The reference has {document['reference_points']:,} points; ideal point ({ideal}); reference point ({corner})"
+    )
     if maximised := [str(index) for index, flag in enumerate(document["maximize"], 1) if flag]:
         output.say(f"Maximised objectives: {', '.join(maximised)}")

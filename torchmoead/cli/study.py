@@ -45,7 +45,9 @@ def study(
     from torchmoead.study import cluster, paper, planning, region_trials, running
 
     if file != "paper" and (parts or quick or floods or seeds is not None):
-        raise ValueError("--parts, --quick, --seeds and --floods belong to `study paper`; put your settings in the file")
+        raise ValueError(
+            "--parts, --quick, --seeds and --floods belong to `study paper`; put your settings in the file"
+        )
     with output.aside():
         plans = paper.plans(parts, quick, seeds, floods) if file == "paper" else {"": planning.read_plan(file)}
         output.prepare_folder(out)
@@ -72,4 +74,8 @@ def _print(report: "Report") -> None:
     for table in tables.headline_tables(report):
         output.say(f"{report.title}: {table.title}\n")
         output.print_table(table.header, [[cell.text for cell in row] for row in table.rows])
-    output.say("\n".join([*tables.notes(report), f"{report.computed} runs were computed, and {report.reused} were already stored.\n"]))
+    output.say(
+        "\n".join(
+            [*tables.notes(report), f"{report.computed} runs were computed, and {report.reused} were already stored.\n"]
+        )
+    )

@@ -24,7 +24,8 @@ def aligned(
     partner, partner_leading = point_sets(name, partner)
     if partner.shape[-1] != n_obj:
         raise ValueError(
-            f"F has {n_obj} objectives, but {name} has {partner.shape[-1]}; put the objectives on the last dimension of both"
+            f"F has {n_obj} objectives, but {name} has {partner.shape[-1]}; "
+            "put the objectives on the last dimension of both"
         )
     if partner.shape[1] == 0:
         raise ValueError(f"{name} is empty; give it at least one point")
@@ -32,7 +33,8 @@ def aligned(
         common = torch.Size(torch.broadcast_shapes(leading, partner_leading)) if partner_leading else leading
     except RuntimeError:
         raise ValueError(
-            f"F has leading dimensions {list(leading)} and {name} {list(partner_leading)}; give one {name}, or one for each set"
+            f"F has leading dimensions {list(leading)} and {name} {list(partner_leading)}; give one {name}, "
+            "or one for each set"
         ) from None
     points = points.view(*leading, *points.shape[1:]).expand(*common, -1, -1).reshape(common.numel(), *points.shape[1:])
     if len(partner) > 1:

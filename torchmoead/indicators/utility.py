@@ -23,7 +23,8 @@ def _coefficients(directions: ArrayLike, like: Tensor, kind: str) -> Tensor:
     ).abs()
     if rays.ndim != 2 or rays.shape[1] != n_obj or len(rays) == 0:
         raise ValueError(
-            f"directions has shape {list(rays.shape)}; give [count, {n_obj}], such as a reference front minus the ideal point"
+            f"directions has shape {list(rays.shape)}; give [count, {n_obj}], "
+            "such as a reference front minus the ideal point"
         )
     length = rays.square().sum(dim=-1, keepdim=True).sqrt() if kind == "2tch" else rays.sum(dim=-1, keepdim=True)
     unit = torch.where(length > 0, rays / length, n_obj ** (-0.5 if kind == "2tch" else -1))

@@ -4,10 +4,15 @@ import re
 
 _SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _NUMBER = {
-    mark: re.compile(rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*(?<![,]))?|\{mark}\d+)(?:[eE][+-]?\d+)?", re.ASCII)
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*(?<![,]))?|\{mark}\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
     for mark, group in (".,", ",.")
 }
-_STAMP = re.compile(r"\d+:\d\d|\d+[-/.年]\d+[-/.月]\d+|\d[- ./]*[A-Za-z]{3,9}[-. /,]+\d|[A-Za-z]{3,9}\.? \d+,? \d{4}|^\d{8}T\d+")
+_STAMP = re.compile(
+    r"\d+:\d\d|\d+[-/.年]\d+[-/.月]\d+|\d[- ./]*[A-Za-z]{3,9}[-. /,]+\d|[A-Za-z]{3,9}\.? \d+,? \d{4}|^\d{8}T\d+"
+)
 
 
 def number(cell: str, mark: str) -> float | None:
@@ -24,4 +29,6 @@ def is_number(cell: str) -> bool:
 
 def is_value(cell: str) -> bool:
     """Say whether a cell looks like a number or a time stamp."""
-    return is_number(cell) or (bool(_STAMP.search(cell)) and len(re.findall(r"[^\W\d]", cell)) <= 14 and not re.search(r"[(\[]|\d\^", cell))
+    return is_number(cell) or (
+        bool(_STAMP.search(cell)) and len(re.findall(r"[^\W\d]", cell)) <= 14 and not re.search(r"[(\[]|\d\^", cell)
+    )

@@ -46,7 +46,12 @@ def read_fronts(path: FilePath, *, columns: Sequence[str] | None = None, decimal
 def load_fronts(path: FilePath, columns: Sequence[str] | None = None, decimal: str | None = None) -> Fronts:
     if _is_stored(Path(path)):
         result = Result.load(path)
-        return Fronts(_fronts_of(result), result.objective_names, result.maximize, "a saved result; each run's feasible, non-dominated points")
+        return Fronts(
+            _fronts_of(result),
+            result.objective_names,
+            result.maximize,
+            "a saved result; each run's feasible, non-dominated points",
+        )
     table = Table(path, decimal)
     chosen = [table.column(str(name)) for name in columns] if columns else _objective_columns(table)
     if len(chosen) < 2:
@@ -57,7 +62,10 @@ def load_fronts(path: FilePath, columns: Sequence[str] | None = None, decimal: s
     for index, label in enumerate(labels):
         runs.setdefault(label, []).append(index)
     if len(runs) * max(map(len, runs.values())) * len(chosen) > MAX_PADDED_VALUES:
-        raise ValueError(f"{path}: padding its {len(runs):,} runs to one length is over the limit of {MAX_PADDED_VALUES:,} values; split the file")
+        raise ValueError(
+            f"{path}: padding its {len(runs):,} runs to one length is over the limit of {MAX_PADDED_VALUES:,} values; "
+            "split the file"
+        )
     names = [table.names[column] for column in chosen]
     return Fronts(
         _padded([torch.from_numpy(values[rows]) for rows in runs.values()]),
@@ -75,7 +83,9 @@ def _is_stored(path: Path) -> bool:
 
 
 def _objective_columns(table: Table) -> list[int]:
-    numbered = sorted((int(found[1]), column) for column, name in enumerate(table.names) if (found := OBJECTIVE.fullmatch(name)))
+    numbered = sorted(
+        (int(found[1]), column) for column, name in enumerate(table.names) if (found := OBJECTIVE.fullmatch(name))
+    )
     if len(numbered) > 1:
         return [column for _, column in numbered]
     # The MOEA Framework states its sizes, and may list the variables before the objectives.
@@ -83,7 +93,11 @@ def _objective_columns(table: Table) -> list[int]:
     if len(sizes) == 2 and len(table.names) >= (end := sum(map(int, sizes.values()))):
         return list(range(int(sizes["Variables"]), end))
     named = any(table.names)
-    return [column for column in table.value_columns if not (named and (RUN.fullmatch(table.names[column]) or OTHER.fullmatch(table.names[column])))]
+    return [
+        column
+        for column in table.value_columns
+        if not (named and (RUN.fullmatch(table.names[column]) or OTHER.fullmatch(table.names[column])))
+    ]
 
 
 def _run_labels(table: Table) -> tuple[Sequence[object], str]:
@@ -91,7 +105,9 @@ def _run_labels(table: Table) -> tuple[Sequence[object], str]:
         if RUN.fullmatch(name):
             labels = table.cells(column)
             if "" in labels:
-                raise table.error(table.rows[labels.index("")], f"{table.label(column)} has a gap; give every row its run")
+                raise table.error(
+                    table.rows[labels.index("")], f"{table.label(column)} has a gap; give every row its run"
+                )
             return labels, f"runs by {table.label(column)}"
     if table.delimiter in (" ", "\t"):
         return table.blocks.tolist(), "runs divided by blank or comment lines"
@@ -125,6 +141,8 @@ def write_moocore(path: FilePath, fronts: Result | ArrayLike) -> None:
     for run, points in enumerate(point_sets("fronts", _fronts_of(fronts) if isinstance(fronts, Result) else fronts)[0]):
         rows = points[~points.isnan().any(dim=-1)].tolist()
         if not rows:
-            raise ValueError(f"run {run} has no points, which moocore's format cannot express; leave it out, or use write_csv")
+            raise ValueError(
+                f"run {run} has no points, which moocore's format cannot express; leave it out, or use write_csv"
+            )
         blocks.append("".join("\t".join(map(repr, row)) + "\n" for row in rows))
     write_atomically(Path(path), "\n".join(blocks).encode())

@@ -15,7 +15,13 @@ from torchmoead.io.cells import is_number
 MAX_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 100_000_000
 MAX_SHEET_ROWS, MAX_SHEET_COLUMNS = 200_000, 200
-BYTE_ORDER_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 # A field between spaces: quoted text, a date with its time, or a word with the unit in brackets after it.
 FIELD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d+:\S+(?: [AaPp][Mm]\b)?|\S+(?: [(\[][^)\]]*[)\]])?')
 
@@ -37,7 +43,10 @@ def read_source(path: Path) -> Source:
     with path.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
     if len(content) > MAX_BYTES:
-        raise ValueError(f"{path}: the file is over the limit of {MAX_BYTES // 10**6} MB; keep only the rows and columns that you need")
+        raise ValueError(
+            f"{path}: the file is over the limit of {MAX_BYTES // 10**6} MB; "
+            "keep only the rows and columns that you need"
+        )
     if content.startswith(b"PK\x03\x04"):
         return Source(_sheet_rows(path, content), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
@@ -68,7 +77,9 @@ def _legacy_text(content: bytes) -> str:
         import charset_normalizer
 
         wordy = b"\n".join(line for line in content[:100_000].splitlines() if not line.isascii())
-        guess = charset_normalizer.from_bytes(wordy, cp_isolation=["gb18030", "cp1251", "cp932", "cp949", "cp1252"]).best()
+        guess = charset_normalizer.from_bytes(
+            wordy, cp_isolation=["gb18030", "cp1251", "cp932", "cp949", "cp1252"]
+        ).best()
         if guess is not None:
             return content.decode(guess.encoding, errors="replace")
     return content.decode("cp1252", errors="replace")
@@ -79,13 +90,17 @@ def _is_comment(line: str) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if not _is_comment(line) and re.search(r"\d", line)][-200:]
+    sample = [
+        re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if not _is_comment(line) and re.search(r"\d", line)
+    ][-200:]
     for candidate in "\t;|,":
         if 2 * sum(candidate in line.strip("\t") for line in sample) <= len(sample):
             continue
         # "1,5 2,5" is two decimal commas between spaces.
         spaced = [line.split() for line in sample]
-        if candidate == "," and 2 * sum(len(words) > 1 and all(map(is_number, words)) for words in spaced) > len(sample):
+        if candidate == "," and 2 * sum(len(words) > 1 and all(map(is_number, words)) for words in spaced) > len(
+            sample
+        ):
             break
         return candidate
     return " "
@@ -105,7 +120,11 @@ def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
                     raise ValueError(f"{path}, row {number}: a quotation mark is never closed; remove it")
                 line += " " + more[1]
             try:
-                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
+                cells = (
+                    next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+                    if '"' in line
+                    else line.split(delimiter)
+                )
             except csv.Error as error:
                 raise ValueError(f"{path}, row {number}: {error}; save the file again as CSV") from None
         rows.append(Row(number, _trimmed(cells), comment))
@@ -135,7 +154,10 @@ def _sheet_rows(path: Path, content: bytes) -> list[Row]:
         raise ValueError(f"{path}: this cannot be read as an xlsx workbook ({error}); save the sheet as CSV") from None
     tables = {title: rows for title, rows in sheets.items() if sum(any(map(is_number, row.cells)) for row in rows) > 1}
     if len(tables) > 1:
-        raise ValueError(f"{path}: the sheets {', '.join(map(repr, tables))} all hold numbers; save the one you mean as a file of its own")
+        raise ValueError(
+            f"{path}: the sheets {', '.join(map(repr, tables))} all hold numbers; "
+            "save the one you mean as a file of its own"
+        )
     return next(iter(tables.values() or sheets.values()), [])
 
 

@@ -33,26 +33,47 @@ class Table:
         if not patterns:
             raise ValueError(f"{self.path}: the file holds no rows of numbers; check that it is the right file")
         self.value_columns = max(patterns, key=lambda pattern: (patterns[pattern], len(pattern)))
-        complete = next(index for index, row in enumerate(filled) if set(self.value_columns) <= set(_value_columns(row)))
+        complete = next(
+            index for index, row in enumerate(filled) if set(self.value_columns) <= set(_value_columns(row))
+        )
         start = max((index + 1 for index in range(complete) if self._is_heading(filled[index])), default=0)
         self.rows = filled[start:]
         width = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
-        commented = [row for row in everything[: everything.index(self.rows[0])] if row.comment and len(row.cells) == width][-1:]
+        commented = [
+            row for row in everything[: everything.index(self.rows[0])] if row.comment and len(row.cells) == width
+        ][-1:]
         self.names = self._header(filled[:start] or commented)
         self.names += [""] * (width - len(self.names))
         position = {row.number: index for index, row in enumerate(everything)}
-        self.blocks = np.cumsum(np.diff([position[row.number] for row in self.rows], prepend=position[self.rows[0].number]) > 1)
+        self.blocks = np.cumsum(
+            np.diff([position[row.number] for row in self.rows], prepend=position[self.rows[0].number]) > 1
+        )
         for row in self.rows:
             if len(row.cells) > len(self.names) and any(map(is_number, row.cells[len(self.names) :])):
-                raise self.error(row, f"it has {len(row.cells)} cells, not {len(self.names)}; remove the extra ones, and quote numbers that hold a comma")
-        if self.delimiter == "," and start and any(self.names) and not self.names[-1] and len(self.names) - 1 in self.value_columns:
-            raise self.error(self.rows[0], "it has more cells than the header; name every column, and quote numbers that hold a comma")
+                raise self.error(
+                    row,
+                    f"it has {len(row.cells)} cells, not {len(self.names)}; remove the extra ones, "
+                    "and quote numbers that hold a comma",
+                )
+        if (
+            self.delimiter == ","
+            and start
+            and any(self.names)
+            and not self.names[-1]
+            and len(self.names) - 1 in self.value_columns
+        ):
+            raise self.error(
+                self.rows[0],
+                "it has more cells than the header; name every column, and quote numbers that hold a comma",
+            )
 
     def _is_heading(self, row: Row) -> bool:
         """A row with a value where the data has one is data with a fault, unless it starts with words."""
         first = self.value_columns[0]
         worded = first < len(row.cells) and len(row.cells[first]) > 3 and not is_value(row.cells[first])
-        return not set(self.value_columns) & set(_value_columns(row)) or (worded and len(row.cells) != self.value_columns[-1] + 1)
+        return not set(self.value_columns) & set(_value_columns(row)) or (
+            worded and len(row.cells) != self.value_columns[-1] + 1
+        )
 
     def _header(self, above: list[Row]) -> list[str]:
         """Join the names with a row of units beneath them. Shorter rows are titles."""
@@ -60,7 +81,10 @@ class Table:
         for row in above[-2:]:
             if len(row.cells) >= width and (self.delimiter != " " or len(row.cells) == len(self.rows[0].cells)):
                 parts.append(row.cells)
-        return [" ".join(cells[column] for cells in parts if column < len(cells)).strip() for column in range(max(map(len, parts), default=0))]
+        return [
+            " ".join(cells[column] for cells in parts if column < len(cells)).strip()
+            for column in range(max(map(len, parts), default=0))
+        ]
 
     def error(self, row: Row, cause: str) -> ValueError:
         return ValueError(f"{self.path}, row {row.number}: {cause}")
@@ -77,7 +101,10 @@ class Table:
         if not found and wanted.isdigit() and 1 <= int(wanted) <= len(self.names):
             found = [int(wanted) - 1]
         if len(found) != 1:
-            raise ValueError(f"{self.path}: {wanted!r} does not name one column; choose from {', '.join(map(self.label, range(len(self.names))))}")
+            raise ValueError(
+                f"{self.path}: {wanted!r} does not name one column; "
+                f"choose from {', '.join(map(self.label, range(len(self.names))))}"
+            )
         return found[0]
 
     def numbers(self, column: int) -> np.ndarray:
@@ -85,7 +112,11 @@ class Table:
         values = [number(cell, mark) for cell in cells]
         for row, cell, value in zip(self.rows, cells, values, strict=True):
             if value is None or not math.isfinite(value):
-                cause = f"holds {cell[:40]!r}, which is no finite number with the decimal mark {mark!r}" if cell else "has a gap"
+                cause = (
+                    f"holds {cell[:40]!r}, which is no finite number with the decimal mark {mark!r}"
+                    if cell
+                    else "has a gap"
+                )
                 raise self.error(row, f"{self.label(column)} {cause}; put the value there, or delete the row")
         return np.array(values)
 
@@ -101,15 +132,25 @@ class Table:
         if mark := self._decimal or self._evidence(column):
             return mark
         cells = self.cells(column)
-        unclear = [(row, cell) for row, cell in zip(self.rows, cells, strict=True) if number(cell, ".") != number(cell, ",")]
+        unclear = [
+            (row, cell) for row, cell in zip(self.rows, cells, strict=True) if number(cell, ".") != number(cell, ",")
+        ]
         elsewhere = {self._evidence(other) for other in self.value_columns if unclear} - {None}
         if len(elsewhere) == 1:
             return str(elsewhere.pop())
         # 879 beside 1.581 may well be a thousands group; 1.581 throughout, between commas or spaces, is not.
-        plain = self.delimiter != ";" and all("," not in cell for _, cell in unclear) and not any(cell.isdigit() and len(cell) == 3 for cell in cells)
+        plain = (
+            self.delimiter != ";"
+            and all("," not in cell for _, cell in unclear)
+            and not any(cell.isdigit() and len(cell) == 3 for cell in cells)
+        )
         if unclear and not plain:
             row, cell = unclear[0]
-            raise self.error(row, f"{cell!r} may be {number(cell, '.'):g} or {number(cell, ','):g}; state the decimal mark with --decimal . or --decimal ,")
+            raise self.error(
+                row,
+                f"{cell!r} may be {number(cell, '.'):g} or {number(cell, ','):g}; "
+                "state the decimal mark with --decimal . or --decimal ,",
+            )
         return "."
 
 

@@ -38,7 +38,9 @@ UNITS = {
         Unit("d", 24, r"d|days?"),
     ],
 }
-_MULTIPLIER = re.compile(r"\b(?:x ?)?(?:1e\+?\d+|10 ?\d|1? ?000s?)\b|thousand|million|billion|\b(?:k|mio|mln|bn)\b|[千万亿]")
+_MULTIPLIER = re.compile(
+    r"\b(?:x ?)?(?:1e\+?\d+|10 ?\d|1? ?000s?)\b|thousand|million|billion|\b(?:k|mio|mln|bn)\b|[千万亿]"
+)
 
 
 def words(header: str) -> str:

@@ -32,7 +32,9 @@ def _new_axes(**options: Any) -> Any:
 def _rows(name: str, values: ArrayLike, most: int | None = None) -> np.ndarray:
     points = host_floats(name, values).numpy()
     if points.ndim != 2 or points.shape[1] < 2:
-        raise ValueError(f"{name} has shape {list(points.shape)}; give one run's points [points, n_obj], such as result.front()[1]")
+        raise ValueError(
+            f"{name} has shape {list(points.shape)}; give one run's points [points, n_obj], such as result.front()[1]"
+        )
     points = points[np.isfinite(points).all(axis=1)]
     if most is None or len(points) <= most:
         return points
@@ -40,7 +42,15 @@ def _rows(name: str, values: ArrayLike, most: int | None = None) -> np.ndarray:
     return points[(np.arange(most) * 0.6180339887 % 1 * len(points)).astype(int)]
 
 
-def front(F: ArrayLike, reference: ArrayLike = None, *, names: Sequence[str] | None = None, label: str = "solutions", reference_label: str = "true front", ax: Any = None) -> Axes:
+def front(
+    F: ArrayLike,
+    reference: ArrayLike = None,
+    *,
+    names: Sequence[str] | None = None,
+    label: str = "solutions",
+    reference_label: str = "true front",
+    ax: Any = None,
+) -> Axes:
     """Draw one run's points over the true front: in 2-D, in 3-D, or in parallel coordinates above that.
 
     Three objectives need axes with `projection="3d"`.
@@ -48,7 +58,11 @@ def front(F: ArrayLike, reference: ArrayLike = None, *, names: Sequence[str] | N
     points = _rows("F", F)
     n_obj = points.shape[1]
     labels = [plain(name) for name in names or [f"f{k + 1}" for k in range(n_obj)]]
-    truth = None if reference is None else _rows("reference", reference, MOST_REFERENCE_POINTS if n_obj <= 3 else MOST_REFERENCE_LINES)
+    truth = (
+        None
+        if reference is None
+        else _rows("reference", reference, MOST_REFERENCE_POINTS if n_obj <= 3 else MOST_REFERENCE_LINES)
+    )
     if len(labels) != n_obj or (truth is not None and truth.shape[1] != n_obj):
         raise ValueError(f"F has {n_obj} objectives; give as many names, and a reference with as many columns")
     ax = ax or _new_axes(projection="3d" if n_obj == 3 else None)
@@ -69,25 +83,44 @@ def front(F: ArrayLike, reference: ArrayLike = None, *, names: Sequence[str] | N
     return ax  # type: ignore[no-any-return]
 
 
-def front_figure(panels: Mapping[str, ArrayLike], reference: ArrayLike, names: Sequence[str], label: str, *, inches: float = 3.2, truth: str = "true front") -> Figure:
+def front_figure(
+    panels: Mapping[str, ArrayLike],
+    reference: ArrayLike,
+    names: Sequence[str],
+    label: str,
+    *,
+    inches: float = 3.2,
+    truth: str = "true front",
+) -> Figure:
     """Draw a titled panel for each set, without pyplot's global state."""
     columns = min(4, len(panels))
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(inches * columns, 0.9 * inches * rows), layout="constrained")
     for index, (title, F) in enumerate(panels.items(), 1):
         ax = figure.add_subplot(rows, columns, index, projection="3d" if len(names) == 3 else None)
-        front(F, reference, names=names, label=label, reference_label=truth, ax=ax).set_title(plain(title), fontsize="medium")
+        front(F, reference, names=names, label=label, reference_label=truth, ax=ax).set_title(
+            plain(title), fontsize="medium"
+        )
     return figure
 
 
-def _parallel_coordinates(ax: Axes, points: np.ndarray, truth: np.ndarray | None, names: list[str], label: str, truth_label: str) -> None:
+def _parallel_coordinates(
+    ax: Axes, points: np.ndarray, truth: np.ndarray | None, names: list[str], label: str, truth_label: str
+) -> None:
     everything = points if truth is None else np.concatenate([points, truth])
     low, high = everything.min(axis=0, initial=np.inf), everything.max(axis=0, initial=-np.inf)
     for rows, color, name in ((truth, "0.8", truth_label), (points, "C0", label)):
         if rows is not None:
-            lines = [np.column_stack([np.arange(len(names)), row]) for row in (rows - low) / np.where(high > low, high - low, 1)]
+            lines = [
+                np.column_stack([np.arange(len(names)), row])
+                for row in (rows - low) / np.where(high > low, high - low, 1)
+            ]
             ax.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=0.6, label=name))
-    ax.set_xticks(range(len(names)), [f"{name}\n{a:.2g} to {b:.2g}" for name, a, b in zip(names, low, high, strict=True)], fontsize="x-small")
+    ax.set_xticks(
+        range(len(names)),
+        [f"{name}\n{a:.2g} to {b:.2g}" for name, a, b in zip(names, low, high, strict=True)],
+        fontsize="x-small",
+    )
     ax.set(xlim=(-0.1, len(names) - 0.9), ylim=(-0.05, 1.2), xlabel="objective", ylabel="share of its range")
 
 
@@ -103,7 +136,10 @@ def convergence(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, name: str 
     for index, (label, (evaluations, values)) in enumerate(curves.items()):
         x, scores = host_floats("evaluations", evaluations).numpy(), host_floats("scores", values).numpy()
         if scores.ndim != 2 or x.shape != scores.shape[:1]:
-            raise ValueError(f"{label!r} has evaluations {list(x.shape)} and scores {list(scores.shape)}; give [snapshots] and [snapshots, runs]")
+            raise ValueError(
+                f"{label!r} has evaluations {list(x.shape)} and scores {list(scores.shape)}; "
+                "give [snapshots] and [snapshots, runs]"
+            )
         with np.errstate(invalid="ignore"):  # an infeasible run scores infinity
             low, middle, high = np.quantile(scores, [0.25, 0.5, 0.75], axis=1)
         (line,) = ax.plot(x, middle, label=plain(label), linestyle=("-", "--", ":")[index // 10 % 3])
@@ -119,7 +155,9 @@ def regions(partition: Regions, *, ax: Any = None) -> Axes:
     ax = ax or _new_axes()
     colors = [matplotlib.colormaps["Set3"](index % 12) for index in range(len(partition.shares))]
     palette = ListedColormap([(0.95, 0.95, 0.95, 1), *colors])
-    ax.pcolormesh(*partition.corners.unbind(-1), partition.owner, cmap=palette, vmin=-1.5, vmax=len(colors) - 0.5, rasterized=True)
+    ax.pcolormesh(
+        *partition.corners.unbind(-1), partition.owner, cmap=palette, vmin=-1.5, vmax=len(colors) - 0.5, rasterized=True
+    )
     reach = float(partition.corners.max())
     for tip in partition.weights / partition.weights.norm(dim=-1, keepdim=True) * reach:
         ax.plot([0, tip[0]], [0, tip[1]], color="0.3", linewidth=0.6, linestyle="--")

@@ -45,7 +45,8 @@ class PointwiseFunction:
         parts = [self._split(output) for output in apply(self.fn, points, *runs)]
         if len({tuple(part.shape for part in output) for output in parts}) > 1:
             raise ValueError(
-                "the objective returned different numbers of values for different points; return NaN for each value that fails"
+                "the objective returned different numbers of values for different points; "
+                "return NaN for each value that fails"
             )
         stacked = tuple(np.stack(column).reshape(*X.shape[:-1], -1) for column in zip(*parts, strict=True))
         return stacked if self.constrained else stacked[0]
@@ -62,7 +63,8 @@ def pymoo_arguments(problem: Any) -> dict[str, Any]:
         raise TypeError(f"from_pymoo needs a pymoo Problem, but got {type(problem).__name__}")
     if getattr(problem, "vars", None) is not None or problem.xl is None or problem.xu is None:
         raise ValueError(
-            "from_pymoo needs a problem with arrays xl and xu; for mixed variables use Problem.from_pointwise with integer=[...]"
+            "from_pymoo needs a problem with arrays xl and xu; "
+            "for mixed variables use Problem.from_pointwise with integer=[...]"
         )
     n_con = problem.n_ieq_constr + problem.n_eq_constr
     whole = problem.vtype in (int, bool)

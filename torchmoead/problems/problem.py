@@ -187,7 +187,8 @@ def _bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[Tensor, Tensor]:
     low, high = host_floats("lower", lower), host_floats("upper", upper)
     if max(low.ndim, high.ndim) != 1 or (low.ndim == high.ndim and low.shape != high.shape) or not (low + high).numel():
         raise ValueError(
-            f"lower has shape {list(low.shape)} and upper {list(high.shape)}; give each as a list with one value for each variable"
+            f"lower has shape {list(low.shape)} and upper {list(high.shape)}; "
+            "give each as a list with one value for each variable"
         )
     low, high = (bound.clone() for bound in torch.broadcast_tensors(low, high))
     for name, bound in (("lower", low), ("upper", high)):

@@ -28,7 +28,15 @@ class ReleaseProgram:
     Flows are in units of `unit`, and storages in units of that flow over one period.
     """
 
-    def __init__(self, unreleased: np.ndarray, seconds: float, trapezoidal: bool, levels: np.ndarray, storage: np.ndarray, limits: Limits) -> None:
+    def __init__(
+        self,
+        unreleased: np.ndarray,
+        seconds: float,
+        trapezoidal: bool,
+        levels: np.ndarray,
+        storage: np.ndarray,
+        limits: Limits,
+    ) -> None:
         from scipy import sparse
 
         self.limits, self.levels, self.periods = limits, levels, len(unreleased)
@@ -44,7 +52,12 @@ class ReleaseProgram:
         self.balance = sparse.hstack([outflow, same - earlier, sparse.csr_array((n, n + 2))])
         self.inflow = np.diff((unreleased - storage[0]) / (self.unit * seconds), prepend=0)
         self.rows = sparse.block_array(
-            [[None, same, None, -ones, None], [same, None, None, None, -ones], [change, None, -same, None, None], [-change, None, -same, None, None]]
+            [
+                [None, same, None, -ones, None],
+                [same, None, None, None, -ones],
+                [change, None, -same, None, None],
+                [-change, None, -same, None, None],
+            ]
         ).tocsr()
         self.ceilings = np.concatenate([np.zeros(2 * n), before, -before])
 
@@ -53,7 +66,9 @@ class ReleaseProgram:
 
     def _bounds(self, limits: Limits) -> np.ndarray:
         def volumes(low: float, high: float) -> tuple[float, float]:
-            return -np.inf if low == -np.inf else self._volume(low) + INSIDE, np.inf if high == np.inf else self._volume(high) - INSIDE
+            return -np.inf if low == -np.inf else self._volume(
+                low
+            ) + INSIDE, np.inf if high == np.inf else self._volume(high) - INSIDE
 
         n, (low, high) = self.periods, limits.final_level or (-np.inf, np.inf)
         change = np.inf if limits.max_change is None else max(0, limits.max_change / self.unit - INSIDE)
@@ -67,7 +82,9 @@ class ReleaseProgram:
         bounds[:, 1] = np.where(bounds[:, 0] - bounds[:, 1] <= 3 * INSIDE, bounds.max(axis=1), bounds[:, 1])
         return bounds
 
-    def _solve(self, level_cost: float, release_cost: float, limits: Limits, tie: tuple[list[float], float] | None = None) -> Any:
+    def _solve(
+        self, level_cost: float, release_cost: float, limits: Limits, tie: tuple[list[float], float] | None = None
+    ) -> Any:
         """Return the solution, or None if there is none. `tie` is one more equation on the two peaks."""
         from scipy import optimize, sparse
 
@@ -77,7 +94,9 @@ class ReleaseProgram:
             balance, inflow = sparse.vstack([balance, [[0] * (3 * n) + tie[0]]]), np.append(inflow, tie[1])
         solution = optimize.linprog(cost, self.rows, self.ceilings, balance, inflow, self._bounds(limits))
         if solution.status not in (0, 2):
-            raise ValueError(f"the linear program failed ({solution.message}); check the units of the flows and the storage")
+            raise ValueError(
+                f"the linear program failed ({solution.message}); check the units of the flows and the storage"
+            )
         return solution.x
 
     def front(self, points: int) -> np.ndarray:
@@ -118,9 +137,16 @@ class ReleaseProgram:
             failing, holding = given, loosest
             while abs(failing - holding) > 1e-3:
                 middle = (failing + holding) / 2
-                failing, holding = (middle, holding) if self._solve(1, 1, limits._replace(**changed(middle))) is None else (failing, middle)
+                failing, holding = (
+                    (middle, holding)
+                    if self._solve(1, 1, limits._replace(**changed(middle))) is None
+                    else (failing, middle)
+                )
             needed = (np.ceil if holding > given else np.floor)(holding * 100) / 100
-            findings.append(f"{name} = {given:g} {unit} fails by {abs(needed - given):.2f} {unit}, and would have to be {needed:.2f}")
+            findings.append(
+                f"{name} = {given:g} {unit} fails by {abs(needed - given):.2f} {unit}, "
+                f"and would have to be {needed:.2f}"
+            )
         if findings:
             return "no schedule can hold the limits. Changing any one of these is enough: " + "; ".join(findings)
         return "no schedule can hold the limits, and changing just one is not enough. " + self._shortfall()

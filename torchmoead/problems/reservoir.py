@@ -58,14 +58,24 @@ class Reservoir(Problem):
     ) -> None:
         self._trapezoidal = checks.one_of("balance", balance, ("rectangular", "trapezoidal")) == "trapezoidal"
         flows = host_floats("inflow", inflow)
-        if flows.ndim not in (1, 2) or flows.shape[-1] <= self._trapezoidal or not (flows.isfinite() & (flows >= 0)).all():
-            raise ValueError("inflow must be a series, or one for each run, that covers at least one period with no gap or negative value")
+        if (
+            flows.ndim not in (1, 2)
+            or flows.shape[-1] <= self._trapezoidal
+            or not (flows.isfinite() & (flows >= 0)).all()
+        ):
+            raise ValueError(
+                "inflow must be a series, or one for each run, "
+                "that covers at least one period with no gap or negative value"
+            )
         self._levels, self._storage = _checked_curve(levels, storage)
         self._seconds = checks.real("step_hours", step_hours, 0, above=True) * 3600
         bottom, top = self._levels[[0, -1]].tolist()
         for name, level in (("start_level", start_level), ("min_level", min_level), ("max_level", max_level)):
             if not bottom - 1e-6 <= checks.real(name, level) <= top + 1e-6:
-                raise ValueError(f"{name} is {level:g} m, but the curve covers {bottom:g} to {top:g} m; correct it, or extend the curve")
+                raise ValueError(
+                    f"{name} is {level:g} m, but the curve covers {bottom:g} to {top:g} m; correct it, "
+                    "or extend the curve"
+                )
         if min_level >= max_level:
             raise ValueError(f"min_level ({min_level:g}) is not below max_level ({max_level:g}); swap them")
         if final_level is not None:
@@ -116,7 +126,14 @@ class Reservoir(Problem):
         """
         if self.per_run:
             raise ValueError("an ensemble has a front for each inflow series; build a Reservoir from one of them")
-        program = ReleaseProgram(self._unreleased.numpy(), self._seconds, self._trapezoidal, self._levels.numpy(), self._storage.numpy(), self._limits)
+        program = ReleaseProgram(
+            self._unreleased.numpy(),
+            self._seconds,
+            self._trapezoidal,
+            self._levels.numpy(),
+            self._storage.numpy(),
+            self._limits,
+        )
         return torch.from_numpy(program.front(checks.whole("points", points, 2)))
 
     def pareto_front(self) -> Tensor:
@@ -125,13 +142,20 @@ class Reservoir(Problem):
 
     def _identity(self) -> dict[str, Any]:
         records = torch.cat([self._unreleased.flatten(), self._levels, self._storage]).float().numpy().tobytes()
-        return {**super()._identity(), **self._limits._asdict(), "trapezoidal": self._trapezoidal, "records": hashlib.sha256(records).hexdigest()[:16]}
+        return {
+            **super()._identity(),
+            **self._limits._asdict(),
+            "trapezoidal": self._trapezoidal,
+            "records": hashlib.sha256(records).hexdigest()[:16],
+        }
 
     def _volumes(self, releases: Tensor) -> Tensor:
         unreleased = self._unreleased.to(releases)
         if self.per_run:
             if releases.ndim < 2 or len(releases) != len(unreleased):
-                raise ValueError(f"inflow has {len(unreleased)} series; give as many seeds, and schedules with the runs first")
+                raise ValueError(
+                    f"inflow has {len(unreleased)} series; give as many seeds, and schedules with the runs first"
+                )
             unreleased = unreleased.view(len(releases), *[1] * (releases.ndim - 2), -1)
         released = releases.cumsum(dim=-1)
         return unreleased - (released - releases / 2 if self._trapezoidal else released) * self._seconds
@@ -144,7 +168,9 @@ class Reservoir(Problem):
 
     def _objectives(self, X: Tensor) -> tuple[Tensor, Tensor]:
         limits, volumes, releases = self._limits, self._volumes(X).flatten(0, -2), X.flatten(0, -2)
-        lowest, highest, last = self._level_at(torch.stack([volumes.amin(dim=1), volumes.amax(dim=1), volumes.select(1, -1)])).unbind()
+        lowest, highest, last = self._level_at(
+            torch.stack([volumes.amin(dim=1), volumes.amax(dim=1), volumes.select(1, -1)])
+        ).unbind()
         G = [limits.min_level - lowest, highest - limits.max_level]
         if limits.max_change is not None:
             first = releases.narrow(1, 0, 1)
@@ -152,15 +178,24 @@ class Reservoir(Problem):
             G.append(releases.diff(prepend=before).abs().amax(dim=1) - limits.max_change)
         if limits.final_level is not None:
             G += [limits.final_level[0] - last, last - limits.final_level[1]]
-        return columns([highest, releases.amax(dim=1)]).reshape(*X.shape[:-1], 2), columns(G).reshape(*X.shape[:-1], len(G))
+        return columns([highest, releases.amax(dim=1)]).reshape(*X.shape[:-1], 2), columns(G).reshape(
+            *X.shape[:-1], len(G)
+        )
 
 
 def _checked_curve(levels: ArrayLike, storage: ArrayLike) -> tuple[Tensor, Tensor]:
     heights, volumes = host_floats("levels", levels), host_floats("storage", storage)
-    if heights.ndim != 1 or heights.shape != volumes.shape or len(heights) < 2 or not (heights + volumes).isfinite().all():
+    if (
+        heights.ndim != 1
+        or heights.shape != volumes.shape
+        or len(heights) < 2
+        or not (heights + volumes).isfinite().all()
+    ):
         raise ValueError("levels and storage must be two equally long lists of at least two finite values")
     if heights[0] > heights[-1]:
         heights, volumes = heights.flip(0), volumes.flip(0)
     if len(faults := ((heights.diff() <= 0) | (volumes.diff() <= 0)).nonzero()):
-        raise ValueError(f"the curve is not monotonic after level {heights[faults[0, 0]]:g}; storage must rise with the level")
+        raise ValueError(
+            f"the curve is not monotonic after level {heights[faults[0, 0]]:g}; storage must rise with the level"
+        )
     return heights, volumes

@@ -41,7 +41,9 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator[Executor]:
         try:
             client = stack.enter_context(distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False))
         except OSError:
-            raise ValueError(f"no Dask scheduler answers at {scheduler}; start `dask scheduler`, and pass the address that it prints") from None
+            raise ValueError(
+                f"no Dask scheduler answers at {scheduler}; start `dask scheduler`, and pass the address that it prints"
+            ) from None
         if not client.nthreads():
             print(f"waiting for workers; start them with `dask worker {scheduler}`", file=sys.stderr)
         yield client.get_executor(pure=False)

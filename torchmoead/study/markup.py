@@ -43,7 +43,9 @@ def markdown(title: str, tables: list[Table], notes: list[str]) -> str:
     lines = [f"# {markdown_text(title)}"]
     for table in tables:
         rows = [[markdown_text(name) for name in table.header], ["---"] * len(table.header)]
-        rows += [[f"**{markdown_text(text)}**" if best else markdown_text(text) for text, best in row] for row in table.rows]
+        rows += [
+            [f"**{markdown_text(text)}**" if best else markdown_text(text) for text, best in row] for row in table.rows
+        ]
         lines += ["", f"## {markdown_text(table.title)}", "", *(f"| {' | '.join(row)} |" for row in rows)]
     return "\n".join([*lines, *(f"\n{markdown_text(note)}" for note in notes), ""])
 

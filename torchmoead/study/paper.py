@@ -14,10 +14,15 @@ PARTS = ("variants", "rivals", "small-uf", "many", "p", "replacement", "regions"
 HEADLINE = "moead-2tchmfi"
 VARIANTS = [HEADLINE, "moead-tch", "moead-mtch", "moead-2tch", "moead-tchmfi", "moead-mtchmfi"]
 RIVALS = [HEADLINE, "nsga3", "sms-emoa"]
-PROBLEMS = [*(f"zdt{i}" for i in (1, 2, 3, 4, 6)), *(f"dtlz{i}" for i in (1, 2, 3, 4, 7)), *(f"uf{i}" for i in range(1, 14))]
+PROBLEMS = [
+    *(f"zdt{i}" for i in (1, 2, 3, 4, 6)),
+    *(f"dtlz{i}" for i in (1, 2, 3, 4, 7)),
+    *(f"uf{i}" for i in range(1, 14)),
+]
 QUICK_PROBLEMS, QUICK_SEEDS, QUICK_DIVISOR = ["zdt1", "dtlz2", "uf1"], 5, 20
 ANKANG = {"start_level": 317, "min_level": 300, "max_level": 330, "max_release": 37474, "step_hours": 6}
 FLOOD_BUDGET = 100_000
+FLOOD_INDICATORS = {"indicators": ["hypervolume", "igd"]}  # the hypervolume does not mind the unlike units
 
 
 def run_count(quick: bool, seeds: int | None) -> int:
@@ -49,10 +54,23 @@ def plans(parts: Sequence[str] | None, quick: bool, seeds: int | None, floods: P
     }
     if floods is not None:
         normalized = {"name": HEADLINE, "normalize": True}
-        studies["floods"] = ("Reservoir flood control", _floods(floods, quick), [HEADLINE, normalized, "adaptive", *RIVALS[1:]])
+        studies["floods"] = (
+            "Reservoir flood control",
+            _floods(floods, quick),
+            [HEADLINE, normalized, "adaptive", *RIVALS[1:]],
+        )
     shared = {"seeds": run_count(quick, seeds), "indicators": ["igd", "epsilon_additive", "r2"]}
     return {
-        part: make_plan({"title": title, "problems": rows, "algorithms": columns, **shared}, Path())
+        part: make_plan(
+            {
+                "title": title,
+                "problems": rows,
+                "algorithms": columns,
+                **shared,
+                **(FLOOD_INDICATORS if part == "floods" else {}),
+            },
+            Path(),
+        )
         for part, (title, rows, columns) in studies.items()
         if part in chosen
     }
@@ -63,7 +81,9 @@ def _floods(folder: Path, quick: bool) -> list[dict[str, Any]]:
     for path in sorted(folder.glob("inflow_*.csv")):
         flows = flood.resample(hydrology.read_inflow(Table(path)), ANKANG["step_hours"], "rectangular")
         reservoir = Reservoir(flows, curve.x, curve.y, **ANKANG)  # type: ignore[arg-type]
-        rows.append({"name": reservoir, "label": path.stem, "evaluations": FLOOD_BUDGET // (QUICK_DIVISOR if quick else 1)})
+        rows.append(
+            {"name": reservoir, "label": path.stem, "evaluations": FLOOD_BUDGET // (QUICK_DIVISOR if quick else 1)}
+        )
     if not rows:
         raise ValueError(f"{folder} holds no inflow_*.csv; name the floods' files so")
     return rows

@@ -26,7 +26,20 @@ from torchmoead.study.fingerprint import fingerprint
 from torchmoead.tensors import DTYPES
 
 FORMAT = 1
-KEYS = ("format", "title", "problems", "algorithms", "fronts", "seeds", "evaluations", "indicators", "baseline", "holm", "snapshots", "dtype")
+KEYS = (
+    "format",
+    "title",
+    "problems",
+    "algorithms",
+    "fronts",
+    "seeds",
+    "evaluations",
+    "indicators",
+    "baseline",
+    "holm",
+    "snapshots",
+    "dtype",
+)
 PROBLEM_KEYS = ("name", "label", "evaluations", "pop_size", "reference", "reference_point", "n_obj", "n_var", "options")
 
 
@@ -77,7 +90,9 @@ def read_plan(study: FilePath | Mapping[str, Any]) -> Plan:
             text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
         except UnicodeDecodeError:
             raise ValueError("it is not UTF-8 text; save it with that encoding") from None
-        return make_plan({"title": path.stem, **tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))}, path.parent)
+        return make_plan(
+            {"title": path.stem, **tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))}, path.parent
+        )
 
 
 def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
@@ -107,7 +122,17 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
             cells[row.label, label] = _cell(row, name, settings, seeds, dtype, snapshots)
     baseline = checks.one_of("baseline", spec.get("baseline", columns[0]), columns)
     holm = checks.flag("holm", spec.get("holm", False))
-    return Plan(str(spec.get("title", "Study")), rows, columns, cells, imported, seeds, list(dict.fromkeys(indicators)), baseline, holm)
+    return Plan(
+        str(spec.get("title", "Study")),
+        rows,
+        columns,
+        cells,
+        imported,
+        seeds,
+        list(dict.fromkeys(indicators)),
+        baseline,
+        holm,
+    )
 
 
 def _listed(spec: Mapping[str, Any], key: str, default: list[Any] | None = None) -> list[Any]:
@@ -123,7 +148,9 @@ def _table(entry: Any) -> dict[str, Any]:
 
 def _require_distinct(kind: str, labels: list[Any], remedy: str) -> None:
     if len(set(labels)) < len(labels):
-        raise ValueError(f"the {kind} {next(label for label in labels if labels.count(label) > 1)!r} appears twice; {remedy}")
+        raise ValueError(
+            f"the {kind} {next(label for label in labels if labels.count(label) > 1)!r} appears twice; {remedy}"
+        )
 
 
 def _row(entry: dict[str, Any], budget: Any, folder: Path) -> Row:
@@ -154,7 +181,9 @@ def _suffix(settings: Mapping[str, Any]) -> str:
 def _fronts(path: Path, problem: Problem) -> Tensor:
     F = load_fronts(path).F
     if F.shape[-1] != problem.n_obj:
-        raise ValueError(f"{path} has {F.shape[-1]} objectives, but the problem has {problem.n_obj}; keep just their columns")
+        raise ValueError(
+            f"{path} has {F.shape[-1]} objectives, but the problem has {problem.n_obj}; keep just their columns"
+        )
     return F
 
 
@@ -162,11 +191,15 @@ def _swept(entry: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
     """Return a label, a name and settings for each combination of the swept values."""
     name, label, sweep = entry.pop("name", None), entry.pop("label", None), entry.pop("sweep", {})
     if not isinstance(name, str | Algorithm):
-        raise ValueError(f'an algorithm has the name {name!r}; write name = "moead-2tchmfi", or another of {", ".join(catalog.NAMED)}')
+        raise ValueError(
+            f'an algorithm has the name {name!r}; write name = "moead-2tchmfi", or another of {", ".join(catalog.NAMED)}'
+        )
     if not isinstance(sweep, Mapping):
         raise ValueError("sweep must map settings to lists; write sweep = { p = [1, 2] }")
     label = str(label or (name if isinstance(name, str) else type(name).__name__) + _suffix(entry))
-    choices = [dict(zip(sweep, values, strict=True)) for values in itertools.product(*(_listed(sweep, key) for key in sweep))]
+    choices = [
+        dict(zip(sweep, values, strict=True)) for values in itertools.product(*(_listed(sweep, key) for key in sweep))
+    ]
     return [(label + _suffix(choice), name, entry | choice) for choice in choices]
 
 
@@ -182,14 +215,18 @@ def _imported(entry: dict[str, Any], rows: list[Row], folder: Path) -> dict[tupl
     return found
 
 
-def _cell(row: Row, name: str | Algorithm, settings: dict[str, Any], seeds: tuple[int, ...], dtype: str, snapshots: int) -> Cell:
+def _cell(
+    row: Row, name: str | Algorithm, settings: dict[str, Any], seeds: tuple[int, ...], dtype: str, snapshots: int
+) -> Cell:
     problem = row.problem
     algorithm = protocol.algorithm_for(problem, name, settings) if isinstance(name, str) else replace(name, **settings)
     algorithm = replace(algorithm, pop_size=algorithm.pop_size or row.pop_size)
     algorithm = replace(algorithm, pop_size=algorithm._population(problem.n_obj))
     checks.whole("evaluations", row.evaluations, algorithm._population(problem.n_obj))
     per_run_p = isinstance(getattr(getattr(algorithm, "scalarization", None), "p", None), tuple)
-    Optimizer(problem, algorithm, seeds=seeds if per_run_p else seeds[:1], device="cpu", dtype=DTYPES[dtype], backend="torch")
+    Optimizer(
+        problem, algorithm, seeds=seeds if per_run_p else seeds[:1], device="cpu", dtype=DTYPES[dtype], backend="torch"
+    )
     identity = {
         "problem": problem._identity(),
         "code": _code(row),

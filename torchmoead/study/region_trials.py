@@ -37,12 +37,30 @@ def run_trials(folder: Path, runs: int) -> list[dict[str, Any]]:
         for p, axes in zip(values, figure.subplots(3, 3).T, strict=True):
             scalarization = Scaled(MTCH(), functools.partial(_factor, p, power))
             plot.regions(regions(weights, scalarization, resolution=400), ax=axes[0]).set_title(f"p = {p:.2g}")
-            algorithm = MOEAD(directions=weights, scalarization=scalarization, replacement=rule, max_replacements=1, offspring_batch=1, allocation=False)
+            algorithm = MOEAD(
+                directions=weights,
+                scalarization=scalarization,
+                replacement=rule,
+                max_replacements=1,
+                offspring_batch=1,
+                allocation=False,
+            )
             for problem, ax in zip((ZDT4(), DTLZ4(n_obj=2)), axes[1:], strict=True):
-                history = minimize(problem, algorithm, evaluations=EVALUATIONS, seeds=range(runs), device="cpu", history=20, progress=False).history
+                history = minimize(
+                    problem,
+                    algorithm,
+                    evaluations=EVALUATIONS,
+                    seeds=range(runs),
+                    device="cpu",
+                    history=20,
+                    progress=False,
+                ).history
                 assert history is not None
                 gaps = PTch(2)(history.F, weights) - PTch(2)(problem.pareto_front()[:, None], weights).amin(dim=0)
-                curves = {f"subproblem {i + 1}": (history.evaluations, gaps[..., i].clamp(min=1e-6)) for i in range(len(weights))}
+                curves = {
+                    f"subproblem {i + 1}": (history.evaluations, gaps[..., i].clamp(min=1e-6))
+                    for i in range(len(weights))
+                }
                 plot.convergence(curves, name="gap to the optimum", ax=ax).set_title(f"{problem.name}, p = {p:.2g}")
                 for i, gap in enumerate(np.median(gaps[-1].numpy(), axis=0).tolist(), 1):
                     rows.append({"figure": number, "problem": problem.name, "p": p, "subproblem": i, "median_gap": gap})

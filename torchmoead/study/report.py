@@ -51,7 +51,9 @@ class Report:
 
     def scores(self, problem: str, algorithm: str, indicator: str | None = None) -> Tensor:
         """Return one cell's score for each run; by default in the study's first indicator."""
-        scores = self._scores[checks.one_of("indicator of this study", indicator or self._plan.indicators[0], self._scores)]
+        scores = self._scores[
+            checks.one_of("indicator of this study", indicator or self._plan.indicators[0], self._scores)
+        ]
         if (place := self._place(problem, algorithm)) not in scores:
             raise ValueError(f"{algorithm} has no scores on {problem}; the notes in the report say why")
         return torch.from_numpy(scores[place].copy())
@@ -59,7 +61,9 @@ class Report:
     def _place(self, problem: str, algorithm: str) -> Place:
         place = checks.one_of("problem", problem, self.problems), checks.one_of("algorithm", algorithm, self.algorithms)
         if place in self.failures:
-            raise ValueError(f"{algorithm} failed on {problem} ({self.failures[place]}); correct that, and run the study again")
+            raise ValueError(
+                f"{algorithm} failed on {problem} ({self.failures[place]}); correct that, and run the study again"
+            )
         return place
 
     def _measure(self, row: Row) -> None:
@@ -70,11 +74,15 @@ class Report:
         front = row.reference
         if front is None and sets:
             front = scoring.pooled_front(list(sets.values()), row.problem.maximize)
-            finding = "the joint front of all its runs is the reference" if len(front) else "no run found a feasible point"
+            finding = (
+                "the joint front of all its runs is the reference" if len(front) else "no run found a feasible point"
+            )
             self._remarks.append(f"{row.label} has no known front, and {finding}.")
         if front is None or len(front) == 0:
             return
-        yardstick = self._yardsticks[row.label] = scoring.Yardstick.around(front, row.problem.maximize, row.reference_point)
+        yardstick = self._yardsticks[row.label] = scoring.Yardstick.around(
+            front, row.problem.maximize, row.reference_point
+        )
         for name in plan.indicators:
             try:
                 self._scores[name] |= {place: yardstick.score(name, F).numpy() for place, F in sets.items()}
@@ -120,7 +128,9 @@ class Report:
             marks = self._marks(name, self._plan.baseline)
             for (problem, column), values in scores.items():
                 mark, p = marks.get((problem, column), (None, None))
-                verdict = {statistics.BETTER: "better", statistics.TIE: "tie", statistics.WORSE: "worse", None: None}[mark]
+                verdict = {statistics.BETTER: "better", statistics.TIE: "tie", statistics.WORSE: "worse", None: None}[
+                    mark
+                ]
                 where = {"problem": problem, "algorithm": column, "indicator": name, "runs": len(values)}
                 rows.append(where | scoring.summary(values) | {"versus_baseline": verdict, "p": p})
         return rows
@@ -129,7 +139,9 @@ class Report:
         comparisons = {}
         for name in self._scores:
             marks, (ranks, p, _) = self._marks(name, self._plan.baseline), self._friedman(name)
-            tallies = {column: self._tally(marks, column) for column in self.algorithms if column != self._plan.baseline}
+            tallies = {
+                column: self._tally(marks, column) for column in self.algorithms if column != self._plan.baseline
+            }
             comparisons[name] = {"win_tie_loss": tallies, "friedman_ranks": ranks, "friedman_p": p}
         return {
             "title": self.title,
@@ -140,5 +152,7 @@ class Report:
             "reused": self.reused,
             "cells": self._summaries(),
             "comparisons": comparisons,
-            "failures": [{"problem": row, "algorithm": column, "error": error} for (row, column), error in self.failures.items()],
+            "failures": [
+                {"problem": row, "algorithm": column, "error": error} for (row, column), error in self.failures.items()
+            ],
         }

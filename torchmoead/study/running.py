@@ -51,14 +51,24 @@ def run(
     return run_plans({"": read_plan(study)}, Path(out), executor, chosen, progress)[""]
 
 
-def run_plans(plans: dict[str, Plan], out: Path, executor: Executor | None, device: str, progress: bool | None) -> dict[str, Report]:
+def run_plans(
+    plans: dict[str, Plan], out: Path, executor: Executor | None, device: str, progress: bool | None
+) -> dict[str, Report]:
     """Several plans share one store, so a cell that they have in common runs once."""
     (out / "cells").mkdir(parents=True, exist_ok=True)
     for name in plans:
         writing.check_folder(out / name)
     store = Store(out / "cells")
-    lacking = {name: {place: store.missing(cell, plan.seeds) for place, cell in plan.cells.items()} for name, plan in plans.items()}
-    distinct = {plans[name].cells[place].key: Task(plans[name].cells[place], seeds) for name in plans for place, seeds in lacking[name].items() if seeds}
+    lacking = {
+        name: {place: store.missing(cell, plan.seeds) for place, cell in plan.cells.items()}
+        for name, plan in plans.items()
+    }
+    distinct = {
+        plans[name].cells[place].key: Task(plans[name].cells[place], seeds)
+        for name in plans
+        for place, seeds in lacking[name].items()
+        if seeds
+    }
     tasks, errors, done = list(distinct.values()), {}, 0
     if executor is None:
         for dtype in {task.cell.settings["dtype"] for task in tasks}:

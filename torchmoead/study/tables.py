@@ -53,17 +53,24 @@ def _scores(report: Report, indicator: str, centre: str, spread: str, caption: s
         if count > 1:
             name = "Friedman rank" + ("" if p is None else f" (p = {p:.2g})")
             rows.append([Entry(name), *(Entry(f"{rank:.2f}", rank == min(ranks.values())) for rank in ranks.values())])
-    return Table(f"{indicator}, {caption}; {'larger' if larger else 'smaller'} is better", ["problem", *report.algorithms], rows)
+    return Table(
+        f"{indicator}, {caption}; {'larger' if larger else 'smaller'} is better", ["problem", *report.algorithms], rows
+    )
 
 
 def _tallies(report: Report, indicator: str, against: str) -> list[Entry]:
     marks = report._marks(indicator, against)
-    return [Entry("" if column == against else "/".join(map(str, report._tally(marks, column)))) for column in report.algorithms]
+    return [
+        Entry("" if column == against else "/".join(map(str, report._tally(marks, column))))
+        for column in report.algorithms
+    ]
 
 
 def _pairs(report: Report, indicator: str) -> Table:
     rows = [[Entry(against), *_tallies(report, indicator, against)] for against in report.algorithms]
-    return Table(f"{indicator}, wins/ties/losses of each column against each row", ["against", *report.algorithms], rows)
+    return Table(
+        f"{indicator}, wins/ties/losses of each column against each row", ["against", *report.algorithms], rows
+    )
 
 
 def notes(report: Report) -> list[str]:
@@ -71,11 +78,16 @@ def notes(report: Report) -> list[str]:
     if len(report.algorithms) > 1:
         correction = ", with Holm's correction within each problem" if plan.holm else ""
         lines.append(
-            f"Marks: better (+), worse (-) or tied (=) against {plan.baseline}, by Wilcoxon's rank-sum test at 5%{correction}. "
+            f"Marks: better (+), worse (-) or tied (=) against {plan.baseline}, "
+            f"by Wilcoxon's rank-sum test at 5%{correction}. "
             f"{len(plan.seeds)} runs each."
         )
         if any(0 < report._friedman(name)[2] < len(report.problems) for name in report._scores):
             lines.append("Friedman ranks count only the problems on which every algorithm has scores.")
     counts = {place: len(F) for place, F in plan.imported.items()}
     lines += [f"{column} has {count} runs on {row}, read from a file." for (row, column), count in counts.items()]
-    return [*lines, *report._remarks, *(f"{column} failed on {row}: {error}" for (row, column), error in report.failures.items())]
+    return [
+        *lines,
+        *report._remarks,
+        *(f"{column} failed on {row}: {error}" for (row, column), error in report.failures.items()),
+    ]

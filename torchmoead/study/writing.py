@@ -10,7 +10,20 @@ from torchmoead.study import markup, tables
 from torchmoead.study.planning import FORMAT
 from torchmoead.study.report import Report
 
-SUMMARY_COLUMNS = ["problem", "algorithm", "indicator", "runs", "median", "iqr", "mean", "sd", "min", "max", "versus_baseline", "p"]
+SUMMARY_COLUMNS = [
+    "problem",
+    "algorithm",
+    "indicator",
+    "runs",
+    "median",
+    "iqr",
+    "mean",
+    "sd",
+    "min",
+    "max",
+    "versus_baseline",
+    "p",
+]
 
 
 def check_folder(folder: Path) -> None:
@@ -19,7 +32,9 @@ def check_folder(folder: Path) -> None:
         try:
             newer = json.loads(path.read_bytes())["format"] > FORMAT
         except (ValueError, KeyError, TypeError):
-            raise ValueError(f"{path} is no record of a torchmoead study; move it away, or use another folder") from None
+            raise ValueError(
+                f"{path} is no record of a torchmoead study; move it away, or use another folder"
+            ) from None
         if newer:
             raise ValueError(f"{path} has a newer format than this release's {FORMAT}; upgrade torchmoead")
 
@@ -35,14 +50,24 @@ def write_all(report: Report, folder: Path) -> None:
         for run, value in enumerate(values.tolist())
     ]
     write_rows(folder / "scores.csv", ["problem", "algorithm", "run", "seed", "indicator", "value"], scores)
-    write_rows(folder / "summary.csv", SUMMARY_COLUMNS, [[row[name] for name in SUMMARY_COLUMNS] for row in report._summaries()])
+    write_rows(
+        folder / "summary.csv",
+        SUMMARY_COLUMNS,
+        [[row[name] for name in SUMMARY_COLUMNS] for row in report._summaries()],
+    )
     record = {
         "format": FORMAT,
         "versions": versions,
         **{name: getattr(plan, name) for name in ("title", "seeds", "indicators", "baseline", "holm")},
         "reference_points": {row: each.reference_point.tolist() for row, each in report._yardsticks.items()},
         "cells": [
-            {"problem": row, "algorithm": column, "key": cell.key, "error": report.failures.get((row, column)), "settings": cell.settings}
+            {
+                "problem": row,
+                "algorithm": column,
+                "key": cell.key,
+                "error": report.failures.get((row, column)),
+                "settings": cell.settings,
+            }
             for (row, column), cell in plan.cells.items()
         ],
     }

@@ -18,7 +18,7 @@ def add(archive: Archive, state: State, F: Objectives, violation: Violations | N
 
 
 def offer(archive: Archive, scale: Tensor, x: Tensor, f: Tensor, usable: Tensor) -> None:
-    welcome = usable & ~(archive.F <= f).all(dim=1).any(dim=-1, keepdim=True)
+    welcome = usable & ~(f >= archive.F).all(dim=1).any(dim=-1, keepdim=True)
     beaten = (f <= archive.F).all(dim=1) & welcome
     archive.F.masked_fill_(beaten[:, None], math.inf)
     archive.gap.masked_fill_(beaten, -1)

@@ -7,7 +7,9 @@ from torchmoead import random
 from torchmoead.kernels import data
 from torchmoead.kernels.triton.random import below, words
 
-MATE, CROSS, MUTATE, MUTATION_STEP, ROUND = map(tl.constexpr, (random.MATE, random.CROSS, random.MUTATE, random.MUTATION_STEP, random.ROUND))
+MATE, CROSS, MUTATE, MUTATION_STEP, ROUND = map(
+    tl.constexpr, (random.MATE, random.CROSS, random.MUTATE, random.MUTATION_STEP, random.ROUND)
+)
 POOL, FIRST_MATE, SECOND_MATE = map(tl.constexpr, (data.POOL, data.FIRST_MATE, data.SECOND_MATE))
 OPERATOR, FORCED, ENTRANTS = map(tl.constexpr, (data.OPERATOR, data.FORCED, data.ENTRANTS))
 RATE_STEPS, TABLE_SHIFT, TABLE_SIZE = map(tl.constexpr, (data.RATE_STEPS, data.TABLE_SHIFT, data.TABLE_SIZE))
@@ -22,10 +24,15 @@ def clamp(value: tl.tensor, lower: tl.tensor, upper: tl.tensor) -> tl.tensor:
 
 @triton.jit(do_not_specialize=["step", "first_position"])
 def breed(
-    X: tl.tensor, utility: tl.tensor, odds: tl.tensor, offspring: tl.tensor, pool: tl.tensor, operator: tl.tensor, keys: tl.tensor, lower: tl.tensor, upper: tl.tensor, integer: tl.tensor, axes: tl.tensor,
-    neighbours: tl.tensor, crossover: tl.tensor, cross_limit: tl.tensor, de_scale: tl.tensor, spread: tl.tensor, mutation_limit: tl.tensor, mutation_steps: tl.tensor,
-    step: tl.tensor, first_position: tl.tensor, pop: tl.tensor, batch: tl.tensor, n_var: tl.tensor, generation: tl.tensor, axis_count: tl.tensor, neighbour_count: tl.tensor, neighbour_stride: tl.tensor, local_limit: tl.tensor,
-    tournament: tl.constexpr, operators: tl.constexpr, has_integer: tl.constexpr, CHILDREN: tl.constexpr, VARIABLES: tl.constexpr,
+    X: tl.tensor, utility: tl.tensor, odds: tl.tensor, offspring: tl.tensor, pool: tl.tensor, operator: tl.tensor,
+    keys: tl.tensor, lower: tl.tensor, upper: tl.tensor, integer: tl.tensor, axes: tl.tensor,
+    neighbours: tl.tensor, crossover: tl.tensor, cross_limit: tl.tensor, de_scale: tl.tensor, spread: tl.tensor,
+    mutation_limit: tl.tensor, mutation_steps: tl.tensor,
+    step: tl.tensor, first_position: tl.tensor, pop: tl.tensor, batch: tl.tensor, n_var: tl.tensor,
+    generation: tl.tensor, axis_count: tl.tensor, neighbour_count: tl.tensor, neighbour_stride: tl.tensor,
+    local_limit: tl.tensor,
+    tournament: tl.constexpr, operators: tl.constexpr, has_integer: tl.constexpr, CHILDREN: tl.constexpr,
+    VARIABLES: tl.constexpr,
 ) -> None:  # fmt: skip
     groups = tl.cdiv(batch, CHILDREN)
     run = (tl.program_id(0) // groups).to(tl.int64)

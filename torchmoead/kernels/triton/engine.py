@@ -86,7 +86,12 @@ class Engine(engine.Engine):
 
     def replace(self, F: Tensor, violation: Tensor | None, step: int) -> None:
         constrained = violation is not None
-        self.arguments.update(step=step % 2**28, new_F=F.contiguous(), new_violation=violation if constrained else F, constrained=constrained)
+        self.arguments.update(
+            step=step % 2**28,
+            new_F=F.contiguous(),
+            new_violation=violation if constrained else F,
+            constrained=constrained,
+        )
         with self._on_device():
             self.launch(replace.take_in, (len(self.state.X),))
             self.launch(replace.screen, self._grid("batch", "CHILDREN", "pop", "TILE"))

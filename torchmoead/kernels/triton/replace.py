@@ -22,7 +22,17 @@ ORDER, INFINITY, NEVER = tl.constexpr(random.ORDER), tl.constexpr(float("inf")),
 
 
 @triton.jit
-def scalarize(F: tl.tensor, F_stride: tl.tensor, present: tl.tensor, shift: tl.tuple, terms: tl.tuple, index: tl.tensor, pop: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr) -> tl.tensor:
+def scalarize(
+    F: tl.tensor,
+    F_stride: tl.tensor,
+    present: tl.tensor,
+    shift: tl.tuple,
+    terms: tl.tuple,
+    index: tl.tensor,
+    pop: tl.tensor,
+    n_obj: tl.constexpr,
+    form: tl.constexpr,
+) -> tl.tensor:
     """Return the fitness of the points at `F` on the subproblems `index`; the two broadcast."""
     ideal, scale = shift
     coefficients, factor, theta = terms
@@ -42,13 +52,16 @@ def scalarize(F: tl.tensor, F_stride: tl.tensor, present: tl.tensor, shift: tl.t
             value = (tl.load(F + k * F_stride, mask=present, other=0) - tl.load(ideal + k)) * tl.load(scale + k)
             offset = value - total * tl.load(coefficients + k * pop + index, mask=live, other=0)
             across += offset * offset
-        total = tl.load(factor + index, mask=live, other=0) * (total + tl.load(theta) * tl.sqrt(across.to(tl.float64)).to(total.dtype))
+        total = tl.load(factor + index, mask=live, other=0) * (
+            total + tl.load(theta) * tl.sqrt(across.to(tl.float64)).to(total.dtype)
+        )
     return total
 
 
 @triton.jit
 def take_in(
-    new_F: tl.tensor, new_violation: tl.tensor, marked: tl.tensor, ideal: tl.tensor, failures: tl.tensor, batch: tl.tensor,
+    new_F: tl.tensor, new_violation: tl.tensor, marked: tl.tensor, ideal: tl.tensor, failures: tl.tensor,
+    batch: tl.tensor,
     n_obj: tl.constexpr, constrained: tl.constexpr, TILE: tl.constexpr,
 ) -> None:  # fmt: skip
     run = tl.program_id(0).to(tl.int64)
@@ -74,8 +87,10 @@ def take_in(
 
 @triton.jit
 def screen(
-    F: tl.tensor, violation: tl.tensor, new_F: tl.tensor, marked: tl.tensor, ideal: tl.tensor, scale: tl.tensor, coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor,
-    fitness: tl.tensor, source: tl.tensor, flags: tl.tensor, pop: tl.tensor, batch: tl.tensor, subproblem_stride: tl.tensor,
+    F: tl.tensor, violation: tl.tensor, new_F: tl.tensor, marked: tl.tensor, ideal: tl.tensor, scale: tl.tensor,
+    coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor,
+    fitness: tl.tensor, source: tl.tensor, flags: tl.tensor, pop: tl.tensor, batch: tl.tensor,
+    subproblem_stride: tl.tensor,
     n_obj: tl.constexpr, form: tl.constexpr, CHILDREN: tl.constexpr, TILE: tl.constexpr,
 ) -> None:  # fmt: skip
     groups = tl.cdiv(batch, CHILDREN)
@@ -85,7 +100,9 @@ def screen(
     index = (tile * TILE + tl.arange(0, TILE))[None, :]
     live = index < pop
     held = tl.load(violation + run * pop + index, mask=live, other=0)
-    incumbent = tl.where(held == 0, scalarize(F + run * n_obj * pop + index, pop, live, shift, terms, index, pop, n_obj, form), INFINITY)
+    incumbent = tl.where(
+        held == 0, scalarize(F + run * n_obj * pop + index, pop, live, shift, terms, index, pop, n_obj, form), INFINITY
+    )
     if group == 0:
         tl.store(fitness + run * pop + index, incumbent, mask=live)
         tl.store(source + run * pop + index, -1, mask=live)
@@ -100,9 +117,12 @@ def screen(
 
 @triton.jit(do_not_specialize=["step"])
 def settle(
-    violation: tl.tensor, new_F: tl.tensor, marked: tl.tensor, ideal: tl.tensor, scale: tl.tensor, coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor, fitness: tl.tensor, source: tl.tensor,
-    flags: tl.tensor, pool: tl.tensor, gain: tl.tensor, neighbours: tl.tensor, keys: tl.tensor, step: tl.tensor, pop: tl.tensor, batch: tl.tensor, subproblem_stride: tl.tensor, neighbour_count: tl.tensor,
-    neighbour_stride: tl.tensor, replacements: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr, rule: tl.constexpr, TILE: tl.constexpr, TILES: tl.constexpr,
+    violation: tl.tensor, new_F: tl.tensor, marked: tl.tensor, ideal: tl.tensor, scale: tl.tensor,
+    coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor, fitness: tl.tensor, source: tl.tensor,
+    flags: tl.tensor, pool: tl.tensor, gain: tl.tensor, neighbours: tl.tensor, keys: tl.tensor, step: tl.tensor,
+    pop: tl.tensor, batch: tl.tensor, subproblem_stride: tl.tensor, neighbour_count: tl.tensor,
+    neighbour_stride: tl.tensor, replacements: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr, rule: tl.constexpr,
+    TILE: tl.constexpr, TILES: tl.constexpr,
 ) -> None:  # fmt: skip
     run, tiles = tl.program_id(0).to(tl.int64), tl.cdiv(pop, TILE)
     shift = (ideal + run * n_obj, scale + run * n_obj)
@@ -124,8 +144,13 @@ def settle(
             while tile < tiles:
                 index = tile * TILE + tl.arange(0, TILE)
                 live = index < pop
-                held, incumbent = tl.load(helds + index, mask=live, other=0), tl.load(incumbents + index, mask=live, other=0)
-                value = tl.where(own == 0, scalarize(point, 1, row >= 0, shift, terms, index, pop, n_obj, form), INFINITY)
+                held, incumbent = (
+                    tl.load(helds + index, mask=live, other=0),
+                    tl.load(incumbents + index, mask=live, other=0),
+                )
+                value = tl.where(
+                    own == 0, scalarize(point, 1, row >= 0, shift, terms, index, pop, n_obj, form), INFINITY
+                )
                 improves = live & ((value < incumbent) | (own < held))
                 won = tl.where(improves, tl.where(held > 0, INFINITY, incumbent - value), 0)
                 if by_rule:
@@ -134,18 +159,29 @@ def settle(
                 else:
                     member = index < tl.where(centre < 0, pop, 0)
                     for place in range(tl.where(centre < 0, 0, neighbour_count)):
-                        member |= index == tl.load(neighbours + run * neighbour_stride + centre * neighbour_count + place)
+                        member |= index == tl.load(
+                            neighbours + run * neighbour_stride + centre * neighbour_count + place
+                        )
                     # The 30-bit priority is split in two, as float32 cannot hold it whole.
                     earliness = (NEVER - words(keys + 2 * run, step, ORDER, index.to(tl.int64) + child * pop)) >> 1
                     major = tl.where(improves & member, (earliness >> 15).to(own.dtype), -1)
                     minor = (earliness & 32767).to(own.dtype)
                 best_major = tl.max(major)
                 best_minor = tl.max(tl.where(major == best_major, minor, -INFINITY))
-                if (best_major > top_major) | ((best_major >= 0) & (best_major == top_major) & (best_minor > top_minor)):
+                if (best_major > top_major) | (
+                    (best_major >= 0) & (best_major == top_major) & (best_minor > top_minor)
+                ):
                     top_major, top_minor = best_major, best_minor
                     winner = tl.min(tl.where((major == best_major) & (minor == best_minor), index, NEVER))
-                    top_value, top_gain = tl.max(tl.where(index == winner, value, -INFINITY)), tl.max(tl.where(index == winner, won, 0))
-                tile = tl.where(by_least, tile + 1, tl.min(tl.where(flagged & (tl.arange(0, TILES) > tile), tl.arange(0, TILES), NEVER)))
+                    top_value, top_gain = (
+                        tl.max(tl.where(index == winner, value, -INFINITY)),
+                        tl.max(tl.where(index == winner, won, 0)),
+                    )
+                tile = tl.where(
+                    by_least,
+                    tile + 1,
+                    tl.min(tl.where(flagged & (tl.arange(0, TILES) > tile), tl.arange(0, TILES), NEVER)),
+                )
             tl.debug_barrier()
             tl.store(incumbents + winner, top_value, mask=top_gain > 0)
             tl.store(helds + winner, own, mask=top_gain > 0)
@@ -157,7 +193,8 @@ def settle(
 
 @triton.jit
 def commit(
-    X: tl.tensor, F: tl.tensor, offspring: tl.tensor, new_F: tl.tensor, source: tl.tensor, pop: tl.tensor, batch: tl.tensor, n_var: tl.tensor,
+    X: tl.tensor, F: tl.tensor, offspring: tl.tensor, new_F: tl.tensor, source: tl.tensor, pop: tl.tensor,
+    batch: tl.tensor, n_var: tl.tensor,
     n_obj: tl.constexpr, MEMBERS: tl.constexpr, VARIABLES: tl.constexpr,
 ) -> None:  # fmt: skip
     groups = tl.cdiv(pop, MEMBERS)
@@ -166,7 +203,11 @@ def commit(
     variable = (tl.program_id(1) * VARIABLES + tl.arange(0, VARIABLES))[None, :]
     child = tl.load(source + run * pop + index, mask=index < pop, other=-1)
     row, copied = run * batch + child, (child >= 0) & (variable < n_var)
-    tl.store(X + (run * pop + index) * n_var + variable, tl.load(offspring + row * n_var + variable, mask=copied), mask=copied)
+    tl.store(
+        X + (run * pop + index) * n_var + variable,
+        tl.load(offspring + row * n_var + variable, mask=copied),
+        mask=copied,
+    )
     first = tl.where(tl.program_id(1) == 0, child, -1) >= 0
     for k in tl.static_range(n_obj):
         tl.store(F + (run * n_obj + k) * pop + index, tl.load(new_F + row * n_obj + k, mask=first), mask=first)

@@ -1,0 +1,21 @@
+import argparse
+import importlib
+
+SUITES = {
+    "speed": "MOEA/D beside pygmo's and pymoo's",
+    "elitist": "NSGA-III and SMS-EMOA beside pymoo's",
+    "quality": "the default algorithm against five rivals (hours the first time, then cached)",
+    "engineering": "constrained design problems against pymoo",
+    "scaling": "time and memory at ten times each size, and the largest sizes",
+}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="scripts/bench")
+    listing = "; ".join(f"{name}: {purpose}" for name, purpose in SUITES.items())
+    parser.add_argument("suite", nargs="?", default="speed", choices=SUITES, help=listing)
+    parser.add_argument("--device", default="cpu", help="where torchmoead runs in the speed suite, such as cuda")
+    arguments = parser.parse_args()
+    if arguments.suite != "speed" and arguments.device != "cpu":
+        parser.error("--device belongs to the speed suite")
+    main = importlib.import_module(f"benchmarks.{arguments.suite}").main
+    main(arguments.device) if arguments.suite == "speed" else main()
