@@ -60,7 +60,8 @@ class Result:
 
     def __repr__(self) -> str:
         runs, pop, n_obj = self.F.shape
-        return f"<Result: {runs} runs ({int(self.feasible.sum())} feasible), {pop} points, {n_obj} objectives, {self.evaluations:,} evaluations each>"
+        sizes = f"{pop} points, {n_obj} objectives, {self.evaluations:,} evaluations each"
+        return f"<Result: {runs} runs ({int(self.feasible.sum())} feasible), {sizes}>"
 
     @property
     def feasible(self) -> Tensor:

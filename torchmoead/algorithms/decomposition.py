@@ -9,7 +9,7 @@ from torch import Tensor
 from torchmoead.algorithms import adaptation
 from torchmoead.algorithms.base import Points, Search, Setting, breeding_plan
 from torchmoead.algorithms.preference import focused
-from torchmoead.directions import nearest_neighbours
+from torchmoead.directions import BLOCK, nearest_neighbours
 from torchmoead.kernels.data import Archive, Crossover, Rule, Subproblems
 from torchmoead.kernels.torch.replace import fitness_of
 from torchmoead.scalarization import Form, as_scalarization, scaled_terms
@@ -22,14 +22,14 @@ TOURNAMENT = 10
 UTILITY_PERIOD = 30  # generations
 LARGEST_MATCHING = 2000
 SBX_KIND = Crossover.SBX_WITH_BASE
-MARGIN = 0.03
-SHIFT = 0.03
+MARGIN = 0.0
+SHIFT = 0.0
 PERIOD = 1
 CAPACITY = 8
 
 
 def archive_capacity(pop: int) -> int:
-    return max(2 * pop, min(CAPACITY * pop, 1024))
+    return BLOCK * math.ceil(max(2 * pop, min(CAPACITY * pop, 1024)) / BLOCK)
 
 
 def generation_size(pop: int, n_obj: int, allocation: bool) -> int:
@@ -85,7 +85,7 @@ class Decomposition(Search):
             self._archive = Archive(
                 setting.full(capacity, len(setting.lower)),
                 setting.full(n_obj, capacity, value=math.inf),
-                setting.full(capacity, value=-1),
+                setting.full(capacity, value=-1, dtype=torch.float32),
             )
         if algorithm.preference is not None:
             self._aspiration = setting.tensor(

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 import torch
 
@@ -103,7 +104,8 @@ class MOEAD(Algorithm):
 
     @property
     def _variations(self) -> tuple[SBX | DE, ...]:
-        return self.variation if isinstance(self.variation, tuple) and self.variation else (self.variation,)  # type: ignore[return-value]
+        given: Any = self.variation
+        return given if isinstance(given, tuple) and given else (given,)
 
     def _weights(self, n_obj: int) -> torch.Tensor:
         if self.directions is None:

@@ -103,7 +103,8 @@ def read_curve(
     direction = 1 if np.median(np.diff(levels)) > 0 else -1
     for name, values in (("level", levels), ("storage", volumes)):
         if (faults := np.diff(values) * direction <= 0).any():
-            cause = f"the curve is not monotonic, as the {name} does not {'rise' if direction > 0 else 'fall'} from the row before"
+            way = "rise" if direction > 0 else "fall"
+            cause = f"the curve is not monotonic, as the {name} does not {way} from the row before"
             raise table.error(table.rows[int(faults.argmax()) + 1], f"{cause}; correct or delete one of the two")
     return Series(
         levels[::direction],
@@ -152,7 +153,8 @@ def _converted(table: Table, column: int, kind: str, flag: str | None) -> tuple[
         raise ValueError(
             f"{table.path}: {table.label(column)} is in {unit.name}, but --{kind}-unit says {flag}; correct one of them"
         )
-    reading = f"{table.path.name}: {table.label(column)} is the {kind} in {unit.name}, from the {'header' if stated else 'flag'}"
+    source = "header" if stated else "flag"
+    reading = f"{table.path.name}: {table.label(column)} is the {kind} in {unit.name}, from the {source}"
     return table.numbers(column) * unit.factor, reading
 
 

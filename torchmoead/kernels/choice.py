@@ -29,13 +29,13 @@ def obstacle(backend: str, device: torch.device) -> str | None:
 
 
 def engine_class(backend: str) -> type[Engine]:
-    return importlib.import_module(f"torchmoead.kernels.{backend}.engine").Engine  # type: ignore[no-any-return]
+    return importlib.import_module(f"torchmoead.kernels.{backend}.engine").Engine
 
 
 def verdict(backend: str, device: torch.device, dtype: torch.dtype) -> str | None:
     """Return the guard's complaint about a back end, if it has one."""
     try:
-        return guard.fault(engine_class(backend), device, dtype)
+        return guard.fault(engine_class(backend), device, dtype)  # type: ignore[arg-type]
     except ImportError as error:
         return f"failed to import ({error})"
 

@@ -14,6 +14,7 @@ TABLE_BITS = 12
 TABLE_SIZE = 2**TABLE_BITS
 TABLE_SHIFT = 31 - TABLE_BITS  # a word's top bits index a table
 RATE_STEPS = 2**16  # a word's low bits decide whether a variable is crossed
+FARTHEST_PLACE = 1e18  # in the archive; squared distances then fit float32
 MIN_GAIN = 0.001  # the relative gain that resets a subproblem's utility
 
 # Rows of the MATE stream; the tournament's entrants follow them.
@@ -107,9 +108,9 @@ class Subproblems(Tensors):
 
 @dataclass
 class Archive(Tensors):
-    X: Tensor  # [runs, capacity, n_var]
+    X: Tensor  # [runs, capacity, n_var]; the capacity is a multiple of 16
     F: Tensor  # [runs, n_obj, capacity]; infinite in an empty slot
-    gap: Tensor  # [runs, capacity]: squared distance to the nearest member on entry; -1 in an empty slot
+    gap: Tensor  # [runs, capacity], float32: squared distance to the nearest member on entry; -1 if empty
 
 
 def spread_table(eta: float) -> np.ndarray:

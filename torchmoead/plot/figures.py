@@ -80,7 +80,7 @@ def front(
         ax.set_box_aspect(None, zoom=0.85)
         ax.locator_params(nbins=4)
     ax.legend(loc="upper right", fontsize="small")
-    return ax  # type: ignore[no-any-return]
+    return ax
 
 
 def front_figure(
@@ -147,7 +147,7 @@ def convergence(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, name: str 
         positive &= bool((scores > 0).all())
     ax.set(xlabel="evaluations", ylabel=f"{plain(name)} (median and quartiles)", yscale="log" if positive else "linear")
     ax.legend(fontsize="small")
-    return ax  # type: ignore[no-any-return]
+    return ax
 
 
 def regions(partition: Regions, *, ax: Any = None) -> Axes:
@@ -167,4 +167,4 @@ def regions(partition: Regions, *, ax: Any = None) -> Axes:
         handles += ax.plot(*partition.incumbents.T, "ko", markersize=4, label="incumbents")
     ax.set(xlabel="f1", ylabel="f2", aspect="equal", xlim=(0, reach * 1.3), ylim=(0, reach * 1.3))
     ax.legend(handles=handles, fontsize="x-small", loc="upper right")
-    return ax  # type: ignore[no-any-return]
+    return ax

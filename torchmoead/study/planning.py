@@ -192,7 +192,7 @@ def _swept(entry: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
     name, label, sweep = entry.pop("name", None), entry.pop("label", None), entry.pop("sweep", {})
     if not isinstance(name, str | Algorithm):
         raise ValueError(
-            f'an algorithm has the name {name!r}; write name = "moead-2tchmfi", or another of {", ".join(catalog.NAMED)}'
+            f"an algorithm has the name {name!r}; set name to one of {', '.join(catalog.NAMED)}"
         )
     if not isinstance(sweep, Mapping):
         raise ValueError("sweep must map settings to lists; write sweep = { p = [1, 2] }")

@@ -20,22 +20,8 @@ from torchmoead.kernels.data import (
 )
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.random import words
-from torchmoead.kernels.numba.simd import (
-    LANES,
-    below,
-    compress,
-    floor,
-    gather,
-    lanes,
-    like,
-    load,
-    maximum,
-    minimum,
-    prefetch,
-    scatter,
-    store,
-    where,
-)
+from torchmoead.kernels.numba.memory import compress, gather, load, prefetch, scatter, store
+from torchmoead.kernels.numba.simd import LANES, below, bits, floor, lanes, like, maximum, minimum, where
 from torchmoead.random import CROSS, MATE, MUTATE, MUTATION_STEP, ROUND
 
 DE, SBX_WITH_BASE = Crossover.DE.value, Crossover.SBX_WITH_BASE.value
@@ -54,11 +40,11 @@ def mate(s: Any, run: int, step: int, keys: Any, parents: Any) -> None:
         base = where(base >= s.generation, base - s.generation, base)
         if s.tournament > 0:
             on_axis = live & (base < s.axis_count)
-            axis = gather(s.axes, base, on_axis)
+            axis = gather(s.axes, base, on_axis) if bits(on_axis) else base
             best = like(utility, -1e30)
             for turn in range(s.tournament):
                 entrant = below(words(key, child + (ENTRANTS + turn) * batch), pop)
-                value = gather(utility, entrant, live)
+                value = gather(utility, entrant, lanes() < LANES)
                 base = where(value > best, entrant, base)
                 best = maximum(value, best)
             base = where(on_axis, axis, base)
@@ -109,7 +95,7 @@ def cross(s: Any, run: int, keys: Any, parents: Any, mutated: Any) -> int:
                 crossed |= lanes() == parents[3 * batch + child] - first
                 value = where(crossed, where(stepped == bound, stepped, redrawn), x)
             else:
-                half_spread = gather(spread, word >> TABLE_SHIFT, crossed)
+                half_spread = gather(spread, word >> TABLE_SHIFT, lanes() < LANES)
                 share = where((word & RATE_STEPS) > 0, 0.5 + half_spread, 0.5 - half_spread)
                 value = where(crossed, r1 + like(X, share) * (r2 - r1), r1)
             value = minimum(maximum(value, lower), upper)

@@ -28,7 +28,7 @@ helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapp
 inlined = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
 
 
-class Struct(types.Record):  # type: ignore[misc]
+class Struct(types.Record):
     """A record that may hold pointers, which a NumPy dtype cannot describe."""
 
     @property

@@ -93,12 +93,13 @@ class Engine(engine.Engine):
     def add_to_archive(self, members: Archive, F: Tensor, violation: Tensor | None) -> None:
         if self._archive is None:
             _, n_obj, capacity = members.F.shape
-            memory = scratch(self._threads, F.dtype, reals=n_obj)
+            memory = scratch(self._threads, torch.float32, reals=(n_obj + 1) * capacity + n_obj)
             self._archive = self._kernel(
                 "archive",
                 **_members(members),
                 **memory,
                 offspring=self.state.offspring,
+                ideal=self.state.ideal,
                 scale=self.state.scale,
                 capacity=capacity,
             )
@@ -106,7 +107,7 @@ class Engine(engine.Engine):
         self._archive.launch()
 
     def reduce_by_hypervolume(self, F: Tensor, violation: Tensor, rays: Tensor | None) -> Tensor:
-        _, points, n_obj = F.shape
+        points = F.shape[1]
         ray_count = 0 if rays is None else len(rays)
         rank = torch.empty_like(violation, dtype=torch.int32)
         self._kernel(

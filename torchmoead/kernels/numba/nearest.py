@@ -5,7 +5,8 @@ from typing import Any
 
 from torchmoead.kernels.data import Distance
 from torchmoead.kernels.numba.compiler import share
-from torchmoead.kernels.numba.simd import LANES, lanes, like, load, maximum, minimum, store, where
+from torchmoead.kernels.numba.memory import load, store
+from torchmoead.kernels.numba.simd import LANES, lanes, like, maximum, minimum, where
 
 SQUARED, SQUARED_EXCESS, LARGEST_EXCESS, LARGEST_PRODUCT = (kind.value for kind in Distance)
 

@@ -15,14 +15,14 @@ LANES = 16
 INT, BIT = ir.IntType(32), ir.IntType(1)
 
 
-class Vector(types.Type):  # type: ignore[misc]
+class Vector(types.Type):
     def __init__(self, dtype: Any) -> None:
         self.dtype = dtype
         super().__init__(f"Vector({dtype})")
 
 
 @register_model(Vector)
-class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, vector: Vector) -> None:
         super().__init__(manager, vector, ir.VectorType(manager.lookup(vector.dtype).get_value_type(), LANES))
 
@@ -46,12 +46,12 @@ def _common(*operands: Any) -> Any:
     return vectors.pop() if len(vectors) == 1 else None
 
 
-def _call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
+def call(builder: Any, name: str, returns: Any, *arguments: Any) -> Any:
     signature = ir.FunctionType(returns, [argument.type for argument in arguments])
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-def _suffix(vector: Any) -> str:
+def suffix(vector: Any) -> str:
     return f"v{LANES}{vector.element.intrinsic_name}"
 
 
@@ -130,101 +130,25 @@ def where(_: Any, mask: Any, a: Any, b: Any) -> Any:
 
 @intrinsic
 def like(_: Any, pointer: Any, value: Any) -> Any:
-    """Convert a scalar, or a vector of ints or narrower floats, to a vector of the pointer's type."""
+    """Convert a scalar, or a vector of ints or floats, to a vector of the pointer's type."""
     kind = Vector(pointer.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         if value == kind or not isinstance(value, Vector):
             return _widen(context, builder, values[1], value, kind)
-        return (builder.sitofp if value == INTS else builder.fpext)(values[1], context.get_value_type(kind))
+        resize = builder.fpext if value.dtype.bitwidth < kind.dtype.bitwidth else builder.fptrunc
+        return (builder.sitofp if value == INTS else resize)(values[1], context.get_value_type(kind))
 
     return kind(pointer, value), emit
 
 
-def _addresses(builder: Any, pointer: Any, index: Any, size: int) -> Any:
-    longs = ir.VectorType(ir.IntType(64), LANES)
-    offsets = builder.mul(builder.sext(index, longs), ir.Constant(longs, [size] * LANES))
-    address = builder.gep(builder.bitcast(pointer, cgutils.voidptr_t), [INT(0)])
-    # llvmlite cannot build a vector getelementptr, which is what lets LLVM use 32-bit gather indices.
-    address.indices, address.type = [offsets], ir.VectorType(cgutils.voidptr_t, LANES)
-    address.operands = [address.pointer, offsets]
-    return address
-
-
-@intrinsic
-def load(_: Any, pointer: Any, mask: Any) -> Any:
-    """Read consecutive values. Lanes outside the mask are zero and touch no memory."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(signature.return_type)
-        return _call(builder, f"llvm.masked.load.{_suffix(kind)}.p0", kind, values[0], INT(1), values[1], kind(None))
-
-    return Vector(pointer.dtype)(pointer, mask), emit
-
-
-@intrinsic
-def store(_: Any, pointer: Any, vector: Any, mask: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        _call(
-            builder,
-            f"llvm.masked.store.{_suffix(values[1].type)}.p0",
-            ir.VoidType(),
-            values[1],
-            values[0],
-            INT(1),
-            values[2],
-        )
-
-    return types.void(pointer, Vector(pointer.dtype), mask), emit
-
-
-@intrinsic
-def gather(_: Any, pointer: Any, index: Any, mask: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(signature.return_type)
-        addresses = _addresses(builder, values[0], values[1], pointer.dtype.bitwidth // 8)
-        return _call(
-            builder, f"llvm.masked.gather.{_suffix(kind)}.v{LANES}p0", kind, addresses, INT(1), values[2], kind(None)
-        )
-
-    return Vector(pointer.dtype)(pointer, INTS, mask), emit
-
-
-@intrinsic
-def scatter(_: Any, pointer: Any, index: Any, vector: Any, mask: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        addresses = _addresses(builder, values[0], values[1], pointer.dtype.bitwidth // 8)
-        name = f"llvm.masked.scatter.{_suffix(values[2].type)}.v{LANES}p0"
-        _call(builder, name, ir.VoidType(), values[2], addresses, INT(1), values[3])
-
-    return types.void(pointer, INTS, Vector(pointer.dtype), mask), emit
-
-
-@intrinsic
-def compress(_: Any, pointer: Any, vector: Any, mask: Any) -> Any:
-    """Write the lanes of the mask next to each other, and return their count."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        _call(
-            builder,
-            f"llvm.masked.compressstore.{_suffix(values[1].type)}",
-            ir.VoidType(),
-            values[1],
-            values[0],
-            values[2],
-        )
-        return builder.ctpop(_bits(builder, values[2]))
-
-    return types.int64(pointer, Vector(pointer.dtype), mask), emit
-
-
-def _bits(builder: Any, mask: Any) -> Any:
+def mask_bits(builder: Any, mask: Any) -> Any:
     return builder.zext(builder.bitcast(mask, ir.IntType(LANES)), ir.IntType(64))
 
 
 @intrinsic
 def bits(_: Any, mask: Any) -> Any:
-    return types.int64(mask), lambda context, builder, signature, values: _bits(builder, values[0])
+    return types.int64(mask), lambda context, builder, signature, values: mask_bits(builder, values[0])
 
 
 @intrinsic
@@ -249,7 +173,7 @@ def below(_: Any, words: Any, bound: Any) -> Any:
 def _unary(name: str) -> Any:
     def apply(_: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            return _call(builder, f"llvm.{name}.{_suffix(values[0].type)}", values[0].type, values[0])
+            return call(builder, f"llvm.{name}.{suffix(values[0].type)}", values[0].type, values[0])
 
         return vector(vector), emit
 
@@ -273,22 +197,6 @@ def _reduction(symbol: str) -> Any:
 
 floor, sqrt = _unary("floor"), _unary("sqrt")
 smallest, largest = _reduction("<"), _reduction(">")
-
-
-@intrinsic
-def prefetch(_: Any, pointer: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        _call(
-            builder,
-            "llvm.prefetch.p0",
-            ir.VoidType(),
-            builder.bitcast(values[0], cgutils.voidptr_t),
-            INT(0),
-            INT(3),
-            INT(1),
-        )
-
-    return types.void(pointer), emit
 
 
 @intrinsic

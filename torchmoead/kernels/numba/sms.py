@@ -4,20 +4,8 @@ import math
 from typing import Any
 
 from torchmoead.kernels.numba.compiler import helper, inlined, share
-from torchmoead.kernels.numba.simd import (
-    LANES,
-    bits,
-    compress,
-    lanes,
-    largest,
-    like,
-    load,
-    lowest_bit,
-    maximum,
-    minimum,
-    store,
-    where,
-)
+from torchmoead.kernels.numba.memory import compress, load, store
+from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, minimum, where
 
 ABSENT, INFEASIBLE = -1, -2
 
@@ -153,7 +141,7 @@ def least_useful(
         point = front[place]
         if worth[point] < worth[least] or (worth[point] == worth[least] and point < least):
             least = point
-    return least  # type: ignore[no-any-return]
+    return least
 
 
 def kernel(s: Any) -> None:

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import Archive, State
+from torchmoead.kernels.data import FARTHEST_PLACE, Archive, State
 from torchmoead.kernels.torch.replace import mark_failures
 from torchmoead.types import Objectives, Violations
 
@@ -14,17 +14,23 @@ def add(archive: Archive, state: State, F: Objectives, violation: Violations | N
     """Offer the offspring to the archive, one after another."""
     feasible = mark_failures(F, violation) == 0
     for x, f, usable in zip(state.offspring.unbind(1), F.unbind(1), feasible.unbind(1), strict=True):
-        offer(archive, state.scale[..., None], x[:, None], f[..., None], usable[:, None])
+        offer(archive, state, x[:, None], f[..., None], usable[:, None])
 
 
-def offer(archive: Archive, scale: Tensor, x: Tensor, f: Tensor, usable: Tensor) -> None:
+def place_of(state: State, F: Tensor) -> Tensor:
+    """Normalise `[runs, n_obj, points]`. Dominance is exact, but for spacing float32 is enough."""
+    return ((F - state.ideal[..., None]) * state.scale[..., None]).clamp(-FARTHEST_PLACE, FARTHEST_PLACE).float()
+
+
+def offer(archive: Archive, state: State, x: Tensor, f: Tensor, usable: Tensor) -> None:
     welcome = usable & ~(f >= archive.F).all(dim=1).any(dim=-1, keepdim=True)
     beaten = (f <= archive.F).all(dim=1) & welcome
     archive.F.masked_fill_(beaten[:, None], math.inf)
     archive.gap.masked_fill_(beaten, -1)
 
     distance, lead = torch.zeros_like(archive.gap), torch.zeros_like(archive.gap)
-    for difference in ((archive.F - f) * scale).unbind(1):
+    places = torch.where(archive.gap[:, None] < 0, math.inf, place_of(state, archive.F))
+    for difference in (places - place_of(state, f)).unbind(1):
         distance += difference * difference
         lead += difference
     gap, nearest = distance.min(dim=-1, keepdim=True)
