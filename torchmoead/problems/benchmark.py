@@ -19,6 +19,14 @@ CURVE_POINTS = 1000
 SURFACE_POINTS = 5050
 
 
+def scalar(value: float) -> Tensor:
+    """A constant for any device and dtype. Torch would wrap a Python number anew in every call."""
+    return torch.tensor(value, dtype=torch.float64, device="cpu")
+
+
+ONE, HALF = scalar(1), scalar(0.5)
+
+
 class Benchmark(Problem):
     def __init__(self, lower: ArrayLike, upper: ArrayLike, n_obj: int, **parameters: Any) -> None:
         super().__init__(self._objectives, lower, upper, n_obj=n_obj, name=type(self).__name__)

@@ -7,7 +7,10 @@ from torch import Tensor
 
 from torchmoead import checks, directions
 from torchmoead.problems.benchmark import (
+    HALF,
+    ONE,
     Benchmark,
+    scalar,
     columns,
     nested_products,
     power,
@@ -19,20 +22,22 @@ from torchmoead.problems.benchmark import (
 )
 from torchmoead.problems.problem import MAX_OBJECTIVES
 
+QUARTER_TURN = scalar(math.pi / 2)
+
 
 def bowl(tail: Tensor) -> Tensor:
-    offset = tail - 0.5
-    return offset.mul_(offset).sum(dim=1)
+    offset = tail - HALF
+    return offset.mul_(offset).sum(1)
 
 
 def ripples(tail: Tensor) -> Tensor:
-    offset = tail - 0.5
+    offset = tail - HALF
     return ((offset * offset - (offset * (20 * math.pi)).cos()).sum(dim=1) + float(tail.shape[1])) * 100.0
 
 
 def on_sphere(radius: Tensor, positions: Tensor) -> list[Tensor]:
-    angles = positions * (math.pi / 2)
-    return nested_products(radius, angles.cos().unbind(1), angles.sin().unbind(1))
+    angles = positions * QUARTER_TURN
+    return nested_products(radius, angles.cos().unbind(1), angles.sin_().unbind(1))
 
 
 class DTLZ(Benchmark):
@@ -45,10 +50,10 @@ class DTLZ(Benchmark):
         self._sizes = (n_obj - 1, n_var - n_obj + 1)
 
     def _objectives(self, X: Tensor) -> Tensor:
-        return columns(self._shape(*X.split_with_sizes(self._sizes, dim=1)))
+        return columns(self._shape(*X.split_with_sizes(self._sizes, 1)))
 
     def _shape(self, positions: Tensor, tail: Tensor) -> list[Tensor]:
-        return on_sphere(bowl(tail) + 1.0, positions)
+        return on_sphere(bowl(tail).add_(ONE), positions)
 
     def _front(self) -> Tensor:
         return sphere(self.n_obj)

@@ -6,8 +6,10 @@ import torch
 from torch import Tensor
 
 from torchmoead import checks
-from torchmoead.problems.benchmark import Benchmark, columns, power, span
+from torchmoead.problems.benchmark import ONE, Benchmark, columns, power, scalar, span
 from torchmoead.problems.dtlz import on_sphere
+
+THREE_TURNS = scalar(6 * math.pi)
 
 
 class UF(Benchmark):
@@ -23,11 +25,12 @@ class UF(Benchmark):
             [0] * (m - 1) + [self._tail_bounds[0]] * tail, [1] * (m - 1) + [self._tail_bounds[1]] * tail, m
         )
         self._sizes = (m - 1, tail)
+        self._doubled = [scalar(2 / len(range((k + 1) % m, tail, m))) for k in range(m)]
 
     def _objectives(self, X: Tensor) -> Tensor:
-        head, tail = X.split_with_sizes(self._sizes, dim=1)
-        residuals = tail - self._optimal_tail(head)
-        return columns([f + penalty for f, penalty in zip(self._shape(head), self._penalties(residuals), strict=True)])
+        head, tail = X.split_with_sizes(self._sizes, 1)
+        penalties = self._penalties(self._optimal_tail(head).sub_(tail))  # all are even functions
+        return columns([penalty.add_(f) for f, penalty in zip(self._shape(head), penalties, strict=True)])
 
     def _indices(self) -> Tensor:
         return torch.arange(self.n_obj, self.n_var + 1, dtype=torch.float64, device="cpu")
@@ -40,7 +43,7 @@ class UF(Benchmark):
         return [values[:, (k + 1) % self.n_obj :: self.n_obj] for k in range(self.n_obj)]
 
     def _doubled_means(self, values: Tensor) -> list[Tensor]:
-        return [share.sum(dim=1) * (2 / share.shape[1]) for share in self._shares(values)]
+        return [share.sum(1).mul_(factor) for share, factor in zip(self._shares(values), self._doubled, strict=True)]
 
     def _griewank(self, y: Tensor) -> list[Tensor]:
         waves = (y * self._constant("frequencies", y, lambda: 20 * math.pi / self._indices().sqrt())).cos()
@@ -48,14 +51,18 @@ class UF(Benchmark):
         return [(squares.sum(dim=1) * 2.0 - wave.prod(dim=1) + 1.0) * (4 / wave.shape[1]) for squares, wave in pairs]
 
     def _optimal_tail(self, head: Tensor) -> Tensor:
-        return (head * (6 * math.pi) + self._phases(head)).sin_()
+        # sin(angle + phase), with two sines for each point in place of one for each variable.
+        angle = head * THREE_TURNS
+        cosines = self._constant("cosines", head, lambda: (self._indices() * math.pi / self.n_var).cos())
+        sines = self._constant("sines", head, lambda: (self._indices() * math.pi / self.n_var).sin())
+        return (angle.sin() * cosines).add_(angle.cos_() * sines)
 
     def _penalties(self, y: Tensor) -> list[Tensor]:
         return self._doubled_means(y.mul_(y))
 
     def _shape(self, head: Tensor) -> list[Tensor]:
-        x = head[:, 0]
-        return [x, torch.rsub(x.sqrt(), 1.0)]
+        x = head.select(1, 0)
+        return [x, ONE - x.sqrt()]
 
     def _front(self) -> Tensor:
         return torch.stack(self._shape(span(0, 1)[:, None]), dim=-1)

@@ -79,9 +79,10 @@ def cross(s: Any, run: int, keys: Any, parents: Any, mutated: Any) -> int:
         ahead = min(child + 2, batch - 1)
         next_one, next_two = X + parents[batch + ahead] * n_var, X + parents[2 * batch + ahead] * n_var
         for first in range(0, n_var, LANES):
-            for line in (first, first + 8):
-                prefetch(next_one + line)
-                prefetch(next_two + line)
+            prefetch(next_one + first)
+            prefetch(next_two + first)
+            prefetch(next_one + (first + 8))
+            prefetch(next_two + (first + 8))
             live, slot = lanes() < n_var - first, lanes() + (child * n_var + first)
             word = words(keys + 2 * CROSS, slot)
             crossed = live & ((word & (RATE_STEPS - 1)) < cross_limit)
@@ -97,13 +98,14 @@ def cross(s: Any, run: int, keys: Any, parents: Any, mutated: Any) -> int:
             else:
                 half_spread = gather(spread, word >> TABLE_SHIFT, lanes() < LANES)
                 share = where((word & RATE_STEPS) > 0, 0.5 + half_spread, 0.5 - half_spread)
-                value = where(crossed, r1 + like(X, share) * (r2 - r1), r1)
+                value = r1 + like(X, where(crossed, share, 0)) * (r2 - r1)
             value = minimum(maximum(value, lower), upper)
             if has_integer:
                 chance = like(X, words(keys + 2 * ROUND, slot) >> 15) * (1 / RATE_STEPS)
                 whole = floor(value)
                 value = where(load(s.integer + first, live) > 0, where(chance < value - whole, whole + 1, whole), value)
-            store(children + (child * n_var + first), value, live)
+            # Spare lanes spill into the next child, which is written later; a whole store is quicker.
+            store(children + (child * n_var + first), value, slot < batch * n_var)
             count += compress(mutated + count, slot, live & (words(keys + 2 * MUTATE, slot) <= mutation_limit))
     return count
 

@@ -40,13 +40,13 @@ def block_fitness(s: Any, run: int, first: int, shifted: Any, each: bool) -> Any
     coefficients = s.coefficients + (run * s.subproblem_stride * s.n_obj + first)
     total = like(shifted, 0)
     for k in range(s.n_obj):
-        value = load(shifted + k * LANES, live) if each else like(shifted, shifted[k])
+        value = load(shifted + k * LANES, lanes() < LANES) if each else like(shifted, shifted[k])
         term = value * load(coefficients + k * pop, live)
         total = maximum(total, term) if s.form == MAX else total + term
     if s.form == PBI:
         across = like(shifted, 0)
         for k in range(s.n_obj):
-            value = load(shifted + k * LANES, live) if each else like(shifted, shifted[k])
+            value = load(shifted + k * LANES, lanes() < LANES) if each else like(shifted, shifted[k])
             offset = value - total * load(coefficients + k * pop, live)
             across += offset * offset
         total = load(s.factor + (run * s.subproblem_stride + first), live) * (total + s.theta * sqrt(across))
@@ -64,7 +64,7 @@ def population_fitness(s: Any, run: int, F: Any, fitness: Any, shifted: Any) -> 
             ] + s.margin
             store(shifted + k * LANES, value, lanes() < LANES)
         feasible = load(s.violation + (run * pop + first), live) == 0
-        store(fitness + first, where(feasible, block_fitness(s, run, first, shifted, True), math.inf), live)
+        store(fitness + first, where(feasible, block_fitness(s, run, first, shifted, True), math.inf), lanes() < LANES)
 
 
 @helper
@@ -84,7 +84,7 @@ def prepare(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any) -> None:
     reach = s.reach + run * s.subproblem_stride * n_obj
     for block in range(blocks):
         live = lanes() < pop - block * LANES
-        incumbent = load(fitness + block * LANES, live)
+        incumbent = where(live, load(fitness + block * LANES, lanes() < LANES), 0)
         for k in range(n_obj):
             corner = largest(incumbent * load(reach + (k * pop + block * LANES), live))
             boxes[k * blocks + block] = corner if s.form == MAX else math.inf
@@ -106,9 +106,9 @@ def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, foun
             live = lanes() < s.pop - first
             value = block_fitness(s, run, first, shifted, False)
             better = live & (
-                (value < load(fitness + first, live)) | (load(s.violation + (run * s.pop + first), live) > 0)
+                (value < load(fitness + first, lanes() < LANES)) | (load(s.violation + (run * s.pop + first), live) > 0)
             )
-            store(values + first, value, live)
+            store(values + first, value, lanes() < LANES)
             count += compress(found + count, lanes() + first, better)
     return count
 
@@ -184,8 +184,9 @@ def settle(
             s.F[(run * n_obj + k) * pop + index] = s.new_F[row * s.row_stride + k * s.column_stride]
         target, source = s.X + (run * pop + index) * n_var, s.offspring + row * n_var
         for first in range(0, n_var, LANES):
-            live = lanes() < n_var - first
-            store(target + first, load(source + first, live), live)
+            start = max(0, min(first, n_var - LANES))  # the last block overlaps the one before, to be whole
+            live = lanes() < n_var - start
+            store(target + start, load(source + start, live), live)
 
 
 @helper
