@@ -96,6 +96,8 @@ def compile_for_gpus():
     compiled = set()
 
     class Compiling(Engine):
+        capability = None
+
         def launch(self, kernel, grid):
             values = {name: self.arguments[name] for name in parameters(kernel)}
             # At a launch, Triton also turns an integer argument of 1 into a constant.
@@ -109,10 +111,12 @@ def compile_for_gpus():
                 name: "constexpr" if name in constants else mangle_type(value) for name, value in values.items()
             }
             binary = triton.compile(
-                ASTSource(kernel, signature, constants), GPUTarget("cuda", capability, 32), {"enable_fp_fusion": False}
+                ASTSource(kernel, signature, constants),
+                GPUTarget("cuda", self.capability, 32),
+                {"enable_fp_fusion": False},
             )
             assert binary.asm["cubin"].startswith(b"\x7fELF")
-            compiled.add((kernel.__name__, capability))
+            compiled.add((kernel.__name__, self.capability))
 
     for name, dtype, capability in (
         ("constrained", torch.float64, 80),
@@ -120,7 +124,7 @@ def compile_for_gpus():
         ("min-fitness", torch.float64, 90),
         ("sweep", torch.float32, 80),
     ):
-        problem, algorithm = CASES[name]
+        Compiling.capability, (problem, algorithm) = capability, CASES[name]
         optimizer = tm.Optimizer(problem, algorithm, seeds=[0, 1], dtype=dtype, backend="torch")
         optimizer.tell(*problem.evaluate(optimizer.ask()))
         engine = optimizer._search.engine
@@ -136,6 +140,6 @@ if __name__ == "__main__":
     elif sys.argv[1] == "converge":
         assert_converges("triton")
     else:
-        for name, case in CASES.items():
-            print(name, flush=True)
+        for case in CASES.values():
             assert_same_steps(*case, "triton", getattr(torch, sys.argv[1]), steps=4)
+    print("passed")

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torchmoead import checks
-from torchmoead.problems.benchmark import CURVE_POINTS, Benchmark, ONE, record_lows, scalar, span, thinned
+from torchmoead.problems.benchmark import CURVE_POINTS, ONE, Benchmark, record_lows, scalar, span, thinned
 
 
 class ZDT(Benchmark):

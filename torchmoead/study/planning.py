@@ -191,9 +191,7 @@ def _swept(entry: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
     """Return a label, a name and settings for each combination of the swept values."""
     name, label, sweep = entry.pop("name", None), entry.pop("label", None), entry.pop("sweep", {})
     if not isinstance(name, str | Algorithm):
-        raise ValueError(
-            f"an algorithm has the name {name!r}; set name to one of {', '.join(catalog.NAMED)}"
-        )
+        raise ValueError(f"an algorithm has the name {name!r}; set name to one of {', '.join(catalog.NAMED)}")
     if not isinstance(sweep, Mapping):
         raise ValueError("sweep must map settings to lists; write sweep = { p = [1, 2] }")
     label = str(label or (name if isinstance(name, str) else type(name).__name__) + _suffix(entry))

@@ -19,8 +19,8 @@ from torchmoead.kernels.data import (
     Crossover,
 )
 from torchmoead.kernels.numba.compiler import helper
-from torchmoead.kernels.numba.random import words
 from torchmoead.kernels.numba.memory import compress, gather, load, prefetch, scatter, store
+from torchmoead.kernels.numba.random import words
 from torchmoead.kernels.numba.simd import LANES, below, bits, floor, lanes, like, maximum, minimum, where
 from torchmoead.random import CROSS, MATE, MUTATE, MUTATION_STEP, ROUND
 

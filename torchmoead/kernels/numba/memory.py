@@ -125,7 +125,9 @@ def compress(_: Any, pointer: Any, vector: Any, mask: Any) -> Any:
             _each_lane(
                 builder,
                 values[2],
-                lambda lane, count: builder.store(builder.load(builder.gep(source, [lane])), builder.gep(values[0], [count])),
+                lambda lane, count: builder.store(
+                    builder.load(builder.gep(source, [lane])), builder.gep(values[0], [count])
+                ),
             )
         return builder.ctpop(mask_bits(builder, values[2]))
 

@@ -11,8 +11,8 @@ from typing import Any
 
 from torchmoead.kernels.data import MIN_GAIN, Rule
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.random import words
 from torchmoead.kernels.numba.memory import compress, load, store
+from torchmoead.kernels.numba.random import words
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, smallest, sqrt, where
 from torchmoead.random import ORDER
 from torchmoead.scalarization import Form

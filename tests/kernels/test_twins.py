@@ -1,0 +1,112 @@
+import importlib.util
+import warnings
+
+import pytest
+import torch
+import twins
+from helpers import median_igd, python
+from scipy import stats
+
+import torchmoead as tm
+from torchmoead.kernels import choice
+from torchmoead.kernels.data import Distance
+from torchmoead.kernels.torch.engine import Engine
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*evaluations failed")
+DTYPES = pytest.mark.parametrize("dtype", ["float64", "float32"])
+NEEDS_TRITON = pytest.mark.skipif(importlib.util.find_spec("triton") is None, reason="triton is not installed")
+
+
+@DTYPES
+@pytest.mark.parametrize("case", twins.CASES)
+def test_numba_takes_the_same_steps_as_torch(case, dtype):
+    twins.assert_same_steps(*twins.CASES[case], "numba", getattr(torch, dtype), steps=70)
+
+
+def test_a_full_archive_is_the_same_on_both():
+    twins.assert_same_steps(tm.problems.DTLZ2(), tm.MOEAD.adaptive(10), "numba", torch.float64, steps=300)
+
+
+@pytest.mark.parametrize("n_obj", [2, 3, 5])
+def test_sms_emoa_drops_the_same_points_on_both(n_obj):
+    twins.assert_same_steps(tm.problems.DTLZ2(n_obj), tm.SMSEMOA(21), "numba", torch.float64, steps=40)
+
+
+def test_whole_runs_have_the_same_distribution():
+    problem = tm.problems.ZDT1(10)
+    found = [
+        tm.indicators.igd(
+            tm.minimize(problem, tm.MOEAD(30), evaluations=1500, seeds=seeds, backend=name).F, problem.pareto_front()
+        )
+        for name, seeds in (("torch", range(40)), ("numba", range(40, 80)))
+    ]
+    assert stats.ranksums(*found).pvalue > 0.01
+
+
+@pytest.mark.parametrize("kind", Distance)
+def test_the_nearest_points_are_the_same_on_both(kind):
+    targets, points = torch.rand(2, 3, 37, 4, dtype=torch.float64, generator=torch.manual_seed(0))
+    torch.testing.assert_close(choice.nearest(targets, points, kind), Engine.nearest(targets, points, kind))
+
+
+@NEEDS_TRITON
+@pytest.mark.parametrize("check", ["float64", "float32", "converge"])
+def test_triton_in_the_interpreter(check):
+    assert "passed" in python(twins.__file__, check, TRITON_INTERPRET="1")
+
+
+@NEEDS_TRITON
+def test_triton_compiles_for_sm_80_and_sm_90(tmp_path):
+    assert "passed" in python(twins.__file__, "compile", TRITON_CACHE_DIR=str(tmp_path))
+
+
+class Wrong(Engine):
+    def breed(self, step):
+        super().breed(step + 1)
+
+
+class Broken(Engine):
+    def breed(self, step):
+        raise RuntimeError("no compiler")
+
+
+@pytest.mark.parametrize(("engine", "complaint"), [(Wrong, "disagrees with torch"), (Broken, "no compiler")])
+def test_the_guard_falls_back_or_raises(monkeypatch, engine, complaint):
+    real_verdict = choice.verdict
+    monkeypatch.setattr(choice, "obstacle", lambda *_: None)
+    monkeypatch.setattr(choice, "engine_class", lambda name: engine if name == "triton" else Engine)
+    monkeypatch.setattr(choice, "verdict", lambda name, _, dtype: real_verdict(name, torch.device("cpu"), dtype))
+    with pytest.warns(RuntimeWarning, match=complaint):
+        assert choice.choose("auto", torch.device("cuda"), torch.float64) is Engine
+    with pytest.raises(ValueError, match=complaint):
+        choice.choose("triton", torch.device("cuda"), torch.float64)
+
+
+def test_kernels_are_cached_and_an_unwritable_cache_does_no_harm(tmp_path):
+    program = (
+        "import sys, torchmoead as tm; print(tm.indicators.igd([[0, 3]], [[0, 0]]).item(), 'numba' in sys.modules)"
+    )
+    (tmp_path / "file").touch()
+    outputs = [
+        python("-c", program, TORCHMOEAD_CACHE_DIR=str(tmp_path / name)) for name in ("file/below", "cache", "cache")
+    ]
+    assert outputs == ["3.0 True\n", "3.0 True\n", "3.0 False\n"]
+
+
+@pytest.mark.cuda
+@DTYPES
+@pytest.mark.parametrize("case", twins.CASES)
+def test_triton_takes_the_same_steps_on_a_gpu(case, dtype):
+    twins.assert_same_steps(*twins.CASES[case], "triton", getattr(torch, dtype), steps=70, device="cuda")
+
+
+@pytest.mark.cuda
+@pytest.mark.parametrize("name", ["moead-2tchmfi", "adaptive", "nsga3", "sms-emoa"])
+def test_a_checkpoint_moves_between_devices_and_converges(name, tmp_path):
+    problem, options = tm.problems.ZDT1(5), {"seeds": range(3), "checkpoint": tmp_path / "state"}
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        for device, budget in (("cpu", 500), ("cuda", 4000), ("cpu", 4100)):
+            result = tm.minimize(problem, tm.algorithm(name, pop_size=30), evaluations=budget, device=device, **options)
+            assert result.F.device.type == device
+    assert median_igd(result.F, problem.pareto_front()) < 0.03
