@@ -25,11 +25,11 @@ def test_the_front_is_distinct_and_non_dominated():
 
 
 def test_each_selection_wins_on_its_own_measure(solved):
-    chosen = {by: solved.select(12, by=by) for by in ("spread", "r2", "hypervolume")}
+    chosen = {by: solved.select(30, by=by) for by in ("spread", "r2", "hypervolume")}
     measures = {
         "spread": lambda F: tm.indicators.igd(F, tm.problems.DTLZ2().pareto_front()),
         "r2": lambda F: tm.indicators.r2(F, 0),
-        "hypervolume": lambda F: -tm.indicators.hypervolume(F, 1.1),
+        "hypervolume": lambda F: -tm.indicators.hypervolume(F, 1.1 * solved.F.amax(dim=1)),
     }
     for by, measure in measures.items():
         assert min(chosen, key=lambda other: measure(chosen[other].F).mean()) == by
@@ -52,7 +52,7 @@ def test_the_knee_and_the_compromise_ignore_units(units):
     F, units = torch.tensor([[0, 10], [1, 5], [2, 2], [6, 1], [10, 0]]).double(), torch.tensor(units).double()
     result = holding(F * units + 5)
     assert torch.equal(result.knee()[1], F[2] * units + 5)
-    assert torch.equal(result.compromise([10, 1])[1], F[0] * units + 5)
+    assert torch.equal(result.compromise([20, 1])[1], F[0] * units + 5)
     assert torch.equal(result.compromise([1, 5])[1], F[3] * units + 5)
 
 

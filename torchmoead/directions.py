@@ -74,8 +74,9 @@ def simplex_sample(n_obj: int, size: int) -> np.ndarray:
     return -np.diff(kept, prepend=1.0, append=0.0)
 
 
+@functools.lru_cache(maxsize=8)
 def sphere_sample(n_obj: int, size: int) -> Tensor:
-    """Return directions that are uniform on the positive part of the unit sphere."""
+    """Return directions that are uniform on the positive part of the unit sphere. Callers share the tensor."""
     if n_obj == 2:
         angles = (torch.arange(size, dtype=torch.float64, device="cpu") + 0.5) * (math.pi / 2 / size)
         return torch.stack([angles.cos(), angles.sin()], dim=-1)

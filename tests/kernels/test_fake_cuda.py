@@ -1,5 +1,6 @@
 """Fake CUDA tensors hold no values, so a read by the host fails, as does an operation on mixed devices."""
 
+import contextlib
 import dataclasses
 
 import pytest
@@ -7,6 +8,45 @@ import torch
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import torchmoead as tm
+
+
+def indexed(tensor, index):
+    index, dim = index if isinstance(index, tuple) else (index,), 0
+    for part in index:
+        if part is Ellipsis:
+            dim = tensor.ndim - sum(each is not None for each in index[index.index(Ellipsis) + 1 :])
+        elif isinstance(part, int):
+            tensor = tensor.select(dim, part)
+        elif part is None:
+            tensor, dim = tensor.unsqueeze(dim), dim + 1
+        else:
+            tensor, dim = torch.ops.aten.slice(tensor, dim, part.start, part.stop, part.step or 1), dim + 1
+    return tensor
+
+
+def converted(tensor, *targets):
+    device, dtype, *_ = torch._C._nn._parse_to(*targets)
+    return torch.ops.aten._to_copy(tensor, device=device, dtype=dtype)
+
+
+class WithoutDeviceGuards(torch.overrides.TorchFunctionMode):
+    """A few Python methods switch the CUDA device, which torch's CPU build cannot. Call their operators directly."""
+
+    def __torch_function__(self, func, types, args=(), kwargs=None):
+        direct = {
+            "__getitem__": indexed,
+            "__invert__": torch.bitwise_not,
+            "copy_": torch.ops.aten.copy_,
+            "contiguous": torch.ops.aten.contiguous,
+            "to": converted,
+        }
+        return direct.get(getattr(func, "__name__", ""), func)(*args, **kwargs or {})
+
+
+@contextlib.contextmanager
+def fake_cuda():
+    with FakeTensorMode(allow_non_fake_inputs=True), WithoutDeviceGuards():
+        yield
 
 
 def on_cuda(tensor):
@@ -20,7 +60,7 @@ def moved(record):
 
 
 def test_the_fake_mode_catches_reads_and_mixed_devices():
-    with FakeTensorMode(allow_non_fake_inputs=True):
+    with fake_cuda():
         values = torch.empty(3, device="cuda")
         with pytest.raises(RuntimeError):
             values.sum().item()
@@ -34,7 +74,7 @@ def test_a_generation_stays_on_the_device(name):
     optimizer = tm.Optimizer(problem, tm.MOEAD(problem.n_obj), seeds=[0, 1], backend="torch")
     optimizer.tell(problem.evaluate(optimizer.ask()).F)
     engine = optimizer._search.engine
-    with FakeTensorMode(allow_non_fake_inputs=True):
+    with fake_cuda():
         engine = type(engine)(moved(engine.state), moved(engine.plan), moved(engine.subproblems))
         F, _ = problem._evaluate_rows(engine.state.offspring.flatten(0, 1).clone(), 2)
         engine.advance(F, None, 0, update_utility=True)
@@ -44,7 +84,7 @@ def test_a_generation_stays_on_the_device(name):
 @pytest.mark.parametrize("name", sorted(set(tm.indicators.__all__) - {"hypervolume"}))
 def test_an_indicator_stays_on_the_device(name):
     second = [[0.0, 1.0, 0.0]] if name in ("igd", "igd_plus", "gd", "epsilon_additive") else [1.0, 1.0, 1.0]
-    options = {"directions": [[1.0, 2.0, 3.0]]} if name.startswith("r2") else {}
-    with FakeTensorMode(allow_non_fake_inputs=True):
-        scores = getattr(tm.indicators, name)(torch.empty(4, 9, 3, device="cuda"), second, **options)
+    getattr(tm.indicators, name)(torch.ones(1, 3), second)  # makes the constant directions on the host
+    with fake_cuda():
+        scores = getattr(tm.indicators, name)(torch.empty(4, 9, 3, device="cuda"), second)
     assert scores.is_cuda and scores.shape == (4,) and scores.dtype == torch.float32

@@ -84,10 +84,17 @@ def assert_near(front, theirs, limit):
     assert KDTree(ours).query(theirs)[0].mean() < limit and KDTree(theirs).query(ours)[0].mean() < limit
 
 
-@pytest.mark.parametrize("number", range(1, 13))
+@pytest.mark.parametrize("number", range(1, 11))
 def test_uf_fronts_agree_with_the_competitions(data, number):
     front = tm.problems.get(f"uf{number}").pareto_front()
-    assert_near(front, np.loadtxt(data / f"cec09/fronts/UF{number}.dat"), {2: 1e-3, 3: 0.01, 5: 0.09}[front.shape[1]])
+    assert_near(front, np.loadtxt(data / f"cec09/fronts/UF{number}.dat"), {2: 1e-3, 3: 0.01}[front.shape[1]])
+
+
+@pytest.mark.parametrize("name", ["UF11", "UF12"])
+def test_the_rotated_fronts_sample_the_competitions_sphere(data, name):
+    for front in (tm.problems.get(name).pareto_front().numpy(), np.loadtxt(data / f"cec09/fronts/{name}.dat")):
+        np.testing.assert_allclose(np.linalg.norm(front - 1, axis=1), 1, atol=1e-4)
+        np.testing.assert_allclose([front.min(axis=0), front.max(axis=0)], [[1] * 5, [2] * 5], atol=0.02)
 
 
 def test_the_competitions_uf13_front_lies_just_behind_ours(data):

@@ -40,7 +40,9 @@ def multimodal_shift(y: Tensor, minima: float, hills: float, c: float = 0.35) ->
 
 
 def flat_bias(y: Tensor) -> Tensor:
-    return torch.where(y < 0.75, y * (0.8 / 0.75), 0.8 + (y - 0.85).clamp(min=0) * (0.2 / 0.15))
+    # The toolkit's order of operations, as WFG1 then magnifies the rounding near zero.
+    rising = (0.8 - 0.8 * (0.75 - y) / 0.75).clamp(min=0)
+    return torch.where(y < 0.75, rising, 0.8 + (y - 0.85).clamp(min=0) * (0.2 / 0.15))
 
 
 def dependent_bias(y: Tensor, others: Tensor, a: float = 0.98 / 49.98) -> Tensor:
