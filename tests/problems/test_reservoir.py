@@ -37,8 +37,11 @@ def lowest_peaks(inflow, levels, storage, caps, limits):
 def test_the_stored_schedules_have_their_stored_peaks(data, name):
     (inflow, levels, storage), rows = ankang(data, name), read(data, f"schedules_{name}")
     limits = ANKANG | {"start_level": np.interp(1737.25e6, storage, levels), "start_release": 773}
-    F = tm.problems.Reservoir(inflow, levels, storage, balance="trapezoidal", **limits).evaluate(rows[:, :-2]).F
-    assert np.abs(F[:, 0].numpy() - rows[:, -2]).max() <= 0.1
+    problem = tm.problems.Reservoir(inflow, levels, storage, balance="trapezoidal", **limits)
+    F, Z = problem.evaluate(rows[:, :-2]).F, problem.levels(rows[:, :-2])
+    # For a schedule that breaks a limit, the source stores 330 plus the mean excess in place of the peak.
+    excess = (Z - Z.clamp(300, 330)).abs().mean(dim=1)
+    assert np.abs(torch.where(excess > 0, 330 + excess, F[:, 0]).numpy() - rows[:, -2]).max() <= 0.1
     np.testing.assert_allclose(F[:, 1], rows[:, -1])
 
 
@@ -82,7 +85,7 @@ def test_an_ensemble_equals_its_members_alone():
 
 def test_an_impossible_plan_names_the_limit_and_the_amount():
     needed = lowest_peaks(INFLOW, *CURVE, 100, LIMITS)
-    with pytest.raises(ValueError, match=f"max_level = 120 m fails by {needed - 120:.2f} m"):
+    with pytest.raises(ValueError, match=f"max_level = 120 m fails by {np.ceil((needed - 120) * 100) / 100:.2f} m"):
         tm.problems.Reservoir(INFLOW, *CURVE, **LIMITS | {"max_release": 100}).pareto_set()
 
 

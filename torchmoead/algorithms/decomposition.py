@@ -22,8 +22,6 @@ TOURNAMENT = 10
 UTILITY_PERIOD = 30  # generations
 LARGEST_MATCHING = 2000
 SBX_KIND = Crossover.SBX_WITH_BASE
-MARGIN = 0.0
-SHIFT = 0.0
 PERIOD = 1
 CAPACITY = 8
 
@@ -94,9 +92,7 @@ class Decomposition(Search):
 
     def _subproblems(self, weights: Tensor) -> Subproblems:
         algorithm, setting = self.algorithm, self.setting
-        terms = self._scalarization._terms(
-            (weights + SHIFT) / (1 + setting.n_obj * SHIFT) if algorithm.normalize else weights
-        )
+        terms = self._scalarization._terms(weights)
         coefficients = terms.coefficients.view(-1, *weights.shape)
         if len(coefficients) not in (1, setting.runs):
             raise ValueError(
@@ -125,7 +121,6 @@ class Decomposition(Search):
             own=terms.own,
             rule=RULES[algorithm.replacement],
             replacements=min(algorithm.max_replacements, self.pop),
-            margin=MARGIN * algorithm.normalize,
         )
         subproblems.update_reach()
         return subproblems

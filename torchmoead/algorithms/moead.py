@@ -98,6 +98,7 @@ class MOEAD(Algorithm):
             pop_size,
             variation=(SBX(), DE(), DE(rate=0.1)),
             normalize=True,
+            locality=0.6,
             archive=preference is None,
             preference=preference,
         )

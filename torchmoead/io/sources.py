@@ -22,6 +22,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+CHINESE_HEADERS = ("时间", "日期", "流量", "水位", "库容")  # in so short a text, a detector takes them for Korean
 # A field between spaces: quoted text, a date with its time, or a word with the unit in brackets after it.
 FIELD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d+:\S+(?: [AaPp][Mm]\b)?|\S+(?: [(\[][^)\]]*[)\]])?')
 
@@ -72,6 +73,8 @@ def _decoded(path: Path, content: bytes) -> str:
 
 
 def _legacy_text(content: bytes) -> str:
+    if any(word.encode("gb18030") in content for word in CHINESE_HEADERS):
+        return content.decode("gb18030", errors="replace")
     # Lone accents and a ³ give a detector too little to go on, and are nearly always Western.
     if re.search(rb"[\x80-\xff]{3}", content):
         import charset_normalizer

@@ -96,7 +96,6 @@ class Subproblems(Tensors):
     own: OwnScalarization | None
     rule: Rule
     replacements: int
-    margin: float = 0.0
 
     def terms(self) -> Terms:
         """Return terms that broadcast against objectives `[runs, points, pop, n_obj]`."""

@@ -11,7 +11,9 @@ from torch import Tensor
 
 from torchmoead import geometry, plot
 from torchmoead.algorithms.moead import MOEAD
-from torchmoead.driver import minimize
+from torchmoead.optimizer import Optimizer
+from torchmoead.problems.problem import Problem
+from torchmoead.result import History
 from torchmoead.io.writing import write_rows
 from torchmoead.problems import DTLZ4, ZDT4
 from torchmoead.scalarization import MTCH, PTch, Scaled
@@ -26,6 +28,15 @@ FIGURES = {
 
 def _factor(p: float, power: int, weights: Tensor) -> Tensor:
     return weights.pow(p).sum(dim=-1).pow(power / p)
+
+
+def _history(problem: Problem, algorithm: MOEAD, runs: int) -> History:
+    optimizer = Optimizer(problem, algorithm, seeds=range(runs), device="cpu", history=20)
+    while optimizer.evaluations < EVALUATIONS:
+        optimizer.tell(problem.evaluate(optimizer.ask()).F)
+    history = optimizer.result().history
+    assert history is not None
+    return history
 
 
 def run_trials(folder: Path, runs: int) -> list[dict[str, Any]]:
@@ -46,16 +57,7 @@ def run_trials(folder: Path, runs: int) -> list[dict[str, Any]]:
                 allocation=False,
             )
             for problem, ax in zip((ZDT4(), DTLZ4(n_obj=2)), axes[1:], strict=True):
-                history = minimize(
-                    problem,
-                    algorithm,
-                    evaluations=EVALUATIONS,
-                    seeds=range(runs),
-                    device="cpu",
-                    history=20,
-                    progress=False,
-                ).history
-                assert history is not None
+                history = _history(problem, algorithm, runs)
                 gaps = PTch(2)(history.F, weights) - PTch(2)(problem.pareto_front()[:, None], weights).amin(dim=0)
                 curves = {
                     f"subproblem {i + 1}": (history.evaluations, gaps[..., i].clamp(min=1e-6))

@@ -59,9 +59,8 @@ def population_fitness(s: Any, run: int, F: Any, fitness: Any, shifted: Any) -> 
     for first in range(0, pop, LANES):
         live = lanes() < pop - first
         for k in range(n_obj):
-            value = (load(F + ((run * n_obj + k) * pop + first), live) - s.ideal[run * n_obj + k]) * s.scale[
-                run * n_obj + k
-            ] + s.margin
+            row = run * n_obj + k
+            value = (load(F + (row * pop + first), live) - s.ideal[row]) * s.scale[row]
             store(shifted + k * LANES, value, lanes() < LANES)
         feasible = load(s.violation + (run * pop + first), live) == 0
         store(fitness + first, where(feasible, block_fitness(s, run, first, shifted, True), math.inf), lanes() < LANES)
@@ -198,10 +197,8 @@ def replace(s: Any, run: int, keys: Any, fitness: Any, values: Any, boxes: Any, 
         violation, s.gain[row] = s.gain[row], 0
         if violation == 0:
             for k in range(n_obj):
-                shifted[k] = (s.new_F[row * s.row_stride + k * s.column_stride] - s.ideal[run * n_obj + k]) * s.scale[
-                    run * n_obj + k
-                ]
-                shifted[k] += s.margin
+                value = s.new_F[row * s.row_stride + k * s.column_stride]
+                shifted[k] = (value - s.ideal[run * n_obj + k]) * s.scale[run * n_obj + k]
             count = list_improved(s, run, fitness, boxes, shifted, found, values)
         else:
             for first in range(0, pop, LANES):
