@@ -77,13 +77,28 @@ def _squared_distances(rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 def _along_curve(points: np.ndarray, count: int) -> np.ndarray:
-    """Take equal steps along a sorted two-objective front. A gap counts as no more than one step."""
+    """Cut each piece of a sorted two-objective front into equal cells, and take their middles and the two ends."""
     links = np.linalg.norm(np.diff(points, axis=0), axis=1)
     step = links.sum() / (count - 1)
     for _ in range(8):
         step = np.minimum(links, step).sum() / (count - 1)
     path = np.concatenate([[0], np.minimum(links, step).cumsum()])
+    gaps = np.flatnonzero(links > step)
     targets = np.linspace(0, path[-1], count)
+    if 0 < len(gaps) < count - 1:
+        starts, lengths = path[[0, *gaps + 1]], path[[*gaps, -1]] - path[[0, *gaps + 1]]
+        cells = np.ones(len(starts))
+        for _ in range(count - len(starts)):
+            cells[(lengths**2 / (cells * (cells + 1))).argmax()] += 1
+        margins = np.full((len(starts), 2), 0.5)
+        margins[0, 0] = margins[-1, 1] = 0
+        targets = np.concatenate(
+            [
+                start + length * (np.arange(number) + before) / max(0.5, number - 1 + before + after)
+                for start, length, number, (before, after) in zip(starts, lengths, cells, margins, strict=True)
+            ]
+        )
+        targets[-1] = path[-1]
     return _completed(points, np.searchsorted((path[1:] + path[:-1]) / 2, targets), count)
 
 
@@ -121,14 +136,14 @@ def _by_r2(points: np.ndarray, count: int) -> np.ndarray:
 
 def _by_hypervolume(points: np.ndarray, count: int) -> np.ndarray:
     n_obj = points.shape[1]
+    covering = _greatest_cover(_reach(REFERENCE - points, np.minimum) ** n_obj, count)
     if n_obj > 3:
-        return _greatest_cover(_reach(REFERENCE - points, np.minimum) ** n_obj, count)
-    if count == 1:
-        return np.array([(REFERENCE - points).prod(axis=1).argmax()])
-    kept = np.arange(len(points))
+        return covering
+    # Dropping exact contributions is better for many points, and the estimate along rays for few.
+    kept, corner = np.arange(len(points)), np.full(n_obj, REFERENCE)
     while len(kept) > count:
-        kept = np.delete(kept, moocore.hv_contributions(points[kept], ref=np.full(n_obj, REFERENCE)).argmin())
-    return kept
+        kept = np.delete(kept, moocore.hv_contributions(points[kept], ref=corner).argmin())
+    return max(kept, covering, key=lambda rows: moocore.hypervolume(points[rows], ref=corner))
 
 
 METHODS = {"spread": _by_spread, "r2": _by_r2, "hypervolume": _by_hypervolume}

@@ -60,6 +60,7 @@ def compare(case, pop_size, evaluations, device):
         "1 seed": (problem, paper, {"runs": 1}),
         "30 seeds, float32": (problem, paper, {"dtype": torch.float32}),
         "30 seeds, adaptive": (problem, tm.MOEAD.adaptive(pop_size), {}),
+        "30 seeds, adaptive, 2 threads": (problem, tm.MOEAD.adaptive(pop_size), {"threads": 2}),
     }
     if case.name == "zdt1":
         ways["30 seeds, a user's function"] = (tm.Problem(users_zdt1, [0] * 30, [1] * 30, n_obj=2), paper, {})

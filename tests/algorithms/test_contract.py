@@ -33,7 +33,7 @@ def test_it_converges(algorithm, dtype):
 def test_a_run_does_not_depend_on_its_batch(algorithm, backend):
     problem = on_cube(awkward, n_con=1)
     batch, alone = (
-        tm.minimize(problem, algorithm, evaluations=300, seeds=seeds, backend=backend) for seeds in ([3, 7, 9], [7])
+        tm.minimize(problem, algorithm, evaluations=460, seeds=seeds, backend=backend) for seeds in ([3, 7, 9], [7])
     )
     assert_same(batch, alone, slice(1, 2))
     assert not torch.equal(batch.X[0], batch.X[1])
@@ -42,7 +42,7 @@ def test_a_run_does_not_depend_on_its_batch(algorithm, backend):
 @pytest.mark.filterwarnings("ignore:.*evaluations failed")
 def test_stopping_at_any_budget_changes_nothing(algorithm, tmp_path):
     problem, path = on_cube(awkward, n_con=1), tmp_path / "checkpoint"
-    for budget in (20, 21, 22, 97, 200, 733):
+    for budget in (20, 21, 22, 97, 200, 418, 933):
         resumed = tm.minimize(problem, algorithm, evaluations=budget, seeds=[1, 2], checkpoint=path)
         assert_same(resumed, tm.minimize(problem, algorithm, evaluations=budget, seeds=[1, 2]))
 

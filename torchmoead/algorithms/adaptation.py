@@ -8,12 +8,9 @@ from torch import Tensor
 from torchmoead.kernels.data import State
 from torchmoead.random import WORD_BITS
 
-BULK, OUTLIER = 0.75, 4.0  # a value over 4 times the upper quartile does not set a range
-MOST_SHRINKAGE = 1e-3
-MEMORY = 0.8
-INERTIA = 0.9
-POWER = 0.5
-GREED = 2
+MOST_SHRINKAGE = 1e-3  # of one objective's range, against the others'
+INERTIA = 0.8  # the same, in one update
+MEMORY = 0.6
 LEAST_SHARE = 0.1
 
 
@@ -32,15 +29,15 @@ def update_scale(state: State, first_range: Tensor) -> None:
 
 
 def update_odds(state: State, merit: Tensor, operators: Tensor, gains: Tensor) -> None:
-    """Share out the offspring by the mean fitness improvement that each variation has lately earned."""
+    """Share out the offspring by the mean root of the fitness improvement that each variation has lately earned."""
     count = merit.shape[1]
     used = operators.flatten(1)[:, None] == torch.arange(count, device=merit.device)[:, None]
     finite = gains.flatten(1).nan_to_num(0, 0, 0)
     worth = torch.where(gains.flatten(1) == math.inf, finite.amax(dim=-1, keepdim=True).clamp(min=1e-9), finite)
-    earned = ((worth**POWER)[:, None] * used).sum(dim=-1) / used.sum(dim=-1).clamp(min=1)
+    earned = (worth.sqrt()[:, None] * used).sum(dim=-1) / used.sum(dim=-1).clamp(min=1)
     total = earned.sum(dim=-1, keepdim=True)
     torch.where(total > 0, MEMORY * merit + (1 - MEMORY) * earned / total, merit, out=merit)
     floor = min(LEAST_SHARE, 0.5 / count)
-    favour = merit**GREED
+    favour = merit * merit
     shares = floor + (1 - count * floor) * favour / favour.sum(dim=-1, keepdim=True)
     state.odds.copy_((shares.cumsum(dim=-1) * 2.0**WORD_BITS).long().clamp(max=2**WORD_BITS - 1))

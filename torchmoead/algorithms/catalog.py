@@ -38,7 +38,7 @@ def algorithm(name: str, **settings: Any) -> Algorithm:
     for setting in settings:
         checks.one_of(f"setting of {name}", setting, [field.name for field in dataclasses.fields(NAMED[name])])
     if name == "adaptive" and settings.get("preference") is not None:
-        settings = {"archive": False, **settings}
+        settings = {"archive": False, "relocate": False, **settings}
     return dataclasses.replace(NAMED[name], **settings)
 
 

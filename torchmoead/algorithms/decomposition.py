@@ -1,4 +1,4 @@
-"""The search of MOEA/D: Algorithm 2, with the optional archive, normalisation and preference."""
+"""The search of MOEA/D: Algorithm 2, with the optional archive, normalisation, relocation and preference."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms import adaptation
+from torchmoead.algorithms import adaptation, relocation
 from torchmoead.algorithms.base import Points, Search, Setting, breeding_plan
 from torchmoead.algorithms.preference import focused
 from torchmoead.directions import BLOCK, nearest_neighbours
@@ -21,9 +21,9 @@ RULES = {"mfi": Rule.MFI, "random": Rule.RANDOM, "min-fitness": Rule.MIN_FITNESS
 TOURNAMENT = 10
 UTILITY_PERIOD = 30  # generations
 LARGEST_MATCHING = 2000
-SBX_KIND = Crossover.SBX_WITH_BASE
-PERIOD = 1
-CAPACITY = 8
+ADAPT_PERIOD = 2  # populations' worth of evaluations
+RELOCATION_PERIOD = 10  # adaptations
+CAPACITY = 7  # of the archive, in populations
 
 
 def archive_capacity(pop: int) -> int:
@@ -51,7 +51,8 @@ class Decomposition(Search):
         super().__init__(setting, pop, batch, operators)
         self.algorithm = algorithm
         self._utility_period = UTILITY_PERIOD * generation if algorithm.allocation else 0
-        self._adapt_period = math.ceil(PERIOD * pop / batch)
+        self._adapt_period = math.ceil(ADAPT_PERIOD * pop / batch)
+        self._moves = algorithm.relocate and pop <= relocation.LARGEST_POPULATION
         self._adapts = algorithm.normalize or operators > 1 or algorithm.preference is not None
         self._scalarization = as_scalarization(algorithm.scalarization)
         with torch.device("cpu"):
@@ -59,11 +60,13 @@ class Decomposition(Search):
             subproblems = self._subproblems(weights)
             spaces = self._scalarization._directions(weights).view(-1, pop, n_obj)
             neighbours = torch.stack([nearest_neighbours(space, min(algorithm.neighbours, pop)) for space in spaces])
+        if self._moves:
+            neighbours = neighbours.expand(setting.runs, -1, -1)
         axes = (weights.amax(dim=1) == 1).nonzero().flatten().tolist()[:n_obj] if generation > n_obj else []
         plan = breeding_plan(
             setting,
             algorithm._variations,
-            SBX_KIND if operators > 1 else Crossover.SBX_OF_MATES,
+            Crossover.SBX_WITH_BASE if operators > 1 else Crossover.SBX_OF_MATES,
             generation=generation,
             tournament=TOURNAMENT * algorithm.allocation,
             neighbours=neighbours,
@@ -71,14 +74,14 @@ class Decomposition(Search):
             axes=axes,
         )
         self.engine = setting.engine(own_scalarization=subproblems.form == Form.OWN)(self.state, plan, subproblems)
-        self._weights = setting.tensor(weights)
+        self._weights = setting.tensor(weights.expand(setting.runs, -1, -1) if self._moves else weights)
         self._first_range = setting.full(n_obj)
         self._merit = setting.full(operators, value=1 / operators)
         log_length = self._adapt_period if operators > 1 else 0
         self._operator_log = setting.full(log_length, batch, dtype=torch.int32)
         self._gain_log = setting.full(log_length, batch)
         self._archive = None
-        if algorithm.archive:
+        if algorithm.archive or self._moves:
             capacity = archive_capacity(pop)
             self._archive = Archive(
                 setting.full(capacity, len(setting.lower)),
@@ -103,14 +106,16 @@ class Decomposition(Search):
             raise ValueError(
                 f"the scalarization's coefficients overflow {setting.lower.dtype}; choose a larger p or a smaller c(w)"
             )
-        if algorithm.preference is not None:
-            if len(algorithm.preference.point) != setting.n_obj:
-                raise ValueError(
-                    f"the preference's point has {len(algorithm.preference.point)} values; "
-                    f"give one for each of the {setting.n_obj} objectives"
-                )
+        if algorithm.preference is not None and len(algorithm.preference.point) != setting.n_obj:
+            raise ValueError(
+                f"the preference's point has {len(algorithm.preference.point)} values; "
+                f"give one for each of the {setting.n_obj} objectives"
+            )
+        if algorithm.preference is not None or self._moves:
             if terms.coefficients.ndim > 2:
-                raise ValueError("a preference cannot be combined with one p for each run; give a single p")
+                raise ValueError(
+                    "a preference or relocation cannot be combined with one p for each run; give a single p"
+                )
             coefficients = coefficients.expand(setting.runs, -1, -1)
         subproblems = Subproblems(
             form=terms.form,
@@ -170,6 +175,17 @@ class Decomposition(Search):
             if choosing:
                 adaptation.update_odds(self.state, self._merit, self._operator_log, self._gain_log)
 
+        if self._moves and self.step % (RELOCATION_PERIOD * self._adapt_period) == 0:
+            self._relocate()
+
+    def _relocate(self) -> None:
+        assert self._archive is not None
+        relocation.relocate(self.engine, self._archive, self._weights)
+        subproblems, neighbours = self.engine.subproblems, self.engine.plan.neighbours
+        subproblems.coefficients.copy_(self._scalarization._terms(self._weights).coefficients.mT)
+        subproblems.update_reach()
+        neighbours.copy_(relocation.closest(self._scalarization._directions(self._weights), neighbours.shape[-1])[0])
+
     def _follow_population(self) -> None:
         state, preference, subproblems = self.state, self.algorithm.preference, self.engine.subproblems
         if self.algorithm.normalize:
@@ -197,7 +213,7 @@ class Decomposition(Search):
         }
 
     def archived(self) -> Points | None:
-        if self._archive is None:
+        if self._archive is None or not self.algorithm.archive:
             return None
         gap = self._archive.gap
         return Points(self._archive.X, self._archive.F.mT, torch.where(gap < 0, math.inf, torch.zeros_like(gap)))

@@ -25,7 +25,8 @@ class MOEAD(Algorithm):
         scalarization: One from `torchmoead.scalarization`, or a function `g(F, weights)` that reduces
             the last dimension. Its F is measured from the ideal point.
         replacement: "mfi" (maximal fitness improvement), "random" or "min-fitness".
-        variation: `SBX()` or `DE()`. Given several, each run favours those that earn most improvement.
+        variation: `SBX()` or `DE()`. Given several, each run favours those that earn most improvement,
+            and SBX crosses the subproblem's own solution with one mate.
         offspring_batch: How many offspring are evaluated together; a generation by default.
         normalize: Divide each objective by an estimate of its range on the front.
         directions: Your own weight vectors `[pop_size, n_obj]`; each is scaled to sum to 1.
@@ -35,6 +36,8 @@ class MOEAD(Algorithm):
         allocation: Work on a fifth of the subproblems in each generation, chosen by utility.
             Otherwise a generation takes all of them in turn.
         archive: Keep a bounded archive of non-dominated points, and select the result from it.
+        relocate: Now and then, move crowded subproblems to archived points that none covers.
+            It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
     """
 
@@ -50,6 +53,7 @@ class MOEAD(Algorithm):
     max_replacements: int = 2
     allocation: bool = True
     archive: bool = False
+    relocate: bool = False
     preference: Preference | None = None
 
     def __post_init__(self) -> None:
@@ -64,12 +68,14 @@ class MOEAD(Algorithm):
         for name, least in (("neighbours", 2), ("max_replacements", 1)):
             object.__setattr__(self, name, checks.whole(name, getattr(self, name), least))
         object.__setattr__(self, "locality", checks.real("locality", self.locality, 0, 1))
-        for name in ("normalize", "allocation", "archive"):
+        for name in ("normalize", "allocation", "archive", "relocate"):
             checks.flag(name, getattr(self, name))
         if self.preference is not None and not isinstance(self.preference, Preference):
             raise TypeError(f"preference is {self.preference!r}; pass Preference(point, width)")
-        if self.preference is not None and self.archive:
-            raise ValueError("an archive covers the whole front, which a preference gives up; set archive=False")
+        if self.preference is not None and (self.archive or self.relocate):
+            raise ValueError("a preference gives up the whole front; set archive=False and relocate=False")
+        if self.relocate and not (self.normalize and isinstance(self.scalarization, PTch)):
+            raise ValueError("relocate needs normalize=True and a PTch scalarization; set those, or relocate=False")
         if self.directions is not None:
             self._check_directions()
 
@@ -96,10 +102,12 @@ class MOEAD(Algorithm):
         """Return the configuration for problems that nobody has tuned for, which `minimize` uses by default."""
         return cls(
             pop_size,
-            variation=(SBX(), DE(), DE(rate=0.1)),
+            variation=(SBX(), DE()),
             normalize=True,
-            locality=0.6,
+            neighbours=12,
+            locality=0.8,
             archive=preference is None,
+            relocate=preference is None,
             preference=preference,
         )
 
@@ -121,7 +129,7 @@ class MOEAD(Algorithm):
 
     def _rows_held(self, n_obj: int) -> int:
         pop = self._population(n_obj)
-        return (3 if self.allocation else 6) * pop + 3 * self.archive * archive_capacity(pop)
+        return (3 if self.allocation else 6) * pop + 3 * (self.archive or self.relocate) * archive_capacity(pop)
 
     def _probe(self, n_obj: int) -> list[str]:
         if isinstance(self.scalarization, Scalarization) and not hasattr(self.scalarization, "c"):

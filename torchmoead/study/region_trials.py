@@ -11,11 +11,11 @@ from torch import Tensor
 
 from torchmoead import geometry, plot
 from torchmoead.algorithms.moead import MOEAD
+from torchmoead.io.writing import write_rows
 from torchmoead.optimizer import Optimizer
+from torchmoead.problems import DTLZ4, ZDT4
 from torchmoead.problems.problem import Problem
 from torchmoead.result import History
-from torchmoead.io.writing import write_rows
-from torchmoead.problems import DTLZ4, ZDT4
 from torchmoead.scalarization import MTCH, PTch, Scaled
 
 EVALUATIONS = 1000

@@ -32,9 +32,7 @@ def take_in(state: State, F: Objectives, violation: Violations | None) -> Violat
 
 def fitness_of(state: State, subproblems: Subproblems, F: Tensor) -> Tensor:
     """Scalarize `[runs, points, pop or 1, n_obj]` on every subproblem."""
-    return subproblems.terms().fitness(
-        (F - state.ideal[:, None, None]) * state.scale[:, None, None]
-    )
+    return subproblems.terms().fitness((F - state.ideal[:, None, None]) * state.scale[:, None, None])
 
 
 def incumbent_fitness(state: State, subproblems: Subproblems) -> Tensor:
