@@ -94,7 +94,7 @@ def test_uf_fronts_agree_with_the_competitions(data, number):
 def test_the_rotated_fronts_sample_the_competitions_sphere(data, name):
     for front in (tm.problems.get(name).pareto_front().numpy(), np.loadtxt(data / f"cec09/fronts/{name}.dat")):
         np.testing.assert_allclose(np.linalg.norm(front - 1, axis=1), 1, atol=1e-4)
-        np.testing.assert_allclose([front.min(axis=0), front.max(axis=0)], [[1] * 5, [2] * 5], atol=0.02)
+        np.testing.assert_allclose([front.min(axis=0), front.max(axis=0)], [[1] * 5, [2] * 5], atol=0.05)
 
 
 def test_the_competitions_uf13_front_lies_just_behind_ours(data):

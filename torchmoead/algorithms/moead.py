@@ -102,10 +102,9 @@ class MOEAD(Algorithm):
         """Return the configuration for problems that nobody has tuned for, which `minimize` uses by default."""
         return cls(
             pop_size,
-            variation=(SBX(), DE()),
+            variation=(SBX(), DE(mutation_eta=6)),  # long mutations bring back a lost part of the front
             normalize=True,
             neighbours=12,
-            locality=0.8,
             archive=preference is None,
             relocate=preference is None,
             preference=preference,

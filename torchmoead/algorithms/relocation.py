@@ -21,9 +21,7 @@ def relocate(engine: Engine, archive: Archive, weights: Tensor) -> None:
     """Update the weights `[runs, pop, n_obj]`, and seat each moved subproblem on its archived point."""
     state = engine.state
     members, spots = (_normalized(state, F) for F in (state.F, archive.F))
-    hole = engine.nearest(spots, members, Distance.SQUARED)[0]
-    # Points beyond the population's range are outliers more often than not.
-    hole = torch.where((archive.gap >= 0) & (spots.amax(dim=-1) <= 1), hole, -1)
+    hole = torch.where(archive.gap >= 0, engine.nearest(spots, members, Distance.SQUARED)[0], -1)
     source = _moves(members.float(), spots.float(), hole.float(), weights.amax(dim=-1) == 1)
     moved, source = source[..., None] >= 0, source.clamp(min=0)
     toward = rows_at(spots, source).clamp(min=1e-6)
