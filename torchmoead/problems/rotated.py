@@ -13,7 +13,6 @@ from torchmoead.problems.benchmark import Benchmark, columns, sphere
 from torchmoead.problems.dtlz import bowl, on_sphere, ripples
 
 FOLDER_VARIABLE = "TORCHMOEAD_CEC09_CONSTANTS"
-ROWS_AT_ONCE = 256
 
 
 def _from_folder(folder: Path, name: str, n_var: int) -> list[np.ndarray]:
@@ -60,9 +59,10 @@ class UF11(Benchmark):
         return bowl(tail)
 
     def _objectives(self, X: Tensor) -> Tensor:
-        matrix = self._constant("matrix", X, lambda: self._matrix)
-        parts = X.split(ROWS_AT_ONCE) if X.is_cpu else [X]  # small parts stay in the cache
-        z = torch.cat([(rows[:, None] * matrix).sum(dim=-1) for rows in parts])
+        # A weighted sum of the matrix's columns, whose rounding, unlike a product's, ignores the batch's shape.
+        axes = self._constant("axes", X, lambda: self._matrix.T.copy())
+        every = torch.arange(self.n_var, device=X.device).expand_as(X)
+        z = torch.nn.functional.embedding_bag(every, axes, per_sample_weights=X, mode="sum")
         inside = z.clamp(0, 1)
         excess = z - inside
         y = inside - excess * self._constant("slopes", X, lambda: self._slopes)

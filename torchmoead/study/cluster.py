@@ -1,6 +1,7 @@
 """Dask: start or join a cluster, and give each worker its device and its share of the cores."""
 
 import contextlib
+import ctypes
 import logging
 import os
 import sys
@@ -14,6 +15,7 @@ import torch
 from torchmoead import checks
 
 CONNECT_SECONDS = 15
+M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt
 
 
 @contextlib.contextmanager
@@ -56,6 +58,13 @@ def slots(executor: Executor) -> int:
     return int(getattr(executor, "_max_workers", 1))
 
 
+def _keep_freed_memory() -> None:
+    """Dask has glibc give back all freed memory at once. Each tensor then faults its pages in, at thrice the time."""
+    if sys.platform == "linux" and hasattr(libc := ctypes.CDLL(None), "mallopt"):
+        libc.mallopt(M_MMAP_THRESHOLD, 2**25)
+        libc.mallopt(M_TRIM_THRESHOLD, 2**26)
+
+
 def take_share(device: str) -> str:
     """In a Dask worker, divide the host's cores and GPUs among its workers. Elsewhere change nothing."""
     try:
@@ -64,6 +73,7 @@ def take_share(device: str) -> str:
         return device
     if worker.nanny is None and worker.address.startswith("inproc"):  # a thread of the user's own process
         return device
+    _keep_freed_memory()
     known = worker.client.nthreads()
     host = worker.address.rpartition(":")[0]
     neighbours = sorted({worker.address, *(address for address in known if address.rpartition(":")[0] == host)})
