@@ -34,3 +34,9 @@ def test_names_stay_text_in_csv(solved, tmp_path):
         "'=cost()",
         "a, b (max)",
     ]
+
+
+@pytest.mark.parametrize("header", ["run,f1,f2\n-,-,-", "Run (-),f1 (kg),f2 [mm]", "run,mass,sag\n-,kg,mm"])
+def test_units_in_the_header_do_not_hide_the_runs(tmp_path, header):
+    (tmp_path / "fronts.csv").write_text(f"{header}\n0,1,2\n1,3,4\n")
+    assert tm.io.read_fronts(tmp_path / "fronts.csv").tolist() == [[[1, 2]], [[3, 4]]]

@@ -20,9 +20,10 @@ from torchmoead.types import ArrayLike
 
 MAXIMIZED = " (max)"
 MAX_PADDED_VALUES = 10**8
-RUN = re.compile(r"(run|seed|set|trial|replicate)([ _]?(id|no|number))?", re.IGNORECASE)
-OBJECTIVE = re.compile(r"(?:f|obj|objective)[ _]?(\d+)(?: \(max\))?", re.IGNORECASE)
-OTHER = re.compile(r"(x|var|g)[ _]?\d+|index|id|point|schedule|violation|cv|unnamed: 0|", re.IGNORECASE)
+UNIT = r"(?: ?[(\[].*[)\]])?"
+RUN = re.compile(r"(run|seed|set|trial|replicate)([ _]?(id|no\.?|number|#))?" + UNIT, re.IGNORECASE)
+OBJECTIVE = re.compile(r"(?:f|obj|objective)[ _]?(\d+)" + UNIT, re.IGNORECASE)
+OTHER = re.compile(r"((x|var|g)[ _]?\d+|index|id|point|schedule|violation|cv|unnamed: 0|)" + UNIT, re.IGNORECASE)
 
 
 class Fronts(NamedTuple):
@@ -111,7 +112,9 @@ def _run_labels(table: Table) -> tuple[Sequence[object], str]:
             return labels, f"runs by {table.label(column)}"
     if table.delimiter in (" ", "\t"):
         return table.blocks.tolist(), "runs divided by blank or comment lines"
-    return [0] * len(table.rows), "one run, as no column is named run or seed"
+    return [0] * len(
+        table.rows
+    ), "one run, as no column is named run or seed" + " (blank rows divide nothing here)" * bool(table.blocks[-1])
 
 
 def _padded(runs: list[Tensor]) -> Tensor:

@@ -80,7 +80,7 @@ class Table:
         width, parts = self.value_columns[-1] + 1, []
         for row in above[-2:]:
             if len(row.cells) >= width and (self.delimiter != " " or len(row.cells) == len(self.rows[0].cells)):
-                parts.append(row.cells)
+                parts.append([cell if cell.strip("-–—()[]") else "" for cell in row.cells])  # a dash is no unit
         return [
             " ".join(cells[column] for cells in parts if column < len(cells)).strip()
             for column in range(max(map(len, parts), default=0))
