@@ -21,7 +21,6 @@ GROWN = {
     "adaptive": {"adaptive": True},
     "adaptive, 10 x budget": {"adaptive": True, "evaluations": 240_000},
     "m = 10, N = 10,000, 4 runs": {"runs": 4, "n_var": 19, "evaluations": 200_000, "pop_size": 10_000, "n_obj": 10},
-    "m = 15, N = 100,000, 1 run": {"runs": 1, "n_var": 24, "evaluations": 120_000, "pop_size": 100_000, "n_obj": 15},
     "10,000 variables, 4 runs": {"runs": 4, "n_var": 10_000, "evaluations": 6000},
     "10,000 runs": {"runs": 10_000, "n_var": 12, "evaluations": 2400},
 }
@@ -65,7 +64,7 @@ def indicator(name):
 def main():
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
         jobs = {name: pool.submit(search, **BASE | change) for name, change in GROWN.items()}
-        jobs |= {f"set up 100,000 directions, m = {n_obj}": pool.submit(set_up, n_obj) for n_obj in (3, 6, 15)}
+        jobs |= {f"set up 100,000 directions, m = {n_obj}": pool.submit(set_up, n_obj) for n_obj in (3, 15)}
         jobs |= {f"{name}, 30 x 462 x 10,000": pool.submit(indicator, name) for name in ("IGD", "R2", "moocore's IGD")}
         rows = [[name, *(f"{value:.2f}" for value in job.result())] for name, job in jobs.items()]
     print_table([f"DTLZ2; base: {BASE}", "seconds", "added MB", "peak MB"], rows)
