@@ -157,10 +157,7 @@ class Optimizer:
         }
 
     def _restore(self, path: storage.FilePath, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
-        # Rebuilding fills in the defaults of settings that the file's release did not have.
-        stored = header["settings"] | {
-            "algorithm": catalog.describe(catalog.rebuild(header["settings"]["algorithm"], function=print))
-        }
+        stored = header["settings"] | {"algorithm": catalog.with_defaults(header["settings"]["algorithm"])}
         current = self._settings()
         if self._initial_digest is not None:
             stored["initial"], current["initial"] = header["initial"], self._initial_digest

@@ -53,6 +53,11 @@ def describe(value: Any) -> Any:
     return {"type": "function"} if callable(value) else value
 
 
+def with_defaults(description: Any) -> Any:
+    """Fill in the settings that the release which wrote a description did not have."""
+    return describe(rebuild(description, function=print))
+
+
 def rebuild(description: Any, function: Any = None) -> Any:
     """Undo `describe`. Marks become `function`, and are an error without one."""
     if isinstance(description, list):

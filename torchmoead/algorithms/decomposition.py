@@ -12,7 +12,7 @@ from torchmoead.algorithms.preference import focused
 from torchmoead.directions import BLOCK, nearest_neighbours
 from torchmoead.kernels.data import Archive, Crossover, Rule, Subproblems
 from torchmoead.kernels.torch.replace import fitness_of
-from torchmoead.scalarization import Form, as_scalarization, scaled_terms
+from torchmoead.scalarization import Form, Terms, as_scalarization, scaled_terms
 
 if TYPE_CHECKING:
     from torchmoead.algorithms.moead import MOEAD
@@ -181,21 +181,23 @@ class Decomposition(Search):
     def _relocate(self) -> None:
         assert self._archive is not None
         relocation.relocate(self.engine, self._archive, self._weights)
-        subproblems, neighbours = self.engine.subproblems, self.engine.plan.neighbours
-        subproblems.coefficients.copy_(self._scalarization._terms(self._weights).coefficients.mT)
-        subproblems.update_reach()
+        self._adopt(self._scalarization._terms(self._weights))
+        neighbours = self.engine.plan.neighbours
         neighbours.copy_(relocation.closest(self._scalarization._directions(self._weights), neighbours.shape[-1])[0])
 
     def _follow_population(self) -> None:
-        state, preference, subproblems = self.state, self.algorithm.preference, self.engine.subproblems
+        state, preference = self.state, self.algorithm.preference
         if self.algorithm.normalize:
             adaptation.update_scale(state, self._first_range)
         if preference is not None:
             weights, factor = focused(self._weights, (self._aspiration - state.ideal) * state.scale, preference.width)
-            terms = scaled_terms(self._scalarization._terms(weights), factor)
-            subproblems.coefficients.copy_(terms.coefficients.mT)
-            subproblems.factor.copy_(terms.factor)
-            subproblems.update_reach()
+            self._adopt(scaled_terms(self._scalarization._terms(weights), factor))
+
+    def _adopt(self, terms: Terms) -> None:
+        subproblems = self.engine.subproblems
+        subproblems.coefficients.copy_(terms.coefficients.mT)
+        subproblems.factor.copy_(terms.factor)
+        subproblems.update_reach()
 
     def tensors(self) -> dict[str, Tensor]:
         archive = {} if self._archive is None else self._archive.tensors()

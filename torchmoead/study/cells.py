@@ -30,7 +30,11 @@ class Cell:
     problem: Recipe | Problem
     algorithm: Algorithm
     settings: dict[str, Any]  # everything that decides a run, but for its seed
-    divisible: bool  # a per-run problem or p gives each run a meaning by its place
+
+    @property
+    def divisible(self) -> bool:
+        """A per-run problem or p gives each run a meaning by its place, so its seeds stay together."""
+        return self.settings["order"] is None
 
     @property
     def key(self) -> str:
@@ -38,8 +42,7 @@ class Cell:
 
 
 def key_of(settings: dict[str, Any]) -> str:
-    # Rebuilding fills in the defaults of settings that the file's release did not have.
-    algorithm = catalog.describe(catalog.rebuild(settings["algorithm"], function=print))
+    algorithm = catalog.with_defaults(settings["algorithm"])
     return hashlib.sha256(json.dumps(settings | {"algorithm": algorithm}, sort_keys=True).encode()).hexdigest()[:20]
 
 

@@ -235,7 +235,7 @@ def _cell(
         "dtype": dtype,
         "order": seeds if problem.per_run or per_run_p else None,
     }
-    return Cell(row.source, algorithm, json.loads(json.dumps(identity)), identity["order"] is None)
+    return Cell(row.source, algorithm, json.loads(json.dumps(identity)))
 
 
 def _code(row: Row) -> str | None:
