@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 import torchmoead as tm
+from torchmoead.search.optimizer import course_of
 
 ROOT = Path(__file__).parents[1]
 LINE = torch.stack([torch.linspace(0, 1, 500), torch.linspace(1, 0, 500)], dim=-1).double()
@@ -53,3 +54,7 @@ def python(*arguments, **options):
             process.kill()
     assert process.returncode == 0, errors[-3000:]
     return output
+
+
+def search_of(optimizer):
+    return course_of(optimizer).search

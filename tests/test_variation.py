@@ -6,7 +6,7 @@ import torch
 from scipy import stats
 
 import torchmoead as tm
-from torchmoead import random
+from torchmoead.support import random
 
 pytestmark = pytest.mark.parametrize("backend", ["torch", "numba"])
 

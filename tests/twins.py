@@ -8,6 +8,7 @@ import sys
 import warnings
 
 import torch
+from helpers import search_of
 
 import torchmoead as tm
 
@@ -61,11 +62,11 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
         tm.Optimizer(problem, algorithm, seeds=[3, 2**40], dtype=dtype, backend=name, device=device)
         for name in ("torch", backend)
     ]
-    assert pair[1]._search.engine.name == backend
+    assert search_of(pair[1]).engine.name == backend
     for step in range(steps):
         for optimizer in pair:
             optimizer.tell(*problem.evaluate(optimizer.ask()))
-        expected, found = (optimizer._search.tensors() for optimizer in pair)
+        expected, found = (search_of(optimizer).tensors() for optimizer in pair)
         for name in expected:
             slack = 1e-4 if name in ("gain", "utility") else 0  # torch's square root is not always correctly rounded
             torch.testing.assert_close(
@@ -91,15 +92,14 @@ def compile_for_gpus():
     from triton.compiler import ASTSource
     from triton.runtime.jit import mangle_type
 
-    from torchmoead.kernels.triton.engine import Engine, parameters
+    from torchmoead.kernels.triton.engine import Engine
 
     compiled = set()
 
     class Compiling(Engine):
         capability = None
 
-        def launch(self, kernel, grid):
-            values = {name: self.arguments[name] for name in parameters(kernel)}
+        def launch(self, kernel, grid, values):
             # At a launch, Triton also turns an integer argument of 1 into a constant.
             constants = {
                 p.name: values[p.name]
@@ -127,9 +127,9 @@ def compile_for_gpus():
         Compiling.capability, (problem, algorithm) = capability, CASES[name]
         optimizer = tm.Optimizer(problem, algorithm, seeds=[0, 1], dtype=dtype, backend="torch")
         optimizer.tell(*problem.evaluate(optimizer.ask()))
-        engine = optimizer._search.engine
-        optimizer._search.engine = Compiling(engine.state, engine.plan, engine.subproblems)
-        optimizer.tell(*problem.evaluate(optimizer.ask()))
+        search = search_of(optimizer)
+        for call in Compiling(search.state, search.plan).calls(search.generation):
+            call(0)
     assert len(compiled) == 10
 
 

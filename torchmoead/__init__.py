@@ -7,16 +7,16 @@ from torchmoead._version import __version__
 
 if TYPE_CHECKING:
     from torchmoead import directions, dominance, geometry, indicators, io, plot, problems, scalarization, study
+    from torchmoead.algorithms.adaptive.preference import Preference
     from torchmoead.algorithms.catalog import algorithm
-    from torchmoead.algorithms.moead import MOEAD
     from torchmoead.algorithms.nsga3 import NSGA3
-    from torchmoead.algorithms.preference import Preference
+    from torchmoead.algorithms.settings import MOEAD
     from torchmoead.algorithms.sms_emoa import SMSEMOA
-    from torchmoead.driver import minimize
-    from torchmoead.optimizer import Optimizer
     from torchmoead.problems.problem import Problem
-    from torchmoead.result import Result
     from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scaled, WeightedSum
+    from torchmoead.search.minimize import minimize
+    from torchmoead.search.optimizer import Optimizer
+    from torchmoead.search.result import Result
     from torchmoead.variation import DE, SBX
 
 __all__ = [
@@ -52,14 +52,14 @@ __all__ = [
 # Names load on first use, so that `torchmoead --help` does not wait for torch.
 _HOMES = {
     "algorithm": "algorithms.catalog",
-    "MOEAD": "algorithms.moead",
+    "MOEAD": "algorithms.settings",
     "NSGA3": "algorithms.nsga3",
-    "Preference": "algorithms.preference",
+    "Preference": "algorithms.adaptive.preference",
     "SMSEMOA": "algorithms.sms_emoa",
-    "minimize": "driver",
-    "Optimizer": "optimizer",
+    "minimize": "search.minimize",
+    "Optimizer": "search.optimizer",
     "Problem": "problems.problem",
-    "Result": "result",
+    "Result": "search.result",
     **dict.fromkeys(("MTCH", "PBI", "TCH", "PTch", "Scaled", "WeightedSum"), "scalarization"),
     **dict.fromkeys(("DE", "SBX"), "variation"),
 }

@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead import checks
-from torchmoead.types import Weights
+from torchmoead.support import checks
+from torchmoead.support.shapes import Weights
 
 __all__ = ["lattice", "uniform"]
 

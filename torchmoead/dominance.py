@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.tensors import point_sets
-from torchmoead.types import ArrayLike
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import point_sets
 
 __all__ = ["non_dominated", "rank"]
 

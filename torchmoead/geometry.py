@@ -9,10 +9,10 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoead import checks
 from torchmoead.scalarization import OwnScalarization, PTch, Scalarization, as_scalarization
-from torchmoead.tensors import host_floats
-from torchmoead.types import ArrayLike
+from torchmoead.support import checks
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import host_floats
 
 __all__ = ["Regions", "improvement_regions", "preference_regions"]
 

@@ -9,9 +9,9 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchmoead import checks
-from torchmoead.tensors import as_floats, host_floats
-from torchmoead.types import ArrayLike
+from torchmoead.support import checks
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import as_floats, host_floats
 
 __all__ = ["MTCH", "PBI", "TCH", "PTch", "Scaled", "WeightedSum"]
 
@@ -204,6 +204,14 @@ class Scaled(Scalarization):
 
     def _directions(self, weights: Tensor) -> Tensor:
         return as_scalarization(self.base)._directions(weights)
+
+
+def terms_of(scalarization: Scalarization, weights: Tensor) -> Terms:
+    return scalarization._terms(weights)
+
+
+def directions_of(scalarization: Scalarization, weights: Tensor) -> Tensor:
+    return scalarization._directions(weights)
 
 
 def scaled_terms(terms: Terms, factor: Tensor) -> Terms:

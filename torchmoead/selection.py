@@ -13,13 +13,13 @@ ROUNDS = 12
 
 def front_indices(F: np.ndarray, violation: np.ndarray) -> np.ndarray:
     """Return the feasible, distinct, non-dominated rows, in order of their objectives."""
-    feasible = np.flatnonzero(violation == 0)
+    feasible = np.flatnonzero((violation == 0) & np.isfinite(F).all(axis=1))
     best = feasible[moocore.is_nondominated(F[feasible], keep_weakly=False)] if len(feasible) else feasible
     return best[np.lexsort(F[best].T[::-1])]
 
 
 def normalized(F: np.ndarray) -> np.ndarray:
-    shifted = F - F.min(axis=0)
+    shifted = F / 2 - F.min(axis=0) / 2  # the whole difference may overflow
     extent = shifted.max(axis=0)
     scaled: np.ndarray = shifted / np.where(extent > 0, extent, 1)
     return scaled

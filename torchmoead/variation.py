@@ -1,8 +1,12 @@
 """Descriptions of the variation operators. The kernels carry them out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
-from torchmoead import checks
+from torch import Tensor
+
+from torchmoead.support import checks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,3 +63,15 @@ class DE(Variation):
         super().__post_init__()
         self._check("scale", 0, 2)
         self._check("rate", 0, 1)
+
+
+# A user's own: (parents [3, points, n_var], lower, upper, uniform) to children [points, n_var].
+OwnVariation = Callable[[Tensor, Tensor, Tensor, Callable[..., Tensor]], Tensor]
+AnyVariation = SBX | DE | OwnVariation
+
+
+def check_variation(variation: Any) -> None:
+    if not isinstance(variation, SBX | DE) and (not callable(variation) or isinstance(variation, type)):
+        raise TypeError(
+            f"variation is {variation!r}; pass SBX(), DE() or a function vary(parents, lower, upper, uniform)"
+        )

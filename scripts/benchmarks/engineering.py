@@ -8,8 +8,9 @@ from pymoo.problems import get_problem
 
 import torchmoead as tm
 from benchmarks import rivals
-from torchmoead import scoring
 from torchmoead.cli.output import print_table
+from torchmoead.indicators import scoring
+from torchmoead.search.result import feasible_F
 
 PROBLEMS = ("bnh", "tnk", "osy", "welded_beam", "c2dtlz2", "truss2d", "carside")
 EVALUATIONS = 20_000
@@ -40,7 +41,7 @@ def main():
         chosen = default.select(default.F.shape[1], by="hypervolume")
         sets = [pymoo_fronts(name, "nsga2"), pymoo_fronts(name, "sms-emoa")]
         yardstick = scoring.Yardstick.around(scoring.pooled_front(sets, problem.maximize), problem.maximize)
-        sets += [result._feasible_F() for result in (paper, default, chosen)]
+        sets += [feasible_F(result) for result in (paper, default, chosen)]
         nsga2, sms, *volumes = (np.median(yardstick.score("hypervolume", F)) for F in sets)
         ratios = [f"{volume / rival:.4f}" for volume, rival in zip(volumes, (nsga2, nsga2, sms), strict=True)]
         rows.append([name, int(paper.feasible.sum()), int(default.feasible.sum()), *ratios])

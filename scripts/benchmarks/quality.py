@@ -9,8 +9,8 @@ import torch
 import torchmoead as tm
 from benchmarks import rivals
 from benchmarks.rivals import BUDGETS, CASES, HELD_OUT, POP_SIZE, SEEDS, TUNING
-from torchmoead import protocol
 from torchmoead.cli.output import print_table
+from torchmoead.study import protocol
 
 RIVALS = ("nsga2", "nsga3", "sms-emoa", "pygmo", "paper")
 

@@ -12,6 +12,7 @@ from benchmarks import rivals
 from benchmarks.rivals import Case
 from benchmarks.timing import race
 from torchmoead.cli.output import print_table
+from torchmoead.problems.problem import function_of
 
 RUNS = 30
 CASES = [
@@ -41,7 +42,7 @@ def ours(problem, algorithm, evaluations, device, turn, runs=RUNS, threads=1, **
 def objective_alone(problem, pop_size, device, turn):
     X = (problem.lower + torch.rand(RUNS * (pop_size // 5), problem.n_var) * (problem.upper - problem.lower)).to(device)
     for _ in range(1000):
-        F = problem._fn(X)
+        F = function_of(problem)(X)
     F.cpu()
     return None, 1000 * len(X)
 

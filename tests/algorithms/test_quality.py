@@ -9,7 +9,8 @@ from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 import torchmoead as tm
-from torchmoead import protocol
+from torchmoead.search.result import feasible_F
+from torchmoead.study import protocol
 
 PAPER_IGD = {
     "zdt1": 4.616e-3, "zdt2": 4.155e-3, "zdt3": 1.371e-2, "zdt4": 4.793e-3, "zdt6": 3.724e-3,
@@ -103,7 +104,7 @@ def test_constrained_designs_match_nsga2(name):
         tm.Problem.from_pymoo(get_problem(name)), tm.MOEAD(normalize=True), evaluations=10_000, seeds=range(9)
     )
     assert result.feasible.all()
-    assert tm.indicators.hypervolume(result._feasible_F(), corner).median() >= 0.98 * tm.indicators.hypervolume(
+    assert tm.indicators.hypervolume(feasible_F(result), corner).median() >= 0.98 * tm.indicators.hypervolume(
         theirs, corner
     )
 

@@ -5,10 +5,11 @@ import math
 import numpy as np
 import pytest
 import torch
+from helpers import search_of
 
 import torchmoead as tm
-from torchmoead import random
 from torchmoead.kernels import data
+from torchmoead.support import random
 
 POP, N_VAR, SEED = 20, 4, 11
 PROBLEM = tm.problems.ZDT1(N_VAR)
@@ -106,11 +107,11 @@ def test_the_search_follows_the_paper_loop_by_loop(backend, rule, differential, 
     first = optimizer.ask()
     optimizer.tell(PROBLEM.evaluate(first).F)
     plain = Transcription(
-        first[0].tolist(), rule, differential, batch, optimizer._search.engine.plan.neighbours[0].tolist()
+        first[0].tolist(), rule, differential, batch, search_of(optimizer).engine.plan.neighbours[0].tolist()
     )
     while plain.done < 840:
         plain.step()
         optimizer.tell(PROBLEM.evaluate(optimizer.ask()).F)
-        np.testing.assert_allclose(optimizer._search.state.X[0], plain.X, rtol=0, atol=1e-12)
-    torch.testing.assert_close(optimizer._search.state.utility[0], torch.tensor(plain.utility, dtype=torch.float64))
+        np.testing.assert_allclose(search_of(optimizer).state.X[0], plain.X, rtol=0, atol=1e-12)
+    torch.testing.assert_close(search_of(optimizer).state.utility[0], torch.tensor(plain.utility, dtype=torch.float64))
     assert min(plain.utility) < 1

@@ -2,8 +2,10 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
+import own_problems
 import pytest
 import torch
 
@@ -48,3 +50,10 @@ def test_a_study_opens_without_computing_anything(expected, tmp_path):
     report = tm.study.run(folder / "study.toml", folder)
     assert (report.computed, report.reused) == (0, 2)
     assert report.scores("ZDT1 n_var=2", "moead-2tchmfi").tolist() == pytest.approx(expected["study"])
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a cell's key holds the bytecode of Python 3.11")
+def test_a_study_of_own_problems_opens_without_computing_anything(tmp_path):
+    shutil.copytree(FORMAT_1.with_name("1-own") / "cells", tmp_path / "cells")
+    report = tm.study.run(own_problems.study(), tmp_path)
+    assert (report.computed, report.reused) == (0, 16)

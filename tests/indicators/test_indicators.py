@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import torchmoead as tm
@@ -102,3 +102,21 @@ def test_leading_dimensions_and_empty_sets():
 def test_a_hypervolume_that_would_take_hours_is_refused():
     with pytest.raises(ValueError, match="hypervolume_estimate"):
         indicators.hypervolume(tm.problems.DTLZ2(10).pareto_front(), 2)
+
+
+def test_an_infinitely_good_point_is_refused():
+    with pytest.raises(ValueError, match="infinitely good"):
+        tm.indicators.hypervolume([[-np.inf, 1, 1], [0, 0, 2]], [3, 3, 3])
+
+
+@settings(max_examples=300)
+@given(st.integers(1, 5), st.lists(st.sampled_from([0, 1, 2, -1e308, 1e308, np.inf, -np.inf, np.nan]), max_size=30))
+def test_no_value_crashes_native_code(n_obj, values):
+    F = np.array(values[: len(values) // n_obj * n_obj], dtype=float).reshape(-1, n_obj)
+    assert ((tm.dominance.rank(F) == 0) == tm.dominance.non_dominated(F)).all()
+    assert tm.indicators.igd(F, [[0.5] * n_obj]) >= 0
+    if (np.isinf(F).any(axis=1) & (F < 3).all(axis=1)).any():
+        with pytest.raises(ValueError, match="infinitely good"):
+            tm.indicators.hypervolume(F, 3)
+    else:
+        assert tm.indicators.hypervolume(F, 3) >= 0

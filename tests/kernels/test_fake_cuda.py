@@ -5,9 +5,12 @@ import dataclasses
 
 import pytest
 import torch
+from helpers import search_of
 from torch._subclasses.fake_tensor import FakeTensorMode
 
 import torchmoead as tm
+from torchmoead.kernels.torch.engine import Engine
+from torchmoead.problems.problem import evaluate_rows
 
 
 def indexed(tensor, index):
@@ -73,11 +76,12 @@ def test_a_generation_stays_on_the_device(name):
     problem = tm.problems.get(name)
     optimizer = tm.Optimizer(problem, tm.MOEAD(problem.n_obj), seeds=[0, 1], backend="torch")
     optimizer.tell(problem.evaluate(optimizer.ask()).F)
-    engine = optimizer._search.engine
+    search = search_of(optimizer)
     with fake_cuda():
-        engine = type(engine)(moved(engine.state), moved(engine.plan), moved(engine.subproblems))
-        F, _ = problem._evaluate_rows(engine.state.offspring.flatten(0, 1).clone(), 2)
-        engine.advance(F, None, 0, update_utility=True)
+        engine = Engine(moved(search.state), moved(search.plan))
+        F, _ = evaluate_rows(problem, engine.state.offspring.flatten(0, 1).clone(), 2)
+        for stage in search.generation:
+            stage.define(engine.state, engine.plan, *map(moved, stage.records), 1)
     assert F.is_cuda and engine.state.offspring.is_cuda
 
 

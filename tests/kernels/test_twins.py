@@ -1,4 +1,3 @@
-import importlib.util
 import warnings
 
 import pytest
@@ -14,7 +13,6 @@ from torchmoead.kernels.torch.engine import Engine
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*evaluations failed")
 DTYPES = pytest.mark.parametrize("dtype", ["float64", "float32"])
-NEEDS_TRITON = pytest.mark.skipif(importlib.util.find_spec("triton") is None, reason="triton is not installed")
 
 
 @DTYPES
@@ -49,48 +47,38 @@ def test_the_nearest_points_are_the_same_on_both(kind):
     torch.testing.assert_close(choice.nearest(targets, points, kind), Engine.nearest(targets, points, kind))
 
 
-@NEEDS_TRITON
+@pytest.mark.triton
 @pytest.mark.parametrize("check", ["float64", "float32", "converge"])
 def test_triton_in_the_interpreter(check):
     assert "passed" in python(twins.__file__, check, TRITON_INTERPRET="1")
 
 
-@NEEDS_TRITON
+@pytest.mark.triton
 def test_triton_compiles_for_sm_80_and_sm_90(tmp_path):
     assert "passed" in python(twins.__file__, "compile", TRITON_CACHE_DIR=str(tmp_path))
 
 
 class Wrong(Engine):
-    def breed(self, step):
-        super().breed(step + 1)
+    def bind(self, stage):
+        return lambda step: Engine.bind(self, stage)(step + 1)
 
 
 class Broken(Engine):
-    def breed(self, step):
+    def bind(self, stage):
         raise RuntimeError("no compiler")
 
 
 @pytest.mark.parametrize(("engine", "complaint"), [(Wrong, "disagrees with torch"), (Broken, "no compiler")])
 def test_the_guard_falls_back_or_raises(monkeypatch, engine, complaint):
     real_verdict = choice.verdict
+    monkeypatch.setattr(choice, "_reported", set())
     monkeypatch.setattr(choice, "obstacle", lambda *_: None)
     monkeypatch.setattr(choice, "engine_class", lambda name: engine if name == "triton" else Engine)
     monkeypatch.setattr(choice, "verdict", lambda name, _, dtype: real_verdict(name, torch.device("cpu"), dtype))
     with pytest.warns(RuntimeWarning, match=complaint):
-        assert choice.choose("auto", torch.device("cuda"), torch.float64) is Engine
+        assert choice.with_backend(lambda kind: kind, "auto", torch.device("cuda"), torch.float64) is Engine
     with pytest.raises(ValueError, match=complaint):
-        choice.choose("triton", torch.device("cuda"), torch.float64)
-
-
-def test_kernels_are_cached_and_an_unwritable_cache_does_no_harm(tmp_path):
-    program = (
-        "import sys, torchmoead as tm; print(tm.indicators.igd([[0, 3]], [[0, 0]]).item(), 'numba' in sys.modules)"
-    )
-    (tmp_path / "file").touch()
-    outputs = [
-        python("-c", program, TORCHMOEAD_CACHE_DIR=str(tmp_path / name)) for name in ("file/below", "cache", "cache")
-    ]
-    assert outputs == ["3.0 True\n", "3.0 True\n", "3.0 False\n"]
+        choice.with_backend(lambda kind: kind, "triton", torch.device("cuda"), torch.float64)
 
 
 @pytest.mark.cuda

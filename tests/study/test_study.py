@@ -12,6 +12,7 @@ from scipy import stats
 
 import torchmoead as tm
 from torchmoead.study import statistics
+from torchmoead.study.report import document_of
 
 SPEC = {
     "problems": ["zdt1", "zdt2"],
@@ -156,7 +157,7 @@ def hostile(tmp_path_factory):
 
 def test_other_tools_fronts_join_as_a_column(hostile):
     assert torch.equal(hostile[0].scores(HOSTILE, "=theirs"), torch.zeros(6))
-    assert [each["win_tie_loss"]["=theirs"] for each in hostile[0]._document()["comparisons"].values()] == [
+    assert [each["win_tie_loss"]["=theirs"] for each in document_of(hostile[0])["comparisons"].values()] == [
         [1, 0, 0]
     ] * 2
 

@@ -1,15 +1,20 @@
 """Algorithms by name, and as JSON for stored files."""
 
+import contextlib
 import dataclasses
 from typing import Any
 
-from torchmoead import checks
+import torch
+
+from torchmoead.algorithms.adaptive.preference import Preference
 from torchmoead.algorithms.base import Algorithm
-from torchmoead.algorithms.moead import MOEAD
 from torchmoead.algorithms.nsga3 import NSGA3
-from torchmoead.algorithms.preference import Preference
+from torchmoead.algorithms.own_variation import children_of
+from torchmoead.algorithms.settings import MOEAD, variations_of
 from torchmoead.algorithms.sms_emoa import SMSEMOA
-from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scaled, WeightedSum
+from torchmoead.problems.problem import Problem
+from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scalarization, Scaled, WeightedSum, as_scalarization
+from torchmoead.support import checks, random
 from torchmoead.variation import DE, SBX
 
 NAMED: dict[str, Algorithm] = {
@@ -73,3 +78,19 @@ def rebuild(description: Any, function: Any = None) -> Any:
     return _TYPES[description["type"]](
         **{name: rebuild(value, function) for name, value in description.items() if name != "type"}
     )
+
+
+def probe(algorithm: Algorithm, problem: Problem) -> list[str]:
+    """Return values that tell apart functions of the user's, which a stored file cannot hold."""
+    n_obj, values, given = problem.n_obj, [], getattr(algorithm, "scalarization", TCH())
+    if not isinstance(given, Scalarization) or hasattr(given, "c"):
+        ramp = torch.arange(1, n_obj + 1, dtype=torch.float64, device="cpu")
+        weights = torch.stack([ramp / ramp.sum(), ramp.flip(0) ** 2 / (ramp**2).sum()])
+        values += as_scalarization(given)(ramp.sqrt(), weights).flatten().tolist()
+    for vary in filter(callable, variations_of(algorithm)):
+        draws = random.Draws(random.seed_keys([0], problem.lower.device), 0)
+        shares = draws.uniform(random.START, 3, 8, problem.n_var, dtype=torch.float64).transpose(0, 1)
+        parents = torch.lerp(problem.lower, problem.upper, shares)
+        with contextlib.suppress(RuntimeError):  # it holds tensors of another device or dtype
+            values.append(children_of(vary, parents, problem.lower, problem.upper, draws).sum().item())
+    return [f"{value:.5g}" for value in values]

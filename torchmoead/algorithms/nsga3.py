@@ -3,16 +3,15 @@
 import math
 from dataclasses import KW_ONLY, dataclass
 
-import torch
 from torch import Tensor
 
-from torchmoead import directions, dominance, random
-from torchmoead.algorithms.base import Algorithm, Search, Setting, check_variation, rows_at
-from torchmoead.algorithms.elitist import ElitistSearch, largest_of, usable_range
-from torchmoead.kernels.data import Distance
-from torchmoead.variation import DE, SBX
-
-ON_AXIS = 1e-3  # of the range; nearer than this, a point counts as lying on an axis
+from torchmoead import directions
+from torchmoead.algorithms.base import Algorithm, Setting, population
+from torchmoead.algorithms.elitist import ElitistSearch
+from torchmoead.kernels.data import Niches
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.nsga3 import survive_by_niche
+from torchmoead.variation import SBX, AnyVariation, check_variation
 
 
 @dataclass(frozen=True)
@@ -21,81 +20,29 @@ class NSGA3(Algorithm):
 
     Args:
         pop_size: The size of the population; by default the paper's for the number of objectives.
-        variation: `SBX()` or `DE()`.
+        variation: `SBX()`, `DE()` or a function of your own.
     """
 
     _: KW_ONLY
-    variation: SBX | DE = SBX()
+    variation: AnyVariation = SBX()
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_variation(self.variation)
 
-    def _search(self, setting: Setting) -> Search:
-        return NicheSearch(setting, self._population(setting.n_obj), self.variation)
-
 
 class NicheSearch(ElitistSearch):
-    def __init__(self, setting: Setting, pop: int, variation: SBX | DE) -> None:
-        super().__init__(setting, pop, pop, variation)
+    def __init__(self, algorithm: NSGA3, setting: Setting) -> None:
+        pop = population(algorithm, setting.n_obj)
+        super().__init__(setting, pop, pop, algorithm.variation)
         weights = directions.uniform(setting.n_obj, pop)
-        self._directions = setting.tensor((weights / weights.norm(dim=-1, keepdim=True))[None])
-        self._extremes = setting.full(setting.n_obj, setting.n_obj, value=math.inf)
+        self._niches = Niches(
+            setting.tensor((weights / weights.norm(dim=-1, keepdim=True))[None]),
+            setting.full(setting.n_obj, setting.n_obj, value=math.inf),
+        )
+
+    def survival(self) -> list[Stage]:
+        return [Stage(survive_by_niche, self._niches)]
 
     def tensors(self) -> dict[str, Tensor]:
-        return {**super().tensors(), "directions": self._directions, "extremes": self._extremes}
-
-    def _survive(self, F: Tensor, violation: Tensor) -> tuple[Tensor, Tensor]:
-        feasible = violation == 0
-        rank = dominance.rank(torch.where(feasible[..., None], F, math.nan))
-        rank = torch.where(feasible, rank, F.shape[1])
-        last = rank.kthvalue(self.pop, dim=1, keepdim=True).values
-        normalized = (
-            torch.where(feasible[..., None], F - self.state.ideal[:, None], 0)
-            / self._intercepts(F, rank, last)[:, None]
-        )
-        length = normalized.square().sum(dim=-1, keepdim=True).sqrt().clamp(min=1e-30)
-        chord, niche = self.engine.nearest((normalized / length).nan_to_num(0), self._directions, Distance.SQUARED)
-        distance = length.squeeze(-1) * (chord * (1 - chord / 4)).sqrt()
-        turn = self._turns(niche, distance, rank < last, rank == last)
-        by_merit = torch.where(rank < last, -1, torch.where(rank == last, turn, 2**62)).argsort(dim=1, stable=True)
-        order = by_merit.gather(1, violation.gather(1, by_merit).argsort(dim=1, stable=True))
-        return order[:, : self.pop], rank
-
-    def _turns(self, niche: Tensor, distance: Tensor, admitted: Tensor, contending: Tensor) -> Tensor:
-        """Return the order in which niching would pick the contenders, without picking one by one.
-
-        The k-th pick from a niche that starts with c members happens when the least count is c + k.
-        """
-        count = torch.zeros_like(niche).scatter_add(1, niche, admitted.long()).gather(1, niche)
-        distance = torch.where(contending, distance, math.inf)
-        closest = torch.full_like(distance, math.inf).scatter_reduce(1, niche, distance, "amin").gather(1, niche)
-        member_luck, turn_luck = (
-            random.Draws(self.setting.keys, self.step).words(random.TIE, 2, niche.shape[1]).long().unbind(1)
-        )
-        within = torch.where(contending, torch.where((count == 0) & (distance == closest), 0, member_luck + 1), 2**32)
-        order = (niche * 2**33 + within).argsort(dim=1, stable=True)
-        sizes = torch.zeros_like(niche).scatter_add(1, niche, torch.ones_like(niche))
-        places = torch.arange(niche.shape[1], device=niche.device).expand_as(niche)
-        pick = torch.empty_like(order).scatter(1, order, places) - (sizes.cumsum(dim=1) - sizes).gather(1, niche)
-        return (count + pick) * 2**31 + turn_luck
-
-    def _intercepts(self, F: Tensor, rank: Tensor, last: Tensor) -> Tensor:
-        """Return where the plane through the extreme points meets the axes, or else the front's ranges."""
-        ideal, front = self.state.ideal, rank == 0
-        everyone = usable_range(largest_of(F, (rank <= last) & (rank < F.shape[1])) - ideal)
-        extent = largest_of(F, front) - ideal
-        extent = torch.where(extent > 1e-6 * everyone, extent, everyone)
-        candidates = torch.cat([self._extremes, torch.where(front[..., None], F, math.inf)], dim=1)
-        scaled = ((candidates - ideal[:, None]) / extent[:, None]).nan_to_num(math.inf, math.inf)
-        steep = torch.where(scaled < ON_AXIS, 0, scaled * 1e6)
-        (top, second), (leader, _) = (part.split(1, dim=-1) for part in steep.topk(2))
-        off_axis = torch.where(torch.arange(F.shape[-1], device=F.device) == leader, second, top)
-        self._extremes.copy_(rows_at(candidates, torch.maximum(scaled, off_axis).argmin(dim=1)))
-        corners = ((self._extremes - ideal[:, None]) / extent[:, None]).nan_to_num(0, 0, 0)
-        normal, singular = torch.linalg.solve_ex(corners, torch.ones_like(ideal)[..., None])
-        reach = 1 / normal.squeeze(-1)
-        sound = (singular == 0)[:, None] & ((reach > 1e-6) & reach.isfinite()).all(dim=-1, keepdim=True)
-        return torch.where(
-            sound, torch.minimum(reach * extent, usable_range(largest_of(F, rank < F.shape[1]) - ideal)), extent
-        )
+        return super().tensors() | self._niches.tensors()

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 from torchmoead.cli import output
 
 if TYPE_CHECKING:
-    from torchmoead.flood import Plan
+    from torchmoead.reservoir.plan import Plan
 
 ROWS_SHOWN = 9
 
@@ -75,9 +75,9 @@ def flood(
         out: A folder for front.csv, schedules.csv, recommended.csv and flood.png.
         json: Print one JSON document.
     """
-    from torchmoead import flood as planning
-    from torchmoead.io import hydrology
     from torchmoead.io.table import Table
+    from torchmoead.reservoir import plan as planning
+    from torchmoead.reservoir import readers
 
     required = {
         "start_level": start_level,
@@ -95,7 +95,7 @@ def flood(
     elif missing := [f"--{name.replace('_', '-')}" for name in required if name not in limits]:
         raise ValueError(f"the reservoir's limits are incomplete; add {', '.join(missing)}")
     else:
-        series = hydrology.read_inflow(
+        series = readers.read_inflow(
             Table(inflow, decimal),
             time_column=time_column,
             flow_column=flow_column,
@@ -104,7 +104,7 @@ def flood(
             max_gap_hours=max_gap_hours,
             day_first=day_first,
         )
-        curve = hydrology.read_curve(
+        curve = readers.read_curve(
             Table(storage, decimal),
             level_column=level_column,
             storage_column=storage_column,
@@ -122,12 +122,15 @@ def flood(
     output.prepare_folder(out)
     plan = planning.make_plan(series, curve, limits)
     if out is not None:
-        planning.write_plan(plan, out, title)
+        from torchmoead.reservoir.picture import draw
+
+        planning.write_plan(plan, out)
+        draw(plan, title).savefig(out / "flood.png", dpi=120)
     (_print_json if json else _print)(plan)
 
 
 def _print_json(plan: "Plan") -> None:
-    from torchmoead.flood import SCHEDULE_COLUMNS, schedule_rows
+    from torchmoead.reservoir.plan import SCHEDULE_COLUMNS, schedule_rows
 
     front = [{"peak_level_m": level, "peak_release_m3s": release} for level, release in plan.peaks.tolist()]
     periods = [dict(zip(SCHEDULE_COLUMNS, row, strict=True)) for row in schedule_rows(plan, plan.recommended)]
@@ -136,7 +139,7 @@ def _print_json(plan: "Plan") -> None:
 
 
 def _print(plan: "Plan") -> None:
-    from torchmoead.flood import schedule_rows
+    from torchmoead.reservoir.plan import schedule_rows
 
     output.say("\n".join(plan.readings))
     count, best = len(plan.peaks), plan.recommended

@@ -9,7 +9,7 @@ from torchmoead.cli import output
 if TYPE_CHECKING:
     from torch import Tensor
 
-    from torchmoead.result import Result
+    from torchmoead.search.result import Result
 
 
 def run(
@@ -48,10 +48,13 @@ def run(
         out: A folder for result.safetensors, fronts.csv, solutions.csv and front.png.
         json: Print one JSON document.
     """
-    from torchmoead import checks, protocol, scoring
-    from torchmoead.driver import minimize
+    from torchmoead.indicators import scoring
     from torchmoead.problems.loading import Recipe
-    from torchmoead.tensors import DTYPES
+    from torchmoead.problems.problem import known_front
+    from torchmoead.search.minimize import minimize
+    from torchmoead.study import protocol
+    from torchmoead.support import checks
+    from torchmoead.support.tensors import DTYPES
 
     with output.aside():
         sizes = {name: value for name, value in (("n_obj", n_obj), ("n_var", n_var)) if value is not None}
@@ -79,7 +82,7 @@ def run(
                 output.say(f"The result so far is in {out / 'partial.safetensors'}")
             raise
         seconds = time.perf_counter() - began
-        front = scoring.known_front(built)
+        front = known_front(built)
     if out is not None:
         _write_tables(result, out)
     indicator, scores, basis = _quality(result, front)
@@ -104,9 +107,10 @@ def run(
 
 
 def _quality(result: "Result", front: "Tensor | None") -> tuple[str, "Tensor", dict[str, Any]]:
-    from torchmoead import scoring
+    from torchmoead.indicators import scoring
+    from torchmoead.search.result import feasible_F
 
-    F = result._feasible_F()
+    F = feasible_F(result)
     if front is not None:
         return "igd", scoring.Yardstick.around(front, result.maximize).score("igd", F), {}
     name = "hypervolume" if F.shape[-1] <= 4 else "hypervolume_estimate"

@@ -8,8 +8,8 @@ from cyclopts import Parameter
 from torchmoead.cli import output
 
 if TYPE_CHECKING:
+    from torchmoead.indicators.scoring import Yardstick
     from torchmoead.io.fronts import Fronts
-    from torchmoead.scoring import Yardstick
 
 Several = Parameter(consume_multiple=True)
 
@@ -36,8 +36,10 @@ def score(
         decimal: The decimal mark, where a file leaves it open.
         json: Print one JSON document.
     """
-    from torchmoead import checks, problems, scoring
+    from torchmoead import problems
+    from torchmoead.indicators import scoring
     from torchmoead.io.fronts import load_fronts
+    from torchmoead.support import checks
 
     if not files or (reference is None) == (problem is None):
         raise ValueError("give one or more files, and either --reference FRONT or --problem NAME")
@@ -77,7 +79,7 @@ def score(
 
 
 def _scores(fronts: "Fronts", yardstick: "Yardstick") -> list[dict[str, Any]]:
-    from torchmoead import scoring
+    from torchmoead.indicators import scoring
 
     columns = {"points": (~fronts.F.isnan().any(dim=-1)).sum(dim=-1)}
     columns |= {name: yardstick.score(name, fronts.F) for name in scoring.NAMES if not name.startswith("hypervolume")}

@@ -43,6 +43,7 @@ def study(
         json: Print one JSON document.
     """
     from torchmoead.study import cluster, paper, planning, region_trials, running
+    from torchmoead.study.report import document_of
 
     if file != "paper" and (parts or quick or floods or seeds is not None):
         raise ValueError(
@@ -54,7 +55,7 @@ def study(
         distributed = workers is not None or scheduler is not None
         with cluster.connect(workers, scheduler) if distributed else contextlib.nullcontext() as executor:
             reports = running.run_plans(plans, out, executor, device, None)
-    documents: dict[str, Any] = {name: report._document() for name, report in reports.items()}
+    documents: dict[str, Any] = {name: document_of(report) for name, report in reports.items()}
     if file == "paper" and (not parts or "regions" in parts):
         documents["regions"] = region_trials.run_trials(out / "regions", paper.run_count(quick, seeds))
     if json:

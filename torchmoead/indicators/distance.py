@@ -12,7 +12,7 @@ from torch import Tensor
 from torchmoead.indicators.inputs import Maximize, aligned, is_padding, out_of_reach
 from torchmoead.kernels.choice import nearest
 from torchmoead.kernels.data import Distance
-from torchmoead.types import ArrayLike, Scores
+from torchmoead.support.shapes import ArrayLike, Scores
 
 
 def _mean_distance(targets: Tensor, points: Tensor, kind: Distance) -> Tensor:

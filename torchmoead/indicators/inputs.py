@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchmoead.tensors import as_floats, point_sets
-from torchmoead.types import ArrayLike
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import as_floats, point_sets
 
 Maximize = bool | Sequence[bool]
 

@@ -3,13 +3,13 @@
 import torch
 from torch import Tensor
 
-from torchmoead import checks
 from torchmoead.directions import sphere_sample
 from torchmoead.indicators.inputs import Maximize, aligned, out_of_reach
 from torchmoead.kernels.choice import nearest
 from torchmoead.kernels.data import Distance
-from torchmoead.tensors import as_floats
-from torchmoead.types import ArrayLike, Scores
+from torchmoead.support import checks
+from torchmoead.support.shapes import ArrayLike, Scores
+from torchmoead.support.tensors import as_floats
 
 DEFAULT_DIRECTIONS = 4096
 SMALLEST_COMPONENT = 1e-4  # as in the search; a zero would make the value infinite

@@ -3,13 +3,14 @@
 import math
 
 import moocore
+import numpy as np
 import torch
 
-from torchmoead import checks
 from torchmoead.directions import sphere_sample
 from torchmoead.indicators.inputs import Maximize, aligned
 from torchmoead.indicators.utility import reaches
-from torchmoead.types import ArrayLike, Scores
+from torchmoead.support import checks
+from torchmoead.support.shapes import ArrayLike, Scores
 
 # The most non-dominated points for which one set takes seconds rather than hours.
 AFFORDABLE = {2: math.inf, 3: math.inf, 4: 50_000, 5: 3000, 6: 700, 7: 250, 8: 120, 9: 70, 10: 50}
@@ -32,6 +33,11 @@ def hypervolume(F: ArrayLike, reference_point: ArrayLike, maximize: Maximize = F
         points.cpu().double().numpy(), corner.expand(len(points), -1, -1).cpu().double().numpy(), strict=True
     ):
         inside = rows[(rows < limit).all(axis=1)]
+        if np.isinf(inside).any():  # moocore would crash
+            raise ValueError(
+                "F holds a point that is infinitely good in an objective, so the volume has no end; "
+                "make such rows NaN to leave them out"
+            )
         fronts.append((moocore.filter_dominated(inside) if len(inside) and n_obj > 3 else inside, limit[0]))
         if n_obj > 3 and len(fronts[-1][0]) > AFFORDABLE.get(n_obj, AFFORDABLE_BEYOND):
             raise ValueError(

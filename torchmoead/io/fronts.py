@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.files import write_atomically
 from torchmoead.io.table import Table
 from torchmoead.io.writing import write_rows
-from torchmoead.result import Result
-from torchmoead.storage import FilePath
-from torchmoead.tensors import point_sets
-from torchmoead.types import ArrayLike
+from torchmoead.search.result import Result
+from torchmoead.support.files import write_atomically
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.storage import FilePath
+from torchmoead.support.tensors import point_sets
 
 MAXIMIZED = " (max)"
 MAX_PADDED_VALUES = 10**8

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from torchmoead.files import write_atomically
+from torchmoead.support.files import write_atomically
 
 
 def _inert(cell: Any) -> Any:

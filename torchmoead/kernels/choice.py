@@ -1,63 +1,82 @@
-"""The choice of back end."""
+"""The choice of back end, and the way back to `torch` where another cannot run."""
 
 import importlib
 import importlib.util
 import os
 import warnings
+from collections.abc import Callable
+from typing import TypeVar
 
 import torch
 from torch import Tensor
 
-from torchmoead import checks
 from torchmoead.kernels import guard
 from torchmoead.kernels import threads as threads  # makes forking safe before any parallel work
 from torchmoead.kernels.data import Distance
-from torchmoead.kernels.torch.engine import Engine
+from torchmoead.kernels.torch.engine import Engine, KernelError
+from torchmoead.support import checks
 
 BACKENDS = ("torch", "numba", "triton")
+
+Outcome = TypeVar("Outcome")
+_reported: set[str] = set()
 
 
 def obstacle(backend: str, device: torch.device) -> str | None:
     """Say why a back end cannot run on this device, if it cannot."""
     if backend == "torch":
         return None
-    if importlib.util.find_spec(backend) is None:
-        return f"{backend} is not installed (pip install {backend})"
+    if backend == "triton" and importlib.util.find_spec(backend) is None:
+        return "triton is not installed (pip install triton)"
     interpreted = backend == "triton" and os.environ.get("TRITON_INTERPRET") == "1"
     wanted = "cpu" if backend == "numba" else "cuda"
     return None if device.type == wanted or interpreted else f"it runs on {wanted!r}, and the device is {str(device)!r}"
 
 
 def engine_class(backend: str) -> type[Engine]:
-    return importlib.import_module(f"torchmoead.kernels.{backend}.engine").Engine
+    try:
+        return importlib.import_module(f"torchmoead.kernels.{backend}.engine").Engine
+    except Exception as error:  # a broken installation raises errors of every kind
+        raise KernelError(f"failed to import ({type(error).__name__}: {error})") from error
 
 
 def verdict(backend: str, device: torch.device, dtype: torch.dtype) -> str | None:
     """Return the guard's complaint about a back end, if it has one."""
     try:
         return guard.fault(engine_class(backend), device, dtype)  # type: ignore[arg-type]
-    except ImportError as error:
-        return f"failed to import ({error})"
+    except KernelError as error:
+        return str(error)
 
 
-def choose(backend: str, device: torch.device, dtype: torch.dtype, *, own_scalarization: bool = False) -> type[Engine]:
+def with_backend(
+    work: Callable[[type[Engine]], Outcome],
+    backend: str,
+    device: torch.device,
+    dtype: torch.dtype,
+    unfit: str | None = None,
+) -> Outcome:
+    """Do some work on the back end that was asked for. `unfit` says why only `torch` can do it."""
     automatic = checks.one_of("backend", backend, ("auto", *BACKENDS)) == "auto"
     if automatic:
         backend = {"cpu": "numba", "cuda": "triton"}.get(device.type, "torch")
-    reason = obstacle(backend, device)
-    if reason is None and own_scalarization and backend != "torch":
-        reason = "its kernels cannot call your own scalarization"
-    if reason is None and backend == "triton":
-        reason = verdict(backend, device, dtype)
-        if reason is not None and automatic:
-            warnings.warn(
-                f"using the slower torch back end, because the triton one {reason}", RuntimeWarning, stacklevel=2
-            )
-    if reason is not None and not automatic:
+    if backend == "torch":
+        return work(Engine)
+    if (reason := obstacle(backend, device) or unfit) is None:
+        try:
+            if backend != "triton" or (reason := verdict(backend, device, dtype)) is None:
+                return work(engine_class(backend))
+        except KernelError as error:
+            reason = str(error)
+        if automatic and backend not in _reported:
+            _reported.add(backend)
+            message = f"using the slower torch back end, because the {backend} one {reason}"
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+    if not automatic:
         raise ValueError(f'backend={backend!r} cannot be used: {reason}; use backend="auto" or "torch"')
-    return engine_class("torch" if reason else backend)
+    return work(Engine)
 
 
 def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Tensor]:
     """Run the search on the fastest back end for the tensors' device."""
-    return choose("auto" if targets.is_cpu else "torch", targets.device, targets.dtype).nearest(targets, points, kind)
+    backend = "auto" if targets.is_cpu else "torch"
+    return with_backend(lambda engine: engine.nearest(targets, points, kind), backend, targets.device, targets.dtype)

@@ -1,14 +1,17 @@
 """The plain data that every back end works on, in place. Objectives are minimised here."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead.directions import BLOCK
+from torchmoead.kernels.stage import Record
 from torchmoead.scalarization import Form, OwnScalarization, Terms
+from torchmoead.support.tensors import rows_at
 
 TABLE_BITS = 12
 TABLE_SIZE = 2**TABLE_BITS
@@ -25,6 +28,7 @@ class Crossover(IntEnum):
     SBX_OF_MATES = 0
     SBX_WITH_BASE = 1
     DE = 2
+    ELSEWHERE = 3  # a later stage writes the child
 
 
 class Rule(IntEnum):
@@ -42,14 +46,14 @@ class Distance(IntEnum):
     LARGEST_PRODUCT = 3  # max of p t
 
 
-class Tensors:
-    def tensors(self) -> dict[str, Tensor]:
-        values: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-        return {name: value for name, value in values.items() if isinstance(value, Tensor)}
+class Points(NamedTuple):
+    X: Tensor
+    F: Tensor
+    violation: Tensor
 
 
 @dataclass
-class State(Tensors):
+class State(Record):
     X: Tensor  # [runs, pop, n_var]
     F: Tensor  # [runs, n_obj, pop], so that a scan over subproblems reads in order
     violation: Tensor  # [runs, pop]; 0 if feasible, infinite if the evaluation failed
@@ -64,10 +68,30 @@ class State(Tensors):
     pool: Tensor  # [runs, batch], int32: the subproblem whose neighbours are the pool, or -1 for everyone
     operator: Tensor  # [runs, batch], int32
     gain: Tensor  # [runs, batch]: what each offspring of the last batch won; infinite if it cut a violation
+    parents: Tensor  # [runs, 3, batch], int32: the base and the two mates
+    # Its evaluation, once there is one.
+    new_F: Tensor  # [runs, batch, n_obj]
+    new_violation: Tensor  # [runs, batch]; not finite if the evaluation failed
+
+    def tensors(self) -> dict[str, Tensor]:
+        return {name: value for name, value in super().tensors().items() if not name.startswith("new_")}
+
+    def sizes(self) -> dict[str, int]:
+        (runs, batch, n_var), (_, n_obj, pop) = self.offspring.shape, self.F.shape
+        return {"runs": runs, "batch": batch, "n_var": n_var, "n_obj": n_obj, "pop": pop, "blocks": -(-pop // BLOCK)}
+
+    def population(self) -> Points:
+        return Points(self.X, self.F.mT, self.violation)
+
+    def keep(self, points: Points, indices: Tensor) -> None:
+        """Make the points at `indices` the population."""
+        self.X.copy_(rows_at(points.X, indices))
+        self.F.copy_(rows_at(points.F, indices).mT)
+        self.violation.copy_(points.violation.gather(1, indices))
 
 
 @dataclass
-class Breeding:
+class Breeding(Record):
     keys: Tensor  # [runs, 2], int32
     lower: Tensor  # [n_var]
     upper: Tensor
@@ -85,9 +109,17 @@ class Breeding:
     mutation_limit: Tensor  # [operators], int32
     mutation_steps: Tensor  # [operators, TABLE_SIZE + 1], float32
 
+    def sizes(self) -> dict[str, int]:
+        return {
+            "axis_count": len(self.axes),
+            "operators": len(self.crossover),
+            "neighbour_count": self.neighbours.shape[-1],
+            "neighbour_stride": self.neighbours.shape[1:].numel() * (len(self.neighbours) > 1),
+        }
+
 
 @dataclass
-class Subproblems(Tensors):
+class Subproblems(Record):
     form: Form
     coefficients: Tensor  # [1 or runs, n_obj, pop]
     reach: Tensor  # 1 / coefficients, rounded up: fitness * reach is the corner that a rival must beat
@@ -96,6 +128,14 @@ class Subproblems(Tensors):
     own: OwnScalarization | None
     rule: Rule
     replacements: int
+
+    def sizes(self) -> dict[str, int]:
+        return {"subproblem_stride": self.factor.shape[1] * (len(self.factor) > 1)}
+
+    def adopt(self, terms: Terms) -> None:
+        self.coefficients.copy_(terms.coefficients.mT)
+        self.factor.copy_(terms.factor)
+        self.update_reach()
 
     def terms(self) -> Terms:
         """Return terms that broadcast against objectives `[runs, points, pop, n_obj]`."""
@@ -106,10 +146,49 @@ class Subproblems(Tensors):
 
 
 @dataclass
-class Archive(Tensors):
+class Archive(Record):
+    prefix = "archive_"
     X: Tensor  # [runs, capacity, n_var]; the capacity is a multiple of 16
     F: Tensor  # [runs, n_obj, capacity]; infinite in an empty slot
     gap: Tensor  # [runs, capacity], float32: squared distance to the nearest member on entry; -1 if empty
+
+    def sizes(self) -> dict[str, int]:
+        return {"capacity": self.gap.shape[1]}
+
+
+@dataclass
+class Ranges(Record):
+    first_range: Tensor  # [runs, n_obj]: the first range of each objective that was not zero
+
+
+@dataclass
+class Earnings(Record):
+    merit: Tensor  # [runs, operators]
+    operator_log: Tensor  # [runs, period, batch], int32
+    gain_log: Tensor  # [runs, period, batch]
+
+    def sizes(self) -> dict[str, int]:
+        return {"period": self.gain_log.shape[1]}
+
+
+@dataclass
+class Directions(Record):
+    weights: Tensor  # [runs, pop, n_obj]
+    p: float  # of the p-Tchebycheff function
+
+
+@dataclass
+class Niches(Record):
+    directions: Tensor  # [1, pop, n_obj], of unit length
+    extremes: Tensor  # [runs, n_obj, n_obj]: the best point so far near each axis
+
+
+@dataclass
+class Rays(Record):
+    rays: Tensor  # [count, n_obj]: reciprocal unit directions; none where contributions are exact
+
+    def sizes(self) -> dict[str, int]:
+        return {"ray_count": len(self.rays)}
 
 
 def spread_table(eta: float) -> np.ndarray:
@@ -121,9 +200,3 @@ def spread_table(eta: float) -> np.ndarray:
 def mutation_table(eta: float) -> np.ndarray:
     """Return the quantiles of polynomial mutation's step length, to be interpolated."""
     return (1 - np.linspace(1, 0, TABLE_SIZE + 1) ** (1 / (eta + 1))).astype(np.float32)
-
-
-def idle_subproblems(like: Tensor) -> Subproblems:
-    """Return a placeholder, so that algorithms which only breed can share the generation kernel."""
-    nothing = like.new_zeros(1)
-    return Subproblems(Form.MAX, nothing, nothing, nothing, 0.0, None, Rule.MFI, 0)

@@ -7,11 +7,14 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead import random
 from torchmoead.kernels import data
 from torchmoead.kernels.data import Breeding, Crossover, Rule, State, Subproblems
-from torchmoead.kernels.torch.engine import Engine
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.breed import breed
+from torchmoead.kernels.torch.engine import Engine, KernelError
+from torchmoead.kernels.torch.replace import replace
 from torchmoead.scalarization import Form
+from torchmoead.support import random
 
 RUNS, POP, BATCH, N_VAR, N_OBJ = 2, 70, 9, 5, 3  # several warps, and no size a multiple of anything
 
@@ -19,12 +22,14 @@ RUNS, POP, BATCH, N_VAR, N_OBJ = 2, 70, 9, 5, 3  # several warps, and no size a 
 @functools.cache
 def fault(candidate: type[Engine], device: torch.device, dtype: torch.dtype) -> str | None:
     """Say what went wrong on this device, or return None."""
-    reference, F, violation = _trial(device, dtype)
-    twin = candidate(copy.deepcopy(reference.state), reference.plan, reference.subproblems)
-    reference.advance(F, violation, 0, False)
+    reference, stages = _trial(device, dtype)
     try:
-        twin.advance(F, violation, 0, False)
+        twin = candidate(copy.deepcopy(reference.state), reference.plan)
+        for call in (*reference.calls(stages), *twin.calls(stages)):
+            call(1)
         found = {name: value.cpu() for name, value in twin.state.tensors().items()}
+    except KernelError as error:
+        return str(error)
     except Exception as error:  # compilers and drivers raise errors of every kind
         return f"failed on {device} ({type(error).__name__}: {str(error)[-300:]})"
     for name, expected in reference.state.tensors().items():
@@ -33,7 +38,7 @@ def fault(candidate: type[Engine], device: torch.device, dtype: torch.dtype) -> 
     return None
 
 
-def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, Tensor, Tensor]:
+def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, list[Stage]]:
     keys, steps = random.seed_keys(range(RUNS), device), iter(range(100))
 
     def uniform(*shape: int) -> Tensor:
@@ -60,6 +65,9 @@ def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, Tensor, Te
         pool=(uniform(BATCH) * POP).int() - 1,
         operator=(uniform(BATCH) * 2).int(),
         gain=uniform(BATCH),
+        parents=uniform(3, BATCH).int(),
+        new_F=torch.where(uniform(BATCH, N_OBJ) < 0.03, math.nan, uniform(BATCH, N_OBJ) - 0.05),
+        new_violation=(uniform(BATCH) - 0.8).clamp(min=0) / 10,
     )
     plan = Breeding(
         keys=keys,
@@ -82,6 +90,4 @@ def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, Tensor, Te
     coefficients = uniform(N_OBJ, POP) + 0.1
     subproblems = Subproblems(Form.MAX, coefficients, coefficients.clone(), uniform(POP), 0.0, None, Rule.MFI, 2)
     subproblems.update_reach()
-    F = uniform(BATCH, N_OBJ).flatten(0, 1) - 0.05
-    F[3, 1] = math.nan
-    return Engine(state, plan, subproblems), F, (uniform(BATCH).flatten() - 0.8).clamp(min=0) / 10
+    return Engine(state, plan), [Stage(replace, subproblems), Stage(breed)]

@@ -1,7 +1,9 @@
-"""Torch's own OpenMP thread pool, which the CPU kernels share instead of starting a second one."""
+"""The threads of the CPU kernels: torch's own OpenMP pool for short calls, and Python's for long ones."""
 
 import ctypes
 import os
+import threading
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -18,6 +20,7 @@ def _find_openmp() -> Any:
 
 
 openmp = _find_openmp()
+THREAD_NUMBER = ctypes.cast(openmp.omp_get_thread_num, ctypes.c_void_p).value if openmp else 0
 
 # GNU OpenMP hangs in a forked child unless the parent's idle threads are released first.
 if hasattr(openmp, "omp_pause_resource_all") and hasattr(os, "register_at_fork"):
@@ -25,4 +28,16 @@ if hasattr(openmp, "omp_pause_resource_all") and hasattr(os, "register_at_fork")
 
 
 def thread_count(tasks: int) -> int:
-    return 1 if openmp is None else max(1, min(tasks, torch.get_num_threads()))
+    return max(1, min(tasks, torch.get_num_threads()))
+
+
+def together(call: Callable[[], None], threads: int) -> None:
+    """Make a call that releases the GIL on so many threads, this one among them."""
+    helpers = [threading.Thread(target=call) for _ in range(threads - 1)]
+    for helper in helpers:
+        helper.start()
+    try:
+        call()
+    finally:
+        for helper in helpers:
+            helper.join()

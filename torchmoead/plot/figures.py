@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from torchmoead.geometry import Regions
-from torchmoead.tensors import host_floats
-from torchmoead.types import ArrayLike
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import host_floats
 
 MOST_REFERENCE_POINTS, MOST_REFERENCE_LINES = 2500, 300
 

@@ -1,10 +1,10 @@
 """The built-in problems, at the paper's sizes by default."""
 
+import importlib
 import inspect
 from typing import Any
 
-from torchmoead import checks
-from torchmoead.problems.dtlz import (
+from torchmoead.problems.benchmarks.dtlz import (
     DTLZ1,
     DTLZ2,
     DTLZ3,
@@ -17,12 +17,12 @@ from torchmoead.problems.dtlz import (
     ScaledDTLZ1,
     ScaledDTLZ2,
 )
+from torchmoead.problems.benchmarks.rotated import UF11, UF12
+from torchmoead.problems.benchmarks.uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
+from torchmoead.problems.benchmarks.wfg import UF13, WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
+from torchmoead.problems.benchmarks.zdt import ZDT1, ZDT2, ZDT3, ZDT4, ZDT6
 from torchmoead.problems.problem import Problem
-from torchmoead.problems.reservoir import Reservoir
-from torchmoead.problems.rotated import UF11, UF12
-from torchmoead.problems.uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
-from torchmoead.problems.wfg import UF13, WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
-from torchmoead.problems.zdt import ZDT1, ZDT2, ZDT3, ZDT4, ZDT6
+from torchmoead.support import checks
 
 __all__ = [
     "DTLZ1",
@@ -75,6 +75,12 @@ _BY_NAME: dict[str, Any] = {
     "scaled-dtlz1": ScaledDTLZ1,
     "scaled-dtlz2": ScaledDTLZ2,
 }
+
+
+def __getattr__(name: str) -> Any:
+    if name != "Reservoir":  # it lives with the flood application, which builds on this package
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return importlib.import_module("torchmoead.reservoir.model").Reservoir
 
 
 def names() -> list[str]:

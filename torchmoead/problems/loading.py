@@ -8,8 +8,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from torchmoead import checks, problems
+from torchmoead import problems
 from torchmoead.problems.problem import Problem
+from torchmoead.support import checks
 
 MODULE_PREFIX = "_torchmoead_problem_"
 

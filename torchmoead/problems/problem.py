@@ -1,5 +1,6 @@
 """A box-bounded problem: its description, and the call to its objective."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from typing import Any, NamedTuple
@@ -7,10 +8,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoead import checks
 from torchmoead.problems import adapters
-from torchmoead.tensors import as_floats, host_floats
-from torchmoead.types import ArrayLike
+from torchmoead.support import checks
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import as_floats, host_floats
 
 MAX_OBJECTIVES = 32
 
@@ -95,38 +96,13 @@ class Problem:
                 f"X has shape {list(points.shape)}, but needs [{'runs, ' * self.per_run}..., {self.n_var}]"
             )
         leading = points.shape[:-1]
-        F, G = self._evaluate_rows(points.reshape(-1, self.n_var).clone(), len(points))
+        F, G = evaluate_rows(self, points.reshape(-1, self.n_var).clone(), len(points))
         G = F.new_zeros(len(F), 0) if G is None else G
         return Evaluation(F.reshape(*leading, self.n_obj), G.reshape(*leading, self.n_con))
 
     def pareto_front(self) -> Tensor:
         """Return points `[points, n_obj]` of the true front. The built-in problems compute theirs."""
         raise ValueError(f"{self.name} has no known front; use the hypervolume, or bring a reference front of your own")
-
-    def _evaluate_rows(self, X: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
-        """Evaluate `[runs * points, n_var]`. The objective may do as it likes with X."""
-        if self._fn is None:
-            raise ValueError(
-                "this problem has fn=None; give it a function, or drive it with Optimizer.ask() and tell()"
-            )
-        rows, dtype, device = X.shape[0], X.dtype, X.device
-        leading = (runs, rows // runs) if self.per_run else (rows,)
-        output = self._fn(X.view(*leading, -1) if self.per_run else X)
-        G = None
-        if self.n_con:
-            if not isinstance(output, tuple | list) or len(output) != 2:
-                raise ValueError(f"n_con={self.n_con}, so the objective must return a pair; end it with `return F, G`")
-            output, G = output
-            G = checked_output(G, leading, "n_con", self.n_con, dtype, device)
-        return checked_output(output, leading, "n_obj", self.n_obj, dtype, device), G
-
-    def _identity(self) -> dict[str, Any]:
-        """What a checkpoint must agree on. The objective itself cannot be compared."""
-        settings = {
-            name: getattr(self, name)
-            for name in ("name", "n_obj", "n_con", "maximize", "integer", "per_run", "equalities", "tolerance")
-        }
-        return {**settings, "lower": self.lower.tolist(), "upper": self.upper.tolist()}
 
     @staticmethod
     def from_numpy(fn: Callable[..., Any], lower: ArrayLike, upper: ArrayLike, **options: Any) -> "Problem":
@@ -152,6 +128,42 @@ class Problem:
     def from_pygmo(problem: Any) -> "Problem":
         """Wrap a pygmo problem, with its constraints, their tolerances and its whole variables."""
         return Problem(**adapters.pygmo_arguments(problem))
+
+
+def evaluate_rows(problem: Problem, X: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
+    """Evaluate `[runs * points, n_var]`. The objective may do as it likes with X."""
+    if problem._fn is None:
+        raise ValueError("this problem has fn=None; give it a function, or drive it with Optimizer.ask() and tell()")
+    rows, dtype, device = X.shape[0], X.dtype, X.device
+    leading = (runs, rows // runs) if problem.per_run else (rows,)
+    output = problem._fn(X.view(*leading, -1) if problem.per_run else X)
+    G = None
+    if problem.n_con:
+        if not isinstance(output, tuple | list) or len(output) != 2:
+            raise ValueError(f"n_con={problem.n_con}, so the objective must return a pair; end it with `return F, G`")
+        output, G = output
+        G = checked_output(G, leading, "n_con", problem.n_con, dtype, device)
+    return checked_output(output, leading, "n_obj", problem.n_obj, dtype, device), G
+
+
+@functools.singledispatch
+def identity_of(problem: Problem) -> dict[str, Any]:
+    """What a checkpoint must agree on. The objective itself cannot be compared."""
+    settings = {
+        name: getattr(problem, name)
+        for name in ("name", "n_obj", "n_con", "maximize", "integer", "per_run", "equalities", "tolerance")
+    }
+    return {**settings, "lower": problem.lower.tolist(), "upper": problem.upper.tolist()}
+
+
+def function_of(problem: Problem) -> Any:
+    return problem._fn
+
+
+def known_front(problem: Problem) -> Tensor | None:
+    if type(problem).pareto_front is Problem.pareto_front or problem.per_run:
+        return None
+    return torch.as_tensor(problem.pareto_front(), dtype=torch.float64, device="cpu")
 
 
 def checked_output(

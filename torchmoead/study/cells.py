@@ -11,16 +11,17 @@ from typing import Any
 
 import torch
 
-from torchmoead import diagnosis, storage
 from torchmoead.algorithms import catalog
 from torchmoead.algorithms.base import Algorithm
-from torchmoead.driver import minimize
-from torchmoead.files import write_atomically
 from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem
-from torchmoead.result import Result
+from torchmoead.search import diagnosis
+from torchmoead.search.minimize import minimize
+from torchmoead.search.result import Result, from_stored, to_stored
 from torchmoead.study import cluster
-from torchmoead.tensors import DTYPES
+from torchmoead.support import storage
+from torchmoead.support.files import write_atomically
+from torchmoead.support.tensors import DTYPES
 
 KIND = "study cell"
 
@@ -62,7 +63,7 @@ def compute(cell: Cell, seeds: Sequence[int], device: str) -> bytes | str:
         )
     except Exception as error:
         return ": ".join(filter(None, (origin(error), type(error).__name__, str(error))))
-    header, tensors = result._stored()
+    header, tensors = to_stored(result)
     header |= {"settings": settings, "versions": diagnosis.versions(), "device": str(result.F.device)}
     return storage.encode(KIND, header | {"seconds": time.perf_counter() - began}, tensors)
 
@@ -102,4 +103,4 @@ class Store:
         for name in first:
             dim = int(name == "history")
             joined[name] = torch.stack([parts[path][1][name].select(dim, run) for path, run in places], dim)
-        return replace(Result._from_stored(header, joined), seeds=tuple(seeds))
+        return replace(from_stored(header, joined), seeds=tuple(seeds))

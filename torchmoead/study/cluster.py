@@ -12,7 +12,7 @@ from typing import Any
 import psutil
 import torch
 
-from torchmoead import checks
+from torchmoead.support import checks
 
 CONNECT_SECONDS = 15
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # of glibc's mallopt

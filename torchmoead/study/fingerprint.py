@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
-from torchmoead.problems.benchmark import Benchmark
-from torchmoead.problems.problem import Problem
-from torchmoead.problems.reservoir import Reservoir
+from torchmoead.problems.benchmarks.common import Benchmark
+from torchmoead.problems.problem import Problem, function_of
+from torchmoead.reservoir.model import Reservoir
 
 DEPTH = 10
 
@@ -23,7 +23,7 @@ def fingerprint(problem: Problem) -> str | None:
     if isinstance(problem, Benchmark | Reservoir) and type(problem).__module__.startswith("torchmoead."):
         return None
     digest = hashlib.sha256()
-    for part in _parts(problem._fn, DEPTH, {}):
+    for part in _parts(function_of(problem), DEPTH, {}):
         digest.update(part + b"\0")
     return digest.hexdigest()[:16]
 

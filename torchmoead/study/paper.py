@@ -4,11 +4,14 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from torchmoead import checks, flood, problems, protocol
-from torchmoead.io import hydrology
+from torchmoead import problems
 from torchmoead.io.table import Table
-from torchmoead.problems.reservoir import Reservoir
+from torchmoead.reservoir import readers
+from torchmoead.reservoir.model import Reservoir
+from torchmoead.reservoir.plan import resample
+from torchmoead.study import protocol
 from torchmoead.study.planning import Plan, make_plan
+from torchmoead.support import checks
 
 PARTS = ("variants", "rivals", "small-uf", "many", "p", "replacement", "regions", "floods")
 HEADLINE = "moead-2tchmfi"
@@ -77,9 +80,9 @@ def plans(parts: Sequence[str] | None, quick: bool, seeds: int | None, floods: P
 
 
 def _floods(folder: Path, quick: bool) -> list[dict[str, Any]]:
-    curve, rows = hydrology.read_curve(Table(folder / "level_storage.csv")), []
+    curve, rows = readers.read_curve(Table(folder / "level_storage.csv")), []
     for path in sorted(folder.glob("inflow_*.csv")):
-        flows = flood.resample(hydrology.read_inflow(Table(path)), ANKANG["step_hours"], "rectangular")
+        flows = resample(readers.read_inflow(Table(path)), ANKANG["step_hours"], "rectangular")
         reservoir = Reservoir(flows, curve.x, curve.y, **ANKANG)  # type: ignore[arg-type]
         rows.append(
             {"name": reservoir, "label": path.stem, "evaluations": FLOOD_BUDGET // (QUICK_DIVISOR if quick else 1)}

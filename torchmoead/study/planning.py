@@ -13,17 +13,20 @@ from typing import Any
 
 from torch import Tensor
 
-from torchmoead import checks, preparation, protocol, scoring
 from torchmoead.algorithms import catalog
-from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.base import Algorithm, population
+from torchmoead.indicators import scoring
 from torchmoead.io.fronts import load_fronts
-from torchmoead.optimizer import Optimizer
 from torchmoead.problems.loading import Recipe, origin
-from torchmoead.problems.problem import Problem
-from torchmoead.storage import FilePath
+from torchmoead.problems.problem import Problem, identity_of, known_front
+from torchmoead.search import preparation
+from torchmoead.search.optimizer import Optimizer
+from torchmoead.study import protocol
 from torchmoead.study.cells import Cell
 from torchmoead.study.fingerprint import fingerprint
-from torchmoead.tensors import DTYPES
+from torchmoead.support import checks
+from torchmoead.support.storage import FilePath
+from torchmoead.support.tensors import DTYPES
 
 FORMAT = 1
 KEYS = (
@@ -164,7 +167,7 @@ def _row(entry: dict[str, Any], budget: Any, folder: Path) -> Row:
     problem = source.build() if isinstance(source, Recipe) else source
     label = source.name if isinstance(source, Recipe) and problem.name == "problem" else problem.name
     budget = entry.get("evaluations", protocol.budget(problem) if budget is None else budget)
-    reference = scoring.known_front(problem)
+    reference = known_front(problem)
     if "reference" in entry:
         path = folder / entry["reference"]
         reference = scoring.reference_front(_fronts(path, problem), problem.maximize, str(path))
@@ -219,17 +222,17 @@ def _cell(
     problem = row.problem
     algorithm = protocol.algorithm_for(problem, name, settings) if isinstance(name, str) else replace(name, **settings)
     algorithm = replace(algorithm, pop_size=algorithm.pop_size or row.pop_size)
-    algorithm = replace(algorithm, pop_size=algorithm._population(problem.n_obj))
-    checks.whole("evaluations", row.evaluations, algorithm._population(problem.n_obj))
+    algorithm = replace(algorithm, pop_size=population(algorithm, problem.n_obj))
+    checks.whole("evaluations", row.evaluations, population(algorithm, problem.n_obj))
     per_run_p = isinstance(getattr(getattr(algorithm, "scalarization", None), "p", None), tuple)
     Optimizer(
         problem, algorithm, seeds=seeds if per_run_p else seeds[:1], device="cpu", dtype=DTYPES[dtype], backend="torch"
     )
     identity = {
-        "problem": problem._identity(),
+        "problem": identity_of(problem),
         "code": _code(row),
         "algorithm": catalog.describe(algorithm),
-        "scalarization values": algorithm._probe(problem.n_obj),
+        "scalarization values": catalog.probe(algorithm, problem),
         "evaluations": row.evaluations,
         "history": math.ceil(row.evaluations / snapshots) if snapshots else None,
         "dtype": dtype,

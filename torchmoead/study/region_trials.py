@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from torchmoead import geometry, plot
-from torchmoead.algorithms.moead import MOEAD
+from torchmoead.algorithms.settings import MOEAD
 from torchmoead.io.writing import write_rows
-from torchmoead.optimizer import Optimizer
 from torchmoead.problems import DTLZ4, ZDT4
 from torchmoead.problems.problem import Problem
-from torchmoead.result import History
 from torchmoead.scalarization import MTCH, PTch, Scaled
+from torchmoead.search.optimizer import Optimizer
+from torchmoead.search.result import History
 
 EVALUATIONS = 1000
 # For each figure: the first weights, the values of p, the power of ‖w‖_p in c(w), the rule and its regions.

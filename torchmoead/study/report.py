@@ -6,11 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead import checks, scoring
-from torchmoead.result import Result
+from torchmoead.indicators import scoring
+from torchmoead.search.result import Result, feasible_F
 from torchmoead.study import statistics
 from torchmoead.study.cells import Store
 from torchmoead.study.planning import Plan, Row
+from torchmoead.support import checks
 
 Place = tuple[str, str]
 
@@ -69,7 +70,7 @@ class Report:
     def _measure(self, row: Row) -> None:
         plan, places = self._plan, [(row.label, column) for column in self.algorithms]
         results = {place: self.result(*place) for place in places if place in plan.cells and place not in self.failures}
-        sets = {place: result._feasible_F() for place, result in results.items()}
+        sets = {place: feasible_F(result) for place, result in results.items()}
         sets |= {place: plan.imported[place] for place in places if place in plan.imported}
         front = row.reference
         if front is None and sets:
@@ -135,24 +136,25 @@ class Report:
                 rows.append(where | scoring.summary(values) | {"versus_baseline": verdict, "p": p})
         return rows
 
-    def _document(self) -> dict[str, Any]:
-        comparisons = {}
-        for name in self._scores:
-            marks, (ranks, p, _) = self._marks(name, self._plan.baseline), self._friedman(name)
-            tallies = {
-                column: self._tally(marks, column) for column in self.algorithms if column != self._plan.baseline
-            }
-            comparisons[name] = {"win_tie_loss": tallies, "friedman_ranks": ranks, "friedman_p": p}
-        return {
-            "title": self.title,
-            "baseline": self._plan.baseline,
-            "holm": self._plan.holm,
-            "seeds": list(self._plan.seeds),
-            "computed": self.computed,
-            "reused": self.reused,
-            "cells": self._summaries(),
-            "comparisons": comparisons,
-            "failures": [
-                {"problem": row, "algorithm": column, "error": error} for (row, column), error in self.failures.items()
-            ],
+
+def document_of(report: Report) -> dict[str, Any]:
+    comparisons = {}
+    for name in report._scores:
+        marks, (ranks, p, _) = report._marks(name, report._plan.baseline), report._friedman(name)
+        tallies = {
+            column: report._tally(marks, column) for column in report.algorithms if column != report._plan.baseline
         }
+        comparisons[name] = {"win_tie_loss": tallies, "friedman_ranks": ranks, "friedman_p": p}
+    return {
+        "title": report.title,
+        "baseline": report._plan.baseline,
+        "holm": report._plan.holm,
+        "seeds": list(report._plan.seeds),
+        "computed": report.computed,
+        "reused": report.reused,
+        "cells": report._summaries(),
+        "comparisons": comparisons,
+        "failures": [
+            {"problem": row, "algorithm": column, "error": error} for (row, column), error in report.failures.items()
+        ],
+    }

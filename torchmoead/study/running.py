@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import torch
 
-from torchmoead.storage import FilePath
+from torchmoead.search.progress import progress_bar
 from torchmoead.study import cluster, writing
 from torchmoead.study.cells import Cell, Store, compute
 from torchmoead.study.planning import Plan, read_plan
 from torchmoead.study.report import Report
-from torchmoead.tensors import DTYPES, resolve_device
-from torchmoead.watching import progress_bar
+from torchmoead.support.storage import FilePath
+from torchmoead.support.tensors import DTYPES, resolve_device
 
 
 class Task(NamedTuple):

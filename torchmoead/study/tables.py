@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchmoead import scoring
+from torchmoead.indicators import scoring
 from torchmoead.study.report import Report
 
 MEDIAN, MEAN = ("median", "iqr", "median (IQR)"), ("mean", "sd", "mean (sd)")

@@ -3,12 +3,12 @@
 import json
 from pathlib import Path
 
-from torchmoead import diagnosis
-from torchmoead.files import write_atomically
 from torchmoead.io.writing import write_rows
+from torchmoead.search import diagnosis
 from torchmoead.study import markup, tables
 from torchmoead.study.planning import FORMAT
 from torchmoead.study.report import Report
+from torchmoead.support.files import write_atomically
 
 SUMMARY_COLUMNS = [
     "problem",

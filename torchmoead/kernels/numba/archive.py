@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from torchmoead.kernels.data import FARTHEST_PLACE
-from torchmoead.kernels.numba.compiler import helper, inlined, share
+from torchmoead.kernels.numba.compiler import helper, inlined
 from torchmoead.kernels.numba.memory import load, store
 from torchmoead.kernels.numba.replace import violation_of
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, like, lowest_bit, maximum, minimum, smallest, where
@@ -17,7 +17,7 @@ from torchmoead.kernels.numba.simd import LANES, bits, lanes, like, lowest_bit, 
 @inlined
 def place_of(s: Any, run: int, k: int, values: Any) -> Any:
     scaled = (values - s.ideal[run * s.n_obj + k]) * s.scale[run * s.n_obj + k]
-    return like(s.gap, minimum(maximum(scaled, -FARTHEST_PLACE), FARTHEST_PLACE))
+    return like(s.archive_gap, minimum(maximum(scaled, -FARTHEST_PLACE), FARTHEST_PLACE))
 
 
 @inlined
@@ -41,10 +41,10 @@ def least_of(values: Any, capacity: int) -> Any:
 def offer(s: Any, run: int, row: int, places: Any, tightest: Any) -> Any:
     """Return the smallest gap afterwards."""
     n_obj, capacity, every = s.n_obj, s.capacity, lanes() < LANES
-    F, gaps, f = s.F + run * n_obj * capacity, s.gap + run * capacity, s.new_F + row * s.row_stride
+    F, gaps, f = s.archive_F + run * n_obj * capacity, s.archive_gap + run * capacity, s.new_F + row * n_obj
     distances, place = places + n_obj * capacity, places + (n_obj + 1) * capacity
     for k in range(n_obj):
-        place[k] = smallest(place_of(s, run, k, like(F, f[k * s.column_stride])))
+        place[k] = smallest(place_of(s, run, k, like(F, f[k])))
     closest = like(gaps, math.inf)
     for first in range(0, capacity, LANES):
         low = high = load(places + first, every) - place[0]
@@ -57,8 +57,8 @@ def offer(s: Any, run: int, row: int, places: Any, tightest: Any) -> Any:
             covers, beaten = every, distance < math.inf
             for k in range(n_obj):
                 members = load(F + (k * capacity + first), every)
-                covers &= members <= f[k * s.column_stride]
-                beaten &= members >= f[k * s.column_stride]
+                covers &= members <= f[k]
+                beaten &= members >= f[k]
             if bits(covers):  # then it has beaten no one, as no member dominates another
                 return tightest
             pending = bits(beaten)
@@ -83,23 +83,21 @@ def offer(s: Any, run: int, row: int, places: Any, tightest: Any) -> Any:
         if not lead > 0:
             return tightest
     for k in range(n_obj):
-        F[k * capacity + slot], places[k * capacity + slot] = f[k * s.column_stride], place[k]
-    target, source = s.X + (run * capacity + slot) * s.n_var, s.offspring + row * s.n_var
+        F[k * capacity + slot], places[k * capacity + slot] = f[k], place[k]
+    target, source = s.archive_X + (run * capacity + slot) * s.n_var, s.offspring + row * s.n_var
     for variable in range(s.n_var):
         target[variable] = source[variable]
     return tightest
 
 
-def kernel(s: Any) -> None:
-    thread, start, end = share(s, s.runs)
-    places, every = s.real_scratch + thread * s.real_scratch_size, lanes() < LANES
-    for run in range(start, end):
-        for k in range(s.n_obj):
-            for first in range(0, s.capacity, LANES):
-                place = place_of(s, run, k, load(s.F + ((run * s.n_obj + k) * s.capacity + first), every))
-                empty = load(s.gap + (run * s.capacity + first), every) < 0
-                store(places + (k * s.capacity + first), where(empty, math.inf, place), every)
-        tightest = least_of(s.gap + run * s.capacity, s.capacity)
-        for row in range(run * s.batch, (run + 1) * s.batch):
-            if violation_of(s, row) == 0:
-                tightest = offer(s, run, row, places, tightest)
+def add_to_archive(s: Any, run: int, step: int, thread: int) -> None:
+    places, every = s.floats + thread * s.floats_size, lanes() < LANES
+    for k in range(s.n_obj):
+        for first in range(0, s.capacity, LANES):
+            place = place_of(s, run, k, load(s.archive_F + ((run * s.n_obj + k) * s.capacity + first), every))
+            empty = load(s.archive_gap + (run * s.capacity + first), every) < 0
+            store(places + (k * s.capacity + first), where(empty, math.inf, place), every)
+    tightest = least_of(s.archive_gap + run * s.capacity, s.capacity)
+    for row in range(run * s.batch, (run + 1) * s.batch):
+        if violation_of(s, row) == 0:
+            tightest = offer(s, run, row, places, tightest)

@@ -20,16 +20,15 @@ from torchmoead.kernels.data import (
 )
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import compress, gather, load, prefetch, scatter, store
-from torchmoead.kernels.numba.random import words
+from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, below, bits, floor, lanes, like, maximum, minimum, where
-from torchmoead.random import CROSS, MATE, MUTATE, MUTATION_STEP, ROUND
+from torchmoead.support.random import CROSS, MATE, MUTATE, MUTATION_STEP, ROUND
 
 DE, SBX_WITH_BASE = Crossover.DE.value, Crossover.SBX_WITH_BASE.value
 
 
 @helper
-def mate(s: Any, run: int, step: int, keys: Any, parents: Any) -> None:
-    """Fill `parents` with four rows: the base, the two mates, and DE's forced variable."""
+def mate(s: Any, run: int, step: int, keys: Any, parents: Any, forced: Any) -> None:
     pop, batch, count = s.pop, s.batch, s.neighbour_count
     utility, neighbours = s.utility + run * pop, s.neighbours + run * s.neighbour_stride
     key = keys + 2 * MATE
@@ -59,13 +58,13 @@ def mate(s: Any, run: int, step: int, keys: Any, parents: Any) -> None:
         store(parents + first, base, live)
         store(parents + batch + first, where(local, gather(neighbours, base * count + one, local), one), live)
         store(parents + 2 * batch + first, where(local, gather(neighbours, base * count + two, local), two), live)
-        store(parents + 3 * batch + first, below(words(key, child + FORCED * batch), s.n_var), live)
+        store(forced + first, below(words(key, child + FORCED * batch), s.n_var), live)
         store(s.pool + run * batch + first, where(local, base, -1), live)
         store(s.operator + run * batch + first, operator, live)
 
 
 @helper
-def cross(s: Any, run: int, keys: Any, parents: Any, mutated: Any) -> int:
+def cross(s: Any, run: int, keys: Any, parents: Any, forced: Any, mutated: Any) -> int:
     """Write the children. List the slots that mutate in `mutated`, and return their count."""
     batch, n_var, has_integer = s.batch, s.n_var, s.has_integer
     X, lowers, uppers = s.X + run * s.pop * n_var, s.lower, s.upper
@@ -93,7 +92,7 @@ def cross(s: Any, run: int, keys: Any, parents: Any, mutated: Any) -> int:
                 stepped = x + (r1 - r2) * s.de_scale[operator]
                 bound = minimum(maximum(stepped, lower), upper)
                 redrawn = bound + like(X, word >> 16) * 2.0**-15 * (x - bound)
-                crossed |= lanes() == parents[3 * batch + child] - first
+                crossed |= lanes() == forced[child] - first
                 value = where(crossed, where(stepped == bound, stepped, redrawn), x)
             else:
                 half_spread = gather(spread, word >> TABLE_SHIFT, lanes() < LANES)
@@ -136,3 +135,12 @@ def mutate(s: Any, run: int, keys: Any, mutated: Any, count: int) -> None:
             length = where(integer, floor(length) + 1, length)
             upward = where(integer, (upward | (value == lower)) & (value < upper), upward)
         scatter(children, slot, minimum(maximum(where(upward, value + length, value - length), lower), upper), live)
+
+
+def breed(s: Any, run: int, step: int, thread: int) -> None:
+    keys, parents = s.ints + thread * s.ints_size, s.parents + run * 3 * s.batch
+    forced = keys + LANES
+    mutated = forced + s.batch
+    derive_keys(keys, s.keys + 2 * run, step)
+    mate(s, run, step, keys, parents, forced)
+    mutate(s, run, keys, mutated, cross(s, run, keys, parents, forced, mutated))

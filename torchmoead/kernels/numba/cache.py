@@ -8,20 +8,17 @@ import contextlib
 import functools
 import hashlib
 import os
-import threading
 from pathlib import Path
 from typing import Any
 
-import llvmlite
-import llvmlite.binding as llvm
-
-from torchmoead.files import write_atomically
+from torchmoead.kernels.numba import machine
+from torchmoead.kernels.torch.engine import KernelError
+from torchmoead.support.files import write_atomically
 
 Fields = tuple[tuple[str, str], ...]
 
 _DIGEST_BYTES = 32
-_lock = threading.Lock()
-_loaded: dict[tuple[str, Fields], tuple[int, Any]] = {}
+_loaded: dict[tuple[str, Fields], tuple[int, Any] | str] = {}
 
 
 def cache_folder() -> Path:
@@ -31,47 +28,39 @@ def cache_folder() -> Path:
 
 
 def entry_address(name: str, fields: Fields) -> int:
-    """Return the address of the kernel in module `name`, compiled for this struct and this CPU."""
+    """Return the address of the kernel `module.function`, compiled for this struct and this CPU."""
     if (name, fields) not in _loaded:
-        with _lock:
-            if (name, fields) not in _loaded:
-                _loaded[name, fields] = _load(name, fields)
-    return _loaded[name, fields][0]
+        with machine.lock:
+            try:
+                if (name, fields) not in _loaded:
+                    _loaded[name, fields] = machine.load(_code(name, fields))
+            except Exception as error:  # a broken compiler raises errors of every kind
+                _loaded[name, fields] = f"cannot be compiled or loaded ({type(error).__name__}: {str(error)[:600]})"
+    if isinstance(found := _loaded[name, fields], str):
+        raise KernelError(found)
+    return found[0]
 
 
 @functools.cache
 def _source_digest() -> str:
-    here = Path(__file__).parent
-    constants = [here.parent / "data.py", here.parents[1] / "random.py", here.parents[1] / "scalarization.py"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in [*sorted(here.glob("*.py")), *constants])).hexdigest()
+    """The kernels take constants from these files too."""
+    kernels, package = Path(__file__).parents[1], Path(__file__).parents[2]
+    paths = [*sorted(kernels.glob("numba/*.py")), *sorted(kernels.glob("torch/*.py")), kernels / "data.py"]
+    paths += [package / "support/random.py", package / "scalarization.py"]
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
-def _load(name: str, fields: Fields) -> tuple[int, Any]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    target = llvm.Target.from_triple(llvm.get_process_triple())
-    cpu, features = llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
-    relocation = "static" if target.name.startswith("x86") else "default"
-    machine = target.create_target_machine(cpu, features, opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
-    identity = repr((fields, target.triple, cpu, features, llvmlite.__version__, _source_digest()))
-    path = cache_folder() / f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:24]}.bin"
-    code = _read(path)
-    if code is None:
-        from torchmoead.kernels.numba.compiler import compile_kernel
-
-        code = compile_kernel(name, fields, machine)
-        with contextlib.suppress(OSError):  # with nowhere to write, each process compiles for itself
-            write_atomically(path, hashlib.sha256(code).digest() + code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), machine)
-    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
-    engine.finalize_object()
-    return engine.get_function_address("entry"), engine
-
-
-def _read(path: Path) -> bytes | None:
-    try:
+def _code(name: str, fields: Fields) -> bytes:
+    # The digest covers the identity, so a file from another CPU is compiled anew even under the right name.
+    identity = repr((name, fields, machine.identity(), _source_digest())).encode()
+    path = cache_folder() / f"{name}-{hashlib.sha256(identity).hexdigest()[:24]}.bin"
+    with contextlib.suppress(OSError):
         content = path.read_bytes()
-    except OSError:
-        return None
-    code = content[_DIGEST_BYTES:]
-    return code if hashlib.sha256(code).digest() == content[:_DIGEST_BYTES] else None
+        if hashlib.sha256(identity + content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
+            return content[_DIGEST_BYTES:]
+    from torchmoead.kernels.numba.compiler import compile_kernel
+
+    code = compile_kernel(name, fields)
+    with contextlib.suppress(OSError):  # with nowhere to write, each process compiles for itself
+        write_atomically(path, hashlib.sha256(identity + code).digest() + code)
+    return code

@@ -1,4 +1,4 @@
-"""Compile a kernel into a C function of one argument, a struct of pointers and sizes."""
+"""Compile a kernel into a C function of a struct of pointers and sizes, a run, a step and a thread."""
 
 import importlib
 from typing import Any
@@ -10,15 +10,15 @@ from numba.core import types
 from numba.core.datamodel import models
 from numba.extending import register_model
 
-from torchmoead.kernels.numba.simd import call_address
+from torchmoead.kernels.numba.machine import target_machine
 
 # numba's calling convention puts two slots, for the result and for an exception, before the arguments.
 ENTRY = """
-declare i32 @"KERNEL"(ptr, ptr, ptr)
-define void @entry(ptr %arguments) {
+declare i32 @"KERNEL"(ptr, ptr, ptr, i64, i64, i64)
+define void @entry(ptr %arguments, i64 %run, i64 %step, i64 %thread) {
   %result = alloca ptr
   %exception = alloca ptr
-  %status = call i32 @"KERNEL"(ptr %result, ptr %exception, ptr %arguments)
+  %status = call i32 @"KERNEL"(ptr %result, ptr %exception, ptr %arguments, i64 %run, i64 %step, i64 %thread)
   ret void
 }
 """
@@ -39,26 +39,21 @@ class Struct(types.Record):
 register_model(Struct)(models.RecordModel)
 
 
-@inlined
-def share(s: Any, total: int) -> tuple[int, int, int]:
-    """Return this thread's number, and the start and end of its share of the work."""
-    if s.thread_number == 0:
-        return 0, 0, total
-    thread, threads = numba.int64(call_address(s.thread_number)), numba.int64(call_address(s.thread_count))
-    return thread, total * thread // threads, total * (thread + 1) // threads
-
-
-def compile_kernel(name: str, fields: tuple[tuple[str, str], ...], machine: Any) -> bytes:
-    """Return an object file that exports `void entry(struct *)` and needs nothing of numba."""
+def compile_kernel(name: str, fields: tuple[tuple[str, str], ...]) -> bytes:
+    """Return an object file that exports `entry` and needs nothing of numba."""
+    if numba.config.DISABLE_JIT:
+        raise RuntimeError("NUMBA_DISABLE_JIT is set; unset it")
 
     def field_type(kind: str) -> Any:
         return types.CPointer(getattr(types, kind[:-1])) if kind.endswith("*") else getattr(types, kind)
 
     members = [(field, {"type": field_type(kind), "offset": 8 * place}) for place, (field, kind) in enumerate(fields)]
     struct = Struct(members, size=8 * len(fields), aligned=True)
-    kernel = helper(importlib.import_module(f"{__package__}.{name}").kernel)
-    kernel.compile((struct,))
-    compiled = kernel.overloads[(struct,)]
+    file, function = name.split(".")
+    kernel, machine = helper(getattr(importlib.import_module(f"{__package__}.{file}"), function)), target_machine()
+    signature = (struct, types.int64, types.int64, types.int64)
+    kernel.compile(signature)
+    compiled = kernel.overloads[signature]
     module = llvm.parse_assembly(compiled.library.get_llvm_str())
     entry = llvm.parse_assembly(ENTRY.replace("KERNEL", compiled.fndesc.mangled_name))
     entry.triple, entry.data_layout = module.triple, module.data_layout

@@ -1,28 +1,36 @@
-"""Bind tensors to a compiled kernel once, so that each launch is a single C call."""
+"""Bind tensors to compiled kernels once, so that any number of stages and generations is a single C call."""
 
 import ctypes
 import functools
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import torch
 from torch import Tensor
 
+from torchmoead.kernels import threads as pools
 from torchmoead.kernels.numba.cache import Fields, entry_address
-from torchmoead.kernels.threads import openmp
-from torchmoead.tensors import dtype_name
+from torchmoead.support.tensors import dtype_name
 
-Argument = Tensor | torch.dtype | int | float  # a dtype reserves a pointer that is set before each launch
+Argument = Tensor | int | float
 
 _C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "float64": ctypes.c_double}
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_LINE = 8  # int64 values in a cache line
+
+
+class Native(Protocol):
+    """A C function `void f(arguments, run, step, thread)`, with its arguments."""
+
+    address: int
+    arguments: Any
 
 
 def _kind(value: Argument) -> str:
     if isinstance(value, Tensor):
-        assert value.is_contiguous() and value.is_cpu
-        value = value.dtype
-    if isinstance(value, torch.dtype):
-        return dtype_name(value) + "*"
+        if not (value.is_contiguous() and value.is_cpu):
+            raise ValueError("a CPU kernel was given a tensor that is not contiguous on the CPU")
+        return dtype_name(value.dtype) + "*"
     return "float64" if isinstance(value, float) else "int64"
 
 
@@ -32,29 +40,64 @@ def _struct(fields: Fields) -> Any:
     return type("Arguments", (ctypes.Structure,), {"_fields_": members})
 
 
+def packed(**arguments: Argument) -> tuple[Fields, Any]:
+    """Return a C struct of eight bytes for each argument, and its description."""
+    fields = tuple((field, _kind(value)) for field, value in arguments.items())
+    struct = _struct(fields)(
+        *(value.data_ptr() if isinstance(value, Tensor) else value for value in arguments.values())
+    )
+    struct.owners = arguments  # the tensors live as long as the struct
+    return fields, struct
+
+
 class Kernel:
-    def __init__(self, name: str, threads: int, **arguments: Argument) -> None:
-        for field, function in (("thread_number", "omp_get_thread_num"), ("thread_count", "omp_get_num_threads")):
-            arguments[field] = ctypes.cast(getattr(openmp, function), ctypes.c_void_p).value or 0 if threads > 1 else 0
-        fields = tuple((field, _kind(value)) for field, value in arguments.items())
-        self.arguments = _struct(fields)()
-        self.arguments.owners = arguments  # the tensors live as long as the struct, and it as long as `launch`
-        for field, value in arguments.items():
-            if not isinstance(value, torch.dtype):
-                setattr(self.arguments, field, value.data_ptr() if isinstance(value, Tensor) else value)
-        entry, struct = entry_address(name, fields), ctypes.pointer(self.arguments)
-        if threads > 1:
-            self.launch = functools.partial(openmp.GOMP_parallel, entry, struct, threads, 0)
+    def __init__(self, name: str, /, **arguments: Argument) -> None:
+        fields, self.arguments = packed(**arguments)
+        self.address = entry_address(name, fields)
+
+
+class Loop:
+    """Kernels that each run goes through in order. Each comes with the `every` and `stride` of its stage."""
+
+    def __init__(self, kernels: Sequence[tuple[Native, int, int]], runs: int, most_threads: int) -> None:
+        self._kernels, self._most_threads = kernels, most_threads
+        table = [[each.address, ctypes.addressof(each.arguments), every, stride] for each, every, stride in kernels]
+        taken = torch.zeros(most_threads + 1, _LINE, dtype=torch.int64, device="cpu")
+        kernel = Kernel(
+            "loop.loop",
+            stages=torch.tensor(table, dtype=torch.int64, device="cpu"),
+            stage_count=len(table),
+            runs=runs,
+            step=0,
+            steps=1,
+            threads=1,
+            thread_number=0,
+            taken=taken,
+        )
+        self._address, self._arguments, self._taken = kernel.address, kernel.arguments, taken.numpy()
+        self._pointer = ctypes.pointer(kernel.arguments)
+        self._call = functools.partial(_ENTRY(kernel.address), self._pointer)
+
+    def __call__(self, step: int = 0, steps: int = 1, *, lasting: bool = False) -> None:
+        """A `lasting` call is long enough for Python's threads. A short one needs OpenMP's, which wake quickly."""
+        arguments, most = self._arguments, self._most_threads
+        threads = min(most, torch.get_num_threads()) if most > 1 and (lasting or pools.openmp) else 1
+        arguments.step, arguments.steps, arguments.threads = step, steps, threads
+        if threads == 1:
+            self._call()
+            return
+        self._taken.fill(0)
+        arguments.thread_number = 0 if lasting else pools.THREAD_NUMBER
+        if lasting:
+            pools.together(self._call, threads)
         else:
-            self.launch = functools.partial(_ENTRY(entry), struct)
+            pools.openmp.GOMP_parallel(self._address, self._pointer, threads, 0)
 
 
-def scratch(threads: int, dtype: torch.dtype, *, ints: int = 0, reals: int = 0) -> dict[str, Argument]:
+def scratch(threads: int, dtype: torch.dtype, *, ints: int = 0, reals: int = 0, floats: int = 0) -> dict[str, Argument]:
     """Return working memory for each thread, padded so that no two threads share a cache line."""
-    ints, reals = (ints // 32 + 2) * 32, (reals // 32 + 2) * 32
-    return {
-        "int_scratch": torch.empty(threads, ints, dtype=torch.int32, device="cpu"),
-        "int_scratch_size": ints,
-        "real_scratch": torch.empty(threads, reals, dtype=dtype, device="cpu"),
-        "real_scratch_size": reals,
-    }
+    memory: dict[str, Argument] = {}
+    for name, size, kind in (("ints", ints, torch.int32), ("reals", reals, dtype), ("floats", floats, torch.float32)):
+        padded = (size // 32 + 2) * 32
+        memory |= {name: torch.empty(threads, padded, dtype=kind, device="cpu"), f"{name}_size": padded}
+    return memory

@@ -6,14 +6,14 @@ compress, and a masked store is slow, so those take other forms.
 
 from typing import Any
 
-import llvmlite.binding as llvm
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from torchmoead.kernels.numba.machine import has_feature
 from torchmoead.kernels.numba.simd import BIT, INT, INTS, LANES, Vector, call, mask_bits, suffix
 
-HAS_MASKS = llvm.get_host_cpu_features().get("avx512f", False)
+HAS_MASKS = has_feature("avx512f")
 EVERY_LANE = ir.Constant(ir.VectorType(BIT, LANES), [1] * LANES)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from torchmoead.kernels.numba.compiler import inlined
 from torchmoead.kernels.numba.memory import store
 from torchmoead.kernels.numba.simd import LANES, lanes
-from torchmoead.random import GOLDEN, MIX_A, MIX_B
+from torchmoead.support.random import GOLDEN, MIX_A, MIX_B
 
 
 @inlined

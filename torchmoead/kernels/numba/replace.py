@@ -12,10 +12,10 @@ from typing import Any
 from torchmoead.kernels.data import MIN_GAIN, Rule
 from torchmoead.kernels.numba.compiler import helper, inlined
 from torchmoead.kernels.numba.memory import compress, load, store
-from torchmoead.kernels.numba.random import words
+from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, smallest, sqrt, where
-from torchmoead.random import ORDER
 from torchmoead.scalarization import Form
+from torchmoead.support.random import ORDER
 
 MAX, PBI = Form.MAX.value, Form.PBI.value
 RANDOM, MIN_FITNESS = Rule.RANDOM.value, Rule.MIN_FITNESS.value
@@ -25,10 +25,10 @@ NEVER = 2**31 - 1
 @inlined
 def violation_of(s: Any, row: int) -> Any:
     """Return an offspring's violation, which is infinite if its evaluation failed."""
-    violation = s.new_violation[row] if s.constrained else 0.0
+    violation = s.new_violation[row]
     failed = violation - violation
     for k in range(s.n_obj):
-        value = s.new_F[row * s.row_stride + k * s.column_stride]
+        value = s.new_F[row * s.n_obj + k]
         failed += value - value
     return violation if failed == 0 else math.inf
 
@@ -76,7 +76,7 @@ def prepare(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any) -> None:
         s.gain[row] = violation  # parked here until the offspring's turn
         if violation == 0:
             for k in range(n_obj):
-                ideal[k] = min(ideal[k], s.new_F[row * s.row_stride + k * s.column_stride])
+                ideal[k] = min(ideal[k], s.new_F[row * s.n_obj + k])
         elif violation == math.inf:
             s.failures[run] += 1
     population_fitness(s, run, s.F, fitness, shifted)
@@ -180,7 +180,7 @@ def settle(
         fitness[index] = values[index] if violation == 0 else math.inf
         held[index] = violation
         for k in range(n_obj):
-            s.F[(run * n_obj + k) * pop + index] = s.new_F[row * s.row_stride + k * s.column_stride]
+            s.F[(run * n_obj + k) * pop + index] = s.new_F[row * s.n_obj + k]
         target, source = s.X + (run * pop + index) * n_var, s.offspring + row * n_var
         for first in range(0, n_var, LANES):
             start = max(0, min(first, n_var - LANES))  # the last block overlaps the one before, to be whole
@@ -188,16 +188,19 @@ def settle(
             store(target + start, load(source + start, live), live)
 
 
-@helper
-def replace(s: Any, run: int, keys: Any, fitness: Any, values: Any, boxes: Any, shifted: Any, found: Any) -> None:
-    pop, n_obj = s.pop, s.n_obj
+def replace(s: Any, run: int, step: int, thread: int) -> None:
+    pop, n_obj, keys, shifted = s.pop, s.n_obj, s.ints + thread * s.ints_size, s.reals + thread * s.reals_size
+    found, fitness = keys + LANES, shifted + n_obj * LANES
+    values = fitness + s.blocks * LANES
+    boxes = values + s.blocks * LANES
+    derive_keys(keys, s.keys + 2 * run, step - 1)
     prepare(s, run, fitness, boxes, shifted)
     for child in range(s.batch):
         row, count = run * s.batch + child, 0
         violation, s.gain[row] = s.gain[row], 0
         if violation == 0:
             for k in range(n_obj):
-                value = s.new_F[row * s.row_stride + k * s.column_stride]
+                value = s.new_F[row * s.n_obj + k]
                 shifted[k] = (value - s.ideal[run * n_obj + k]) * s.scale[run * n_obj + k]
             count = list_improved(s, run, fitness, boxes, shifted, found, values)
         else:
@@ -208,9 +211,11 @@ def replace(s: Any, run: int, keys: Any, fitness: Any, values: Any, boxes: Any, 
             settle(s, run, child, violation, keys, fitness, shifted, found, values, count)
 
 
-@helper
-def update_utility(s: Any, run: int, fitness: Any, earlier_fitness: Any, shifted: Any) -> None:
-    pop, n_obj = s.pop, s.n_obj
+def update_utility(s: Any, run: int, step: int, thread: int) -> None:
+    pop, n_obj, shifted = s.pop, s.n_obj, s.reals + thread * s.reals_size
+    fitness = shifted + n_obj * LANES
+    earlier_fitness = fitness + s.blocks * LANES
+    population_fitness(s, run, s.F, fitness, shifted)
     population_fitness(s, run, s.earlier_F, earlier_fitness, shifted)
     for first in range(0, pop, LANES):
         live, utility = lanes() < pop - first, s.utility + (run * pop + first)

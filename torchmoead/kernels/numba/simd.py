@@ -197,13 +197,3 @@ def _reduction(symbol: str) -> Any:
 
 floor, sqrt = _unary("floor"), _unary("sqrt")
 smallest, largest = _reduction("<"), _reduction(">")
-
-
-@intrinsic
-def call_address(_: Any, address: Any) -> Any:
-    """Call a C function `int f(void)`."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.call(builder.inttoptr(values[0], ir.FunctionType(INT, []).as_pointer()), [])
-
-    return types.int32(types.int64), emit

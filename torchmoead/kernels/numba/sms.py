@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from torchmoead.kernels.numba.compiler import helper, inlined, share
+from torchmoead.kernels.numba.compiler import helper, inlined
 from torchmoead.kernels.numba.memory import compress, load, store
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, minimum, where
 
@@ -144,38 +144,36 @@ def least_useful(
     return least
 
 
-def kernel(s: Any) -> None:
-    thread, start, end = share(s, s.runs)
+def reduce(s: Any, run: int, step: int, thread: int) -> None:
     size, n_obj = s.pop + s.batch, s.n_obj
-    order, worth = s.int_scratch + thread * s.int_scratch_size, s.real_scratch + thread * s.real_scratch_size
+    order, worth = s.ints + thread * s.ints_size, s.reals + thread * s.reals_size
     stack, owners, reach = order + 3 * size, order + 4 * size, worth + size
-    for run in range(start, end):
-        F, violation, rank = s.F + run * n_obj * size, s.violation + run * size, s.rank + run * size
-        for point in range(size):
-            rank[point] = ABSENT
-        for ray in range(2 * s.ray_count):
-            reach[ray], owners[ray] = 0, ABSENT
-        count = 0
-        for point in range(size):
-            if violation[point] > 0:
-                rank[point] = INFEASIBLE
-            else:
-                rank_newcomer(F, size, n_obj, rank, point, stack)
-                insert_sorted(order, count, F + (n_obj - 1) * size, point)
-                cast_rays(s, F, size, point, reach, owners)
-                count += 1
-            if count > s.pop:
-                dropped = least_useful(s, F, size, rank, order, count, worth, reach, owners)
-                rank[dropped], count = ABSENT, 0
-                for place in range(s.pop + 1):
-                    order[count] = order[place]
-                    count += order[place] != dropped
-                recast_rays(s, F, size, rank, dropped, reach, owners)
-            elif point >= s.pop:
-                dropped, most = 0, 0.0
-                for other in range(point + 1):
-                    if rank[other] == INFEASIBLE and violation[other] > most:
-                        dropped, most = other, violation[other]
-                rank[dropped] = ABSENT
-        for point in range(size):
-            rank[point] = 0 if rank[point] == INFEASIBLE else rank[point]
+    F, violation, rank = s.F + run * n_obj * size, s.violation + run * size, s.rank + run * size
+    for point in range(size):
+        rank[point] = ABSENT
+    for ray in range(2 * s.ray_count):
+        reach[ray], owners[ray] = 0, ABSENT
+    count = 0
+    for point in range(size):
+        if violation[point] > 0:
+            rank[point] = INFEASIBLE
+        else:
+            rank_newcomer(F, size, n_obj, rank, point, stack)
+            insert_sorted(order, count, F + (n_obj - 1) * size, point)
+            cast_rays(s, F, size, point, reach, owners)
+            count += 1
+        if count > s.pop:
+            dropped = least_useful(s, F, size, rank, order, count, worth, reach, owners)
+            rank[dropped], count = ABSENT, 0
+            for place in range(s.pop + 1):
+                order[count] = order[place]
+                count += order[place] != dropped
+            recast_rays(s, F, size, rank, dropped, reach, owners)
+        elif point >= s.pop:
+            dropped, most = 0, 0.0
+            for other in range(point + 1):
+                if rank[other] == INFEASIBLE and violation[other] > most:
+                    dropped, most = other, violation[other]
+            rank[dropped] = ABSENT
+    for point in range(size):
+        rank[point] = 0 if rank[point] == INFEASIBLE else rank[point]

@@ -5,15 +5,14 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import FARTHEST_PLACE, Archive, State
+from torchmoead.kernels.data import FARTHEST_PLACE, Archive, Breeding, State
 from torchmoead.kernels.torch.replace import mark_failures
-from torchmoead.types import Objectives, Violations
 
 
-def add(archive: Archive, state: State, F: Objectives, violation: Violations | None) -> None:
+def add_to_archive(state: State, plan: Breeding, archive: Archive, step: int) -> None:
     """Offer the offspring to the archive, one after another."""
-    feasible = mark_failures(F, violation) == 0
-    for x, f, usable in zip(state.offspring.unbind(1), F.unbind(1), feasible.unbind(1), strict=True):
+    feasible = mark_failures(state.new_F, state.new_violation) == 0
+    for x, f, usable in zip(state.offspring.unbind(1), state.new_F.unbind(1), feasible.unbind(1), strict=True):
         offer(archive, state, x[:, None], f[..., None], usable[:, None])
 
 

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from torchmoead import random
 from torchmoead.kernels import data
 from torchmoead.kernels.data import RATE_STEPS, TABLE_SHIFT, TABLE_SIZE, Breeding, Crossover, State
-from torchmoead.random import Draws, below
+from torchmoead.support import random
+from torchmoead.support.random import Draws, below
 
 
 def breed(state: State, plan: Breeding, step: int) -> None:
@@ -28,6 +28,7 @@ def breed(state: State, plan: Breeding, step: int) -> None:
     state.offspring.copy_(mutate(plan, operator, child, draws))
     state.pool.copy_(torch.where(local, base, -1))
     state.operator.copy_(operator)
+    state.parents.copy_(torch.stack([base, *mates], dim=1))
 
 
 def choose_subproblems(state: State, plan: Breeding, entrant_words: Tensor, step: int) -> Tensor:

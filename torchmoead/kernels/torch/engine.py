@@ -1,47 +1,46 @@
-"""The steps of a generation, bound to one state. The other back ends override the hot ones."""
+"""Bind stages to one state. The other back ends put their twins in the place of the definitions."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from torch import Tensor
 
-from torchmoead.kernels.data import Archive, Breeding, Distance, State, Subproblems
-from torchmoead.kernels.torch import archive, breed, nearest, replace, sms
+from torchmoead.kernels.data import Breeding, Distance, State
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch import nearest
+
+
+class KernelError(RuntimeError):
+    """A back end's kernels cannot be compiled or loaded on this machine."""
 
 
 class Engine:
-    """Offspring objectives arrive flat, as `[runs * batch, n_obj]`, and violations as `[runs * batch]`."""
-
     name = "torch"
 
-    def __init__(self, state: State, plan: Breeding, subproblems: Subproblems | None = None) -> None:
-        self.state, self.plan, self._subproblems = state, plan, subproblems
+    def __init__(self, state: State, plan: Breeding) -> None:
+        self.state, self.plan = state, plan
 
-    @property
-    def subproblems(self) -> Subproblems:
-        assert self._subproblems is not None
-        return self._subproblems
+    def arguments(self, stage: Stage) -> dict[str, Any]:
+        """Return all that a twin of the stage may ask for, by name."""
+        records = self.state, self.plan, *stage.records
+        return {name: value for record in records for name, value in record.arguments().items()}
 
-    def by_run(self, F: Tensor, violation: Tensor | None) -> tuple[Tensor, Tensor | None]:
-        shape = self.state.pool.shape
-        return F.reshape(*shape, -1), None if violation is None else violation.view(shape)
+    def bind(self, stage: Stage) -> Callable[[int], None]:
+        return functools.partial(stage.define, self.state, self.plan, *stage.records)
 
-    def breed(self, step: int) -> None:
-        breed.breed(self.state, self.plan, step)
-
-    def replace(self, F: Tensor, violation: Tensor | None, step: int) -> None:
-        replace.replace(self.state, self.plan, self.subproblems, *self.by_run(F, violation), step)
-
-    def advance(self, F: Tensor, violation: Tensor | None, step: int, update_utility: bool) -> None:
-        """Apply the batch of `step` to the subproblems, then breed the next one."""
-        self.replace(F, violation, step)
-        if update_utility:
-            replace.update_utility(self.state, self.subproblems)
-        self.breed(step + 1)
-
-    def add_to_archive(self, members: Archive, F: Tensor, violation: Tensor | None) -> None:
-        archive.add(members, self.state, *self.by_run(F, violation))
-
-    def reduce_by_hypervolume(self, F: Tensor, violation: Tensor, rays: Tensor | None) -> Tensor:
-        return sms.survivors(F, violation, self.state.X.shape[1], rays)
+    def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
+        """Return functions of the step that, called in order, carry out the stages that are due."""
+        return [
+            self.bind(stage) if stage.every == 1 else functools.partial(_when_due, stage, self.bind(stage))
+            for stage in stages
+        ]
 
     @staticmethod
     def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Tensor]:
         return nearest.nearest(targets, points, kind)
+
+
+def _when_due(stage: Stage, call: Callable[[int], None], step: int) -> None:
+    if stage.is_due(step):
+        call(step)

@@ -5,25 +5,22 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead import random
 from torchmoead.kernels.data import MIN_GAIN, Breeding, Rule, State, Subproblems
-from torchmoead.random import Draws
-from torchmoead.types import Objectives, Violations
+from torchmoead.support import random
+from torchmoead.support.random import Draws
+from torchmoead.support.shapes import Objectives, Violations
 
 CHUNK = 2**18  # elements of [runs, offspring, pop] that are scalarized at once
 NEVER = 2**31 - 1  # no priority reaches this
 
 
-def mark_failures(F: Objectives, violation: Violations | None) -> Violations:
+def mark_failures(F: Objectives, violation: Violations) -> Violations:
     """Give a failed evaluation an infinite violation, which makes it worse than any other point."""
-    worked = F.isfinite().all(dim=-1)
-    if violation is None:
-        violation = torch.zeros_like(F[..., 0])
-    return torch.where(worked & violation.isfinite(), violation, math.inf)
+    return torch.where(F.isfinite().all(dim=-1) & violation.isfinite(), violation, math.inf)
 
 
-def take_in(state: State, F: Objectives, violation: Violations | None) -> Violations:
-    """Count a batch's failures, and let its feasible points move the ideal point."""
+def take_in(state: State, F: Objectives, violation: Violations) -> Violations:
+    """Step 3.2: count a batch's failures, and let its feasible points move the ideal point."""
     violation = mark_failures(F, violation)
     state.failures += violation.isinf().sum(dim=-1)
     state.ideal.copy_(torch.minimum(state.ideal, torch.where(violation[..., None] == 0, F, math.inf).amin(dim=1)))
@@ -40,14 +37,13 @@ def incumbent_fitness(state: State, subproblems: Subproblems) -> Tensor:
     return torch.where(state.violation == 0, fitness, math.inf)
 
 
-def replace(
-    state: State, plan: Breeding, subproblems: Subproblems, F: Objectives, violation: Violations | None, step: int
-) -> None:
-    runs, pop, n_var = state.X.shape
-    violation = take_in(state, F, violation)
+def replace(state: State, plan: Breeding, subproblems: Subproblems, step: int) -> None:
+    """Steps 3.2 and 3.3, for the whole batch."""
+    (runs, pop, n_var), F = state.X.shape, state.new_F
+    violation = take_in(state, F, state.new_violation)
     incumbent = incumbent_fitness(state, subproblems)
     source = torch.full_like(incumbent, -1, dtype=torch.long)
-    draws, size = Draws(plan.keys, step), max(1, CHUNK // (runs * pop))
+    draws, size = Draws(plan.keys, step - 1), max(1, CHUNK // (runs * pop))
     gains = []
     for first, part in zip(range(0, F.shape[1], size), F.split(size, dim=1), strict=True):
         own = violation.narrow(1, first, part.shape[1])[..., None]
@@ -97,7 +93,7 @@ def contest(
     return won, torch.where(won, gain, 0).amax(dim=-1)
 
 
-def update_utility(state: State, subproblems: Subproblems) -> None:
+def update_utility(state: State, plan: Breeding, subproblems: Subproblems, step: int) -> None:
     """Step 3.4. A subproblem that was or is infeasible keeps its full utility."""
     earlier = fitness_of(state, subproblems, state.earlier_F.mT[:, None]).squeeze(1)
     now = incumbent_fitness(state, subproblems)

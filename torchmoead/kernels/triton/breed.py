@@ -3,9 +3,9 @@
 import triton
 import triton.language as tl
 
-from torchmoead import random
 from torchmoead.kernels import data
 from torchmoead.kernels.triton.random import below, words
+from torchmoead.support import random
 
 MATE, CROSS, MUTATE, MUTATION_STEP, ROUND = map(
     tl.constexpr, (random.MATE, random.CROSS, random.MUTATE, random.MUTATION_STEP, random.ROUND)
@@ -22,13 +22,13 @@ def clamp(value: tl.tensor, lower: tl.tensor, upper: tl.tensor) -> tl.tensor:
     return tl.minimum(tl.maximum(value, lower), upper)
 
 
-@triton.jit(do_not_specialize=["step", "first_position"])
+@triton.jit(do_not_specialize=["step"])
 def breed(
     X: tl.tensor, utility: tl.tensor, odds: tl.tensor, offspring: tl.tensor, pool: tl.tensor, operator: tl.tensor,
-    keys: tl.tensor, lower: tl.tensor, upper: tl.tensor, integer: tl.tensor, axes: tl.tensor,
+    parents: tl.tensor, keys: tl.tensor, lower: tl.tensor, upper: tl.tensor, integer: tl.tensor, axes: tl.tensor,
     neighbours: tl.tensor, crossover: tl.tensor, cross_limit: tl.tensor, de_scale: tl.tensor, spread: tl.tensor,
     mutation_limit: tl.tensor, mutation_steps: tl.tensor,
-    step: tl.tensor, first_position: tl.tensor, pop: tl.tensor, batch: tl.tensor, n_var: tl.tensor,
+    step: tl.tensor, pop: tl.tensor, batch: tl.tensor, n_var: tl.tensor,
     generation: tl.tensor, axis_count: tl.tensor, neighbour_count: tl.tensor, neighbour_stride: tl.tensor,
     local_limit: tl.tensor,
     tournament: tl.constexpr, operators: tl.constexpr, has_integer: tl.constexpr, CHILDREN: tl.constexpr,
@@ -41,7 +41,7 @@ def breed(
     born, seed = child < batch, keys + 2 * run
     live = born & (variable < n_var)
 
-    base = (child + first_position) % generation
+    base = (child + (step.to(tl.int64) * batch % generation).to(tl.int32)) % generation
     if tournament > 0:
         on_axis = base < axis_count
         axis = tl.load(axes + base, mask=on_axis, other=0)
@@ -67,6 +67,9 @@ def breed(
     if tl.program_id(1) == 0:
         tl.store(pool + run * batch + child, tl.where(local, base, -1), mask=born)
         tl.store(operator + run * batch + child, used, mask=born)
+        tl.store(parents + run * 3 * batch + child, base, mask=born)
+        tl.store(parents + (run * 3 + 1) * batch + child, one, mask=born)
+        tl.store(parents + (run * 3 + 2) * batch + child, two, mask=born)
 
     kind, slot = tl.load(crossover + used), child * n_var + variable
     low, high = tl.load(lower + variable, mask=variable < n_var), tl.load(upper + variable, mask=variable < n_var)

@@ -3,7 +3,7 @@
 import triton
 import triton.language as tl
 
-from torchmoead import random
+from torchmoead.support import random
 
 GOLDEN, MIX_A, MIX_B = (tl.constexpr(value % 2**32) for value in (random.GOLDEN, random.MIX_A, random.MIX_B))
 KEYS_PER_STEP = tl.constexpr(2 * random.STREAMS)

@@ -11,10 +11,10 @@ Replacements only improve incumbents, so a tile that `screen` rules out stays ru
 import triton
 import triton.language as tl
 
-from torchmoead import random
 from torchmoead.kernels.data import Rule
 from torchmoead.kernels.triton.random import words
 from torchmoead.scalarization import Form
+from torchmoead.support import random
 
 MAX, PBI = tl.constexpr(Form.MAX.value), tl.constexpr(Form.PBI.value)
 RANDOM, MIN_FITNESS = tl.constexpr(Rule.RANDOM.value), tl.constexpr(Rule.MIN_FITNESS.value)
@@ -62,15 +62,13 @@ def scalarize(
 def take_in(
     new_F: tl.tensor, new_violation: tl.tensor, marked: tl.tensor, ideal: tl.tensor, failures: tl.tensor,
     batch: tl.tensor,
-    n_obj: tl.constexpr, constrained: tl.constexpr, TILE: tl.constexpr,
+    n_obj: tl.constexpr, TILE: tl.constexpr,
 ) -> None:  # fmt: skip
     run = tl.program_id(0).to(tl.int64)
     for first in range(0, batch, TILE):
         live = first + tl.arange(0, TILE) < batch
         row = run * batch + first + tl.arange(0, TILE)
-        own = tl.zeros((TILE,), marked.dtype.element_ty)
-        if constrained:
-            own = tl.load(new_violation + row, mask=live, other=0)
+        own = tl.load(new_violation + row, mask=live, other=0)
         worked = tl.abs(own) < INFINITY
         for k in tl.static_range(n_obj):
             worked &= tl.abs(tl.load(new_F + row * n_obj + k, mask=live, other=0)) < INFINITY
@@ -163,7 +161,7 @@ def settle(
                             neighbours + run * neighbour_stride + centre * neighbour_count + place
                         )
                     # The 30-bit priority is split in two, as float32 cannot hold it whole.
-                    earliness = (NEVER - words(keys + 2 * run, step, ORDER, index.to(tl.int64) + child * pop)) >> 1
+                    earliness = (NEVER - words(keys + 2 * run, step - 1, ORDER, index.to(tl.int64) + child * pop)) >> 1
                     major = tl.where(improves & member, (earliness >> 15).to(own.dtype), -1)
                     minor = (earliness & 32767).to(own.dtype)
                 best_major = tl.max(major)

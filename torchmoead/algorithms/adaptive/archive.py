@@ -1,0 +1,49 @@
+"""Keep a bounded archive of non-dominated points."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.search import Part, Search
+from torchmoead.directions import BLOCK
+from torchmoead.kernels.data import Archive, Points
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.archive import add_to_archive
+
+CAPACITY = 7  # in populations
+
+
+def archive_capacity(pop: int) -> int:
+    return BLOCK * math.ceil(max(2 * pop, min(CAPACITY * pop, 1024)) / BLOCK)
+
+
+class Archiving(Part):
+    def __init__(self, search: Search, *, reported: bool) -> None:
+        setting, capacity = search.setting, archive_capacity(search.pop)
+        self.archive, self._reported = (
+            Archive(
+                setting.full(capacity, setting.n_var),
+                setting.full(setting.n_obj, capacity, value=math.inf),
+                setting.full(capacity, value=-1, dtype=torch.float32),
+            ),
+            reported,
+        )
+        self.before_survival = [Stage(add_to_archive, self.archive)]
+
+    def begin(self, search: Search) -> None:
+        state, pop, batch = search.state, search.pop, search.batch
+        for first in range(0, pop, batch):
+            targets = state.offspring, state.new_F, state.new_violation
+            for target, values in zip(targets, state.population(), strict=True):
+                target.copy_(values.narrow(1, min(first, pop - batch), batch))
+            search.run_now(*self.before_survival)
+
+    def tensors(self) -> dict[str, Tensor]:
+        return self.archive.tensors()
+
+    def results(self) -> Points | None:
+        if not self._reported:
+            return None
+        gap = self.archive.gap
+        return Points(self.archive.X, self.archive.F.mT, torch.where(gap < 0, math.inf, torch.zeros_like(gap)))

@@ -1,0 +1,26 @@
+"""Now and then, move the most crowded subproblems to the parts of the archive's front that have none."""
+
+from torch import Tensor
+
+from torchmoead.algorithms.adaptive.common import adapt_period, give_each_run_its_subproblems
+from torchmoead.algorithms.moead.algorithm import Decomposition
+from torchmoead.algorithms.search import Part
+from torchmoead.kernels.data import Archive, Directions
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.relocate import relocate
+
+LARGEST_POPULATION = 500  # the work grows with its square
+PERIOD = 10  # adaptations
+
+
+class Relocation(Part):
+    def __init__(self, search: Decomposition, archive: Archive) -> None:
+        give_each_run_its_subproblems(search)
+        setting, p = search.setting, search.rules.scalarization.p  # type: ignore[attr-defined]
+        search.plan.neighbours = search.plan.neighbours.repeat(setting.runs, 1, 1)
+        self._directions = Directions(setting.tensor(search.weights.expand(setting.runs, -1, -1)), p)
+        records = search.subproblems, archive, self._directions
+        self.after_breeding = [Stage(relocate, *records, every=PERIOD * adapt_period(search))]
+
+    def tensors(self) -> dict[str, Tensor]:
+        return self._directions.tensors()

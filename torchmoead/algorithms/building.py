@@ -1,0 +1,75 @@
+"""From an algorithm's description to its search: the algorithm proper, and the parts around it."""
+
+import torch
+
+from torchmoead import directions
+from torchmoead.algorithms.adaptive import relocation
+from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
+from torchmoead.algorithms.adaptive.normalisation import Normalisation
+from torchmoead.algorithms.adaptive.operator_choice import OperatorChoice
+from torchmoead.algorithms.adaptive.preference import Focus
+from torchmoead.algorithms.base import Algorithm, Setting, population
+from torchmoead.algorithms.moead.algorithm import Decomposition
+from torchmoead.algorithms.moead.subproblems import Rules
+from torchmoead.algorithms.nsga3 import NSGA3, NicheSearch
+from torchmoead.algorithms.own_variation import OwnOperator
+from torchmoead.algorithms.search import Search
+from torchmoead.algorithms.settings import MOEAD, variations_of
+from torchmoead.algorithms.sms_emoa import SMSEMOA, HypervolumeSearch
+from torchmoead.scalarization import as_scalarization
+from torchmoead.support.tensors import host_floats
+
+
+def build_search(algorithm: Algorithm, setting: Setting) -> Search:
+    search: Search
+    if isinstance(algorithm, MOEAD):
+        search = _moead(algorithm, setting)
+    elif isinstance(algorithm, NSGA3):
+        search = NicheSearch(algorithm, setting)
+    else:
+        assert isinstance(algorithm, SMSEMOA)
+        search = HypervolumeSearch(algorithm, setting)
+    variations = enumerate(variations_of(algorithm))
+    search.parts += [OwnOperator(search, each, index) for index, each in variations if callable(each)]
+    search.assemble()
+    return search
+
+
+def _moead(algorithm: MOEAD, setting: Setting) -> Search:
+    plain = {name: getattr(algorithm, name) for name in Rules._field_defaults}
+    rules = Rules(as_scalarization(algorithm.scalarization), variations_of(algorithm), **plain)
+    search = Decomposition(setting, _weights(algorithm, setting.n_obj), rules)
+    parts, moves = search.parts, algorithm.relocate and search.pop <= relocation.LARGEST_POPULATION
+    if algorithm.normalize:
+        parts.append(Normalisation(search))
+    if algorithm.preference is not None:
+        parts.append(Focus(search, algorithm.preference))
+    if len(rules.variations) > 1:
+        parts.append(OperatorChoice(search))
+    if algorithm.archive or moves:
+        parts.append(archiving := Archiving(search, reported=algorithm.archive))
+        if moves:
+            parts.append(relocation.Relocation(search, archiving.archive))
+    return search
+
+
+def _weights(algorithm: MOEAD, n_obj: int) -> torch.Tensor:
+    if algorithm.directions is None:
+        return directions.uniform(n_obj, population(algorithm, n_obj))
+    weights = host_floats("directions", algorithm.directions)
+    if weights.shape[1] != n_obj:
+        raise ValueError(
+            f"directions have {weights.shape[1]} columns, but the problem has {n_obj} objectives; "
+            "give one column for each"
+        )
+    return weights / weights.sum(dim=1, keepdim=True)
+
+
+def rows_held(algorithm: Algorithm, n_obj: int) -> int:
+    """Roughly how many points a run holds at once, copies included."""
+    pop = population(algorithm, n_obj)
+    if not isinstance(algorithm, MOEAD):
+        return 6 * pop
+    return (3 if algorithm.allocation else 6) * pop + 3 * (algorithm.archive or algorithm.relocate) * archive_capacity(
+        pop
+    )

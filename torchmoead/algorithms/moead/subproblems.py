@@ -1,0 +1,96 @@
+"""Step 1.2 of Algorithm 2 in detail: the subproblems, their neighbours, and the size of a generation."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.base import Setting
+from torchmoead.directions import nearest_neighbours
+from torchmoead.kernels.data import Rule, State, Subproblems
+from torchmoead.kernels.torch.replace import fitness_of
+from torchmoead.scalarization import Scalarization, directions_of, terms_of
+
+REPLACEMENTS = {"mfi": Rule.MFI, "random": Rule.RANDOM, "min-fitness": Rule.MIN_FITNESS}
+LARGEST_MATCHING = 2000
+
+
+class Rules(NamedTuple):
+    """The settings of Algorithm 2, under the names that `MOEAD` explains."""
+
+    scalarization: Scalarization
+    variations: Sequence[Any]
+    replacement: str = "mfi"
+    neighbours: int = 20
+    locality: float = 0.9
+    max_replacements: int = 2
+    allocation: bool = True
+    offspring_batch: int | None = None
+
+
+def generation_size(pop: int, n_obj: int, allocation: bool) -> int:
+    """A fifth of the population, unless the axes would leave no place for a tournament."""
+    if not allocation:
+        return pop
+    return pop // 5 if pop // 5 > n_obj else min(pop, 2 * n_obj)
+
+
+def batch_size(rules: Rules, generation: int) -> int:
+    batch = rules.offspring_batch or generation
+    if batch > generation:
+        raise ValueError(
+            f"offspring_batch is {batch}, but a generation has {generation} offspring; choose from 1 to {generation}"
+        )
+    return batch
+
+
+def axes(weights: Tensor, generation: int) -> list[int]:
+    n_obj = weights.shape[1]
+    return (weights.amax(dim=1) == 1).nonzero().flatten().tolist()[:n_obj] if generation > n_obj else []
+
+
+def neighbourhoods(weights: Tensor, rules: Rules) -> Tensor:
+    spaces = directions_of(rules.scalarization, weights).view(-1, *weights.shape)
+    return torch.stack([nearest_neighbours(space, min(rules.neighbours, len(weights))) for space in spaces])
+
+
+def scalarized(setting: Setting, weights: Tensor, rules: Rules) -> Subproblems:
+    terms = terms_of(rules.scalarization, weights)
+    coefficients = terms.coefficients.view(-1, *weights.shape)
+    if len(coefficients) not in (1, setting.runs):
+        raise ValueError(
+            f"p has {len(coefficients)} values, but there are {setting.runs} seeds; give one p, or one for each seed"
+        )
+    if not (coefficients < math.sqrt(torch.finfo(setting.lower.dtype).max)).all():
+        raise ValueError(
+            f"the scalarization's coefficients overflow {setting.lower.dtype}; choose a larger p or a smaller c(w)"
+        )
+    subproblems = Subproblems(
+        form=terms.form,
+        coefficients=setting.tensor(coefficients.mT),
+        reach=setting.tensor(coefficients.mT),
+        factor=setting.tensor(terms.factor.expand(len(coefficients), -1)),
+        theta=terms.theta,
+        own=terms.own,
+        rule=REPLACEMENTS[rules.replacement],
+        replacements=min(rules.max_replacements, len(weights)),
+    )
+    subproblems.update_reach()
+    return subproblems
+
+
+def seat_where_they_fit(state: State, subproblems: Subproblems) -> None:
+    """Match given points to subproblems, or a fitter offspring would soon overwrite them."""
+    if state.X.shape[1] > LARGEST_MATCHING:
+        return
+    from scipy.optimize import linear_sum_assignment
+
+    rows = [fitness_of(state, subproblems, F[:, None, None]).cpu() for F in state.F.unbind(-1)]
+    orders = []
+    for run in range(len(state.X)):
+        cost = torch.cat([row[run] for row in rows]).double().clamp(min=1e-30).log().nan_to_num(0, 0, 0)
+        cost[state.violation[run].cpu() > 0] = 0
+        orders.append(torch.from_numpy(linear_sum_assignment(cost.T.numpy())[1]))
+    state.keep(state.population(), torch.stack(orders).to(state.X.device))

@@ -1,0 +1,46 @@
+"""A generation is a list of stages. Each is a torch function, which a back end may replace by its twin."""
+
+from collections.abc import Callable
+from dataclasses import fields
+from typing import Any, ClassVar
+
+from torch import Tensor
+
+
+class Record:
+    """A dataclass of tensors and numbers that kernels work on. They see a field as `prefix` + its name."""
+
+    prefix: ClassVar[str] = ""
+
+    def _values(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
+
+    def tensors(self) -> dict[str, Tensor]:
+        """What a checkpoint holds of it."""
+        return {self.prefix + name: value for name, value in self._values().items() if isinstance(value, Tensor)}
+
+    def sizes(self) -> dict[str, int]:
+        return {}
+
+    def arguments(self) -> dict[str, Any]:
+        plain = Tensor | int | float
+        named = {self.prefix + name: value for name, value in self._values().items() if isinstance(value, plain)}
+        return named | self.sizes()
+
+
+class Stage:
+    """A call `define(state, plan, *records, step)`, where `step` numbers the batch that is bred next.
+
+    It is due whenever `step * stride` passes a multiple of `every`.
+    """
+
+    def __init__(self, define: Callable[..., None], *records: Record, every: int = 1, stride: int = 1) -> None:
+        self.define, self.records, self.every, self.stride = define, records, every, stride
+
+    def is_due(self, step: int) -> bool:
+        return step * self.stride % self.every < self.stride
+
+    def next_due(self, step: int) -> int:
+        """Return the first step after this one at which it is due."""
+        multiple = (step * self.stride // self.every + 1) * self.every
+        return -(-multiple // self.stride)

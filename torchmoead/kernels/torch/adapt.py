@@ -1,0 +1,50 @@
+"""What a MOEA/D run learns as it goes: the objectives' ranges, and which variation pays."""
+
+import math
+
+import torch
+
+from torchmoead.kernels.data import Breeding, Earnings, Ranges, State
+from torchmoead.support.random import WORD_BITS
+
+MOST_SHRINKAGE = 1e-3  # of one objective's range, against the others'
+INERTIA = 0.8  # the same, in one update
+MEMORY = 0.6
+LEAST_SHARE = 0.1
+
+
+def update_scale(state: State, plan: Breeding, ranges: Ranges, step: int) -> None:
+    """Set each objective's scale to one over the range of the feasible population."""
+    first_range = ranges.first_range
+    excess = torch.where(state.violation[:, None] == 0, state.F - state.ideal[..., None], 0)
+    extent = excess.amax(dim=-1)
+    known = first_range > 0
+    torch.where(known, first_range, extent, out=first_range)
+    # A population that collapses in one objective must not make that objective so steep that it cannot return.
+    least_shrunk = torch.where(known, extent * state.scale, 0).amax(dim=-1, keepdim=True).clamp(max=1)
+    extent = torch.where(known, torch.maximum(extent, INERTIA * least_shrunk / state.scale), extent)
+    shrunk = torch.where(first_range > 0, extent / first_range, 0).amax(dim=-1, keepdim=True).clamp(max=1)
+    scale = 1 / torch.maximum(extent, first_range * shrunk * MOST_SHRINKAGE)
+    torch.where((scale > 0) & (scale < math.sqrt(torch.finfo(scale.dtype).max)), scale, state.scale, out=state.scale)
+
+
+def log_gains(state: State, plan: Breeding, earnings: Earnings, step: int) -> None:
+    row = (step - 1) % earnings.gain_log.shape[1]
+    earnings.operator_log.select(1, row).copy_(state.operator)
+    earnings.gain_log.select(1, row).copy_(state.gain)
+
+
+def update_odds(state: State, plan: Breeding, earnings: Earnings, step: int) -> None:
+    """Share out the offspring by the mean root of the fitness improvement that each variation has lately earned."""
+    merit, operators, gains = earnings.merit, earnings.operator_log, earnings.gain_log
+    count = merit.shape[1]
+    used = operators.flatten(1)[:, None] == torch.arange(count, device=merit.device)[:, None]
+    finite = gains.flatten(1).nan_to_num(0, 0, 0)
+    worth = torch.where(gains.flatten(1) == math.inf, finite.amax(dim=-1, keepdim=True).clamp(min=1e-9), finite)
+    earned = (worth.sqrt()[:, None] * used).sum(dim=-1) / used.sum(dim=-1).clamp(min=1)
+    total = earned.sum(dim=-1, keepdim=True)
+    torch.where(total > 0, MEMORY * merit + (1 - MEMORY) * earned / total, merit, out=merit)
+    floor = min(LEAST_SHARE, 0.5 / count)
+    favour = merit * merit
+    shares = floor + (1 - count * floor) * favour / favour.sum(dim=-1, keepdim=True)
+    state.odds.copy_((shares.cumsum(dim=-1) * 2.0**WORD_BITS).long().clamp(max=2**WORD_BITS - 1))

@@ -1,0 +1,1 @@
+"""The flood application: the model, its exact front, its readers, the plan and its picture."""

@@ -1,0 +1,1 @@
+"""Drive an algorithm on a problem: `minimize`, `Optimizer` and `Result`."""

@@ -1,0 +1,82 @@
+"""The course of all runs so far. `Optimizer` and `minimize` both move it on, through these few methods."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.building import build_search
+from torchmoead.problems.constraints import Constraints
+from torchmoead.problems.problem import Problem
+from torchmoead.search import preparation
+from torchmoead.search.assembly import assemble
+from torchmoead.search.partial import WaitingBatch
+from torchmoead.search.result import History, Result, feasible_F
+from torchmoead.support import checks
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import resolve_device
+
+
+class Course:
+    def __init__(
+        self,
+        problem: Problem,
+        algorithm: Algorithm,
+        seeds: Iterable[int],
+        device: torch.device | str | None,
+        dtype: torch.dtype,
+        backend: str,
+        initial: ArrayLike,
+        history: int | None,
+    ) -> None:
+        self.problem, self.algorithm = problem, algorithm
+        self.device, self.dtype = resolve_device(device, dtype), dtype
+        preparation.check_memory(problem, algorithm, seeds, self.device, dtype)
+        self.seeds = preparation.checked_seeds(seeds)
+        preparation.check_memory(problem, algorithm, self.seeds, self.device, dtype)
+        self.history_every = None if history is None else checks.whole("history", history, 1)
+        given = None if initial is None else preparation.checked_initial(initial, problem, len(self.seeds))
+        self.initial_digest = None if given is None else hashlib.sha256(given.numpy().tobytes()).hexdigest()[:16]
+        # The state is updated in place, which inference tensors would forbid outside that mode.
+        with torch.inference_mode(False):
+            setting = preparation.make_setting(problem, self.seeds, self.device, dtype, backend)
+            self.search = build_search(algorithm, setting)
+            self.constraints = Constraints(problem, setting.full(1, problem.n_con, value=1))
+            points = preparation.first_points(setting, self.search.pop, given)
+            self.batch = WaitingBatch(self.search, self.constraints, points, warm=given is not None)
+            self._signs = setting.tensor(setting.signs) if any(problem.maximize) else None
+        self.snapshots: dict[int, Tensor] = {}
+        self.evaluations = self.asked = 0
+
+    def next_rows(self, limit: float) -> tuple[Tensor, int]:
+        """Return the points that wait, as `[runs * count, n_var]`, and their count, which is at most `limit`."""
+        return self.batch.next_rows(limit)
+
+    def absorb(self, F: Tensor, G: Tensor | None, count: int) -> None:
+        """Take the values of those points."""
+        self.batch.absorb(F if self._signs is None else F * self._signs, G, count)
+        self.asked = 0
+        self._count(count)
+
+    def _count(self, evaluations: int) -> None:
+        self.evaluations += evaluations
+        if self.history_every and not self.batch.told and self.evaluations >= self.next_snapshot():
+            self.snapshots[self.evaluations] = feasible_F(self._current()).cpu()
+
+    def next_snapshot(self) -> float:
+        if self.history_every is None:
+            return torch.inf
+        return (max(self.snapshots) // self.history_every + 1) * self.history_every if self.snapshots else 0
+
+    def result(self) -> Result:
+        result = self._current()
+        if self.history_every is None:
+            return result
+        snapshots = {**self.snapshots, self.evaluations: feasible_F(result).cpu()}
+        return replace(result, history=History(tuple(snapshots), torch.stack(list(snapshots.values()))))
+
+    def _current(self) -> Result:
+        return assemble(self.search, self.batch, self.problem, self.seeds, self.evaluations)

@@ -1,0 +1,91 @@
+"""The batch that waits for its values. It may be told in pieces, and given points may take its places.
+
+A batch that a budget cuts short waits here, so that a longer run takes the same course.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.search import Search
+from torchmoead.kernels.torch.replace import mark_failures
+from torchmoead.problems.constraints import Constraints
+
+
+class WaitingBatch:
+    """Objectives are minimised here. Values come as `[runs, points, ...]`, or with those two as one dimension."""
+
+    def __init__(self, search: Search, constraints: Constraints, first_points: Tensor, *, warm: bool) -> None:
+        self._search, self._constraints, self.warm = search, constraints, warm
+        state, setting = search.state, search.setting
+        state.X.copy_(first_points[:, : search.pop])
+        self._rows, self._F_rows = state.offspring.flatten(0, 1), state.new_F.flatten(0, 1)
+        self.started = False
+        self._hold(first_points[:, search.pop :].clone(), setting.full(0, setting.n_obj), constraints.weights[:, :0])
+
+    def _hold(self, queue: Tensor, F: Tensor, G: Tensor) -> None:
+        self.queue, self._F, self._G = queue, F, G  # the queue's given points take the place of offspring
+        self.queued, self.told = queue.shape[1], F.shape[1]
+
+    @property
+    def points(self) -> Tensor:
+        """All its points, the told ones first."""
+        return self._search.state.offspring if self.started else self._search.state.X
+
+    def next_rows(self, limit: float) -> tuple[Tensor, int]:
+        """Return a private copy `[runs * count, n_var]` of the points that wait, and their count in each run."""
+        if self.started and not self.told and limit >= self._search.batch:
+            return self._rows.clone(), self._search.batch
+        count = int(min(limit, self.points.shape[1] - self.told))
+        return self.points.narrow(1, self.told, count).clone(memory_format=torch.contiguous_format).flatten(0, 1), count
+
+    def absorb(self, F: Tensor, G: Tensor | None, count: int) -> None:
+        """Take the values of the next `count` points in each run. A full batch moves the search on."""
+        if self.started and count == self._search.batch:
+            self._advance(F, G)
+        else:
+            runs = len(self._F)
+            F = torch.cat([self._F, F.reshape(runs, count, -1)], dim=1)
+            G = None if G is None else torch.cat([self._G, G.reshape(runs, count, -1)], dim=1)
+            kept = F.shape[1] % self.points.shape[1]
+            if not kept:
+                (self._advance if self.started else self._start)(F, G)
+            self._hold(self.queue, F[:, :kept].clone(), self._G if G is None else G[:, :kept].clone())
+        if self.queued and not self.told:
+            served = self.queue[:, : self._search.batch]
+            self._search.state.offspring[:, : served.shape[1]] = served
+            self._hold(self.queue[:, self._search.batch :], self._F, self._G)
+
+    def _start(self, F: Tensor, G: Tensor | None) -> None:
+        if G is not None:
+            self._constraints.calibrate(G)
+        violation = torch.zeros_like(F[..., 0]) if G is None else self._constraints.violation(G)
+        if mark_failures(F, violation).isinf().all():
+            raise ValueError(
+                f"the whole first population failed: all {F.shape[0] * F.shape[1]:,} evaluations gave NaN or infinity; "
+                "check the objective, narrow the bounds, or pass a working point as initial="
+            )
+        self._search.start(F, violation, warm=self.warm)
+        self.started = True
+
+    def _advance(self, F: Tensor, G: Tensor | None) -> None:
+        state = self._search.state
+        (self._F_rows if F.ndim == 2 else state.new_F).copy_(F)
+        if G is not None:
+            state.new_violation.copy_(self._constraints.violation(G.reshape(*state.pool.shape, -1)))
+        self._search.advance()
+
+    def apply_as_it_is(self) -> int:
+        """Move the search on with the untold points as failures, and return their count. The caller undoes this."""
+        missing = self._search.batch - self.told
+        F, G = (torch.nn.functional.pad(told, (0, 0, 0, missing), value=math.nan) for told in (self._F, self._G))
+        self._advance(F, G if G.shape[-1] else None)
+        return missing
+
+    def tensors(self) -> dict[str, Tensor]:
+        return {"queue": self.queue, "told_F": self._F, "told_G": self._G}
+
+    def restore(self, tensors: dict[str, Tensor], *, started: bool) -> None:
+        self._hold(*(tensors[name].to(self.queue.device) for name in self.tensors()))
+        self.started = started

@@ -1,0 +1,153 @@
+"""Check a request, and turn it into the setting and the first points of a search."""
+
+import math
+from collections.abc import Iterable, Sized
+from typing import Any
+
+import psutil
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.base import Algorithm, Setting, population
+from torchmoead.algorithms.building import rows_held
+from torchmoead.algorithms.settings import MOEAD
+from torchmoead.problems.problem import Problem
+from torchmoead.support import checks, random
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import dtype_name, host_floats
+
+MAX_RUNS = 10**6
+EXTRA_COLUMNS = 8  # violation, utility, fitness and the like, for each point
+
+
+def checked_pair(problem: Any, algorithm: Any) -> Algorithm:
+    if not isinstance(problem, Problem):
+        raise TypeError(
+            f"problem is {problem!r}; pass a Problem, such as problems.ZDT1(), Problem(fn, "
+            "...) or Problem.from_pymoo(...)"
+        )
+    if algorithm is None:
+        return MOEAD.adaptive()
+    if not isinstance(algorithm, Algorithm):
+        raise TypeError(f"algorithm is {algorithm!r}; pass MOEAD(), NSGA3(), SMSEMOA() or algorithm(name)")
+    return algorithm
+
+
+def checked_seeds(seeds: Any) -> tuple[int, ...]:
+    listed = seeds.tolist() if hasattr(seeds, "tolist") else seeds
+    if isinstance(listed, int):
+        raise TypeError(
+            f"seeds must be a sequence; write seeds=range({listed}) for {listed} runs, "
+            f"or seeds=[{listed}] for that one seed"
+        )
+    if not isinstance(listed, Iterable) or isinstance(listed, str | set):
+        raise TypeError(f"seeds is {seeds!r}; pass whole numbers in order, such as range(30)")
+    checked = tuple(
+        checks.whole("a seed", seed, 0, 2**64 - 1) for seed, _ in zip(listed, range(MAX_RUNS + 1), strict=False)
+    )
+    checks.whole("the number of seeds", len(checked), 1, MAX_RUNS)
+    return checked
+
+
+def check_memory(problem: Problem, algorithm: Algorithm, seeds: Any, device: torch.device, dtype: torch.dtype) -> None:
+    if not isinstance(seeds, Sized) or getattr(seeds, "ndim", 1) == 0:
+        return
+    columns = problem.n_var + 3 * problem.n_obj + problem.n_con + EXTRA_COLUMNS
+    needed = len(seeds) * rows_held(algorithm, problem.n_obj) * columns * dtype.itemsize
+    free = psutil.virtual_memory().available
+    if device.type == "cuda":
+        free = (
+            torch.cuda.mem_get_info(device)[0]
+            + torch.cuda.memory_reserved(device)
+            - torch.cuda.memory_allocated(device)
+        )
+    if needed > free:
+        raise MemoryError(
+            f"{len(seeds):,} runs x {population(algorithm, problem.n_obj):,} points x {problem.n_var:,} variables need "
+            "about "
+            f"{needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB is free on {device}; "
+            "use fewer seeds in each call, a smaller pop_size, or dtype=torch.float32"
+        )
+
+
+def make_setting(
+    problem: Problem, seeds: tuple[int, ...], device: torch.device, dtype: torch.dtype, backend: str
+) -> Setting:
+    lower, upper, whole = problem.lower.clone(), problem.upper.clone(), list(problem.integer)
+    lower[whole], upper[whole] = lower[whole].ceil(), upper[whole].floor()
+    if whole and torch.maximum(-lower, upper)[whole].max() > 1 / torch.finfo(dtype).eps:
+        raise ValueError(
+            f"{dtype_name(dtype)} cannot hold every whole value between the bounds; narrow them, "
+            "or use dtype=torch.float64"
+        )
+    # Rounding to the dtype must not move a bound outward, unless no value lies between the two.
+    low, high = lower.to(dtype), upper.to(dtype)
+    inner_low = torch.where(low < lower, low.nextafter(torch.full_like(low, math.inf)), low)
+    inner_high = torch.where(high > upper, high.nextafter(torch.full_like(low, -math.inf)), high)
+    if not (high - low).isfinite().all():
+        raise ValueError(f"upper - lower overflows {dtype_name(dtype)}; narrow the bounds, or rescale the variables")
+    fits = inner_low <= inner_high
+    return Setting(
+        lower=torch.where(fits, inner_low, low).to(device),
+        upper=torch.where(fits, inner_high, low).to(device),
+        integer=problem.integer,
+        signs=tuple(-1.0 if flag else 1.0 for flag in problem.maximize),
+        keys=random.seed_keys(seeds, device),
+        backend=backend,
+    )
+
+
+def checked_initial(initial: ArrayLike, problem: Problem, runs: int) -> Tensor:
+    """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
+    try:
+        points = host_floats("initial", initial)
+    except TypeError:
+        if not isinstance(initial, list | tuple):
+            raise
+        parts = [host_floats("initial", part) for part in initial]
+        if any(part.ndim != 2 or part.shape[1] != problem.n_var for part in parts):
+            raise ValueError(
+                f"initial must hold rows of {problem.n_var} variables, as one table or one for each run"
+            ) from None
+        points = torch.nn.utils.rnn.pad_sequence(parts, batch_first=True, padding_value=math.nan)
+    if points.shape[-1:] != (problem.n_var,) or points.ndim > 3 or (points.ndim == 3 and len(points) not in (1, runs)):
+        raise ValueError(
+            f"initial has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, "
+            f"{problem.n_var}] for each run"
+        )
+    points = points.view(*[1] * (3 - points.ndim), *points.shape)
+    # A float32 copy of a bound may lie just outside it.
+    slack = torch.finfo(torch.float32).eps * torch.maximum(problem.lower.abs(), problem.upper.abs())
+    sound = (points >= problem.lower) & (points <= problem.upper)
+    sound |= (points == points.float()) & (points >= problem.lower - slack) & (points <= problem.upper + slack)
+    whole = list(problem.integer)
+    sound[..., whole] &= points[..., whole] == points[..., whole].round()
+    wrong = (~sound & ~points.isnan().all(dim=-1, keepdim=True)).nonzero()
+    if len(wrong):
+        run, row, column = wrong[0].tolist()
+        raise ValueError(
+            f"initial point {row} has {points[run, row, column]:g} for variable {column}; it must be a "
+            f"{'whole ' * (column in whole)}number from {problem.lower[column]:g} to {problem.upper[column]:g}"
+        )
+    return points
+
+
+def first_points(setting: Setting, pop: int, initial: Tensor | None) -> Tensor:
+    """Return the given points, filled up to the population with uniform random ones."""
+    lower, upper = setting.lower, setting.upper
+    count = max(pop, 0 if initial is None else initial.shape[1])
+    draws, whole = random.Draws(setting.keys, 0), list(setting.integer)
+    points = setting.full(count, len(lower))
+    rows = max(1, 2**20 // points[:, 0].numel())
+    for first, part in zip(range(0, count, rows), points.split(rows, dim=1), strict=True):
+        uniform = (
+            draws.words(random.START, *part.shape[1:], first=first * len(lower)).to(lower.dtype)
+            * 2.0**-random.WORD_BITS
+        )
+        part.copy_(lower + uniform * (upper - lower))
+        if whole:
+            part[..., whole] = (lower + (uniform * (upper - lower + 1)).floor())[..., whole]
+    if initial is not None:
+        given, head = initial.to(lower), points[:, : initial.shape[1]]
+        head.copy_(torch.where(given.isnan(), head, given))
+    return points.clamp_(lower, upper)

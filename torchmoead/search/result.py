@@ -1,0 +1,166 @@
+"""What a search found."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchmoead import selection
+from torchmoead.kernels.data import Points
+from torchmoead.support import checks, storage
+from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.tensors import host_floats, rows_at
+
+_TENSORS = ("X", "F", "violation", "failures")
+_SEQUENCES = ("seeds", "maximize", "variable_names", "objective_names")
+_SCALARS = ("evaluations", "stopped_by", "backend")
+
+
+class History(NamedTuple):
+    """The result's objectives along the way: `F` is `[snapshots, runs, pop, n_obj]`, with NaN for infeasible points."""
+
+    evaluations: tuple[int, ...]
+    F: Tensor
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The final points of every run, in your signs and units.
+
+    Attributes:
+        X: The variables, `[runs, pop, n_var]`.
+        F: The objectives, `[runs, pop, n_obj]`; NaN where the evaluation failed.
+        violation: `[runs, pop]`; 0 where feasible, infinite where the evaluation failed.
+        failures: The number of failed evaluations in each run.
+        seeds: Each run's seed.
+        evaluations: The evaluations that each run has used.
+        stopped_by: "evaluations", "time_limit", "stagnation", "callback", "error", or None for ask/tell.
+        backend: The back end that ran.
+        history: Snapshots, if they were asked for.
+        maximize: Which objectives were maximised.
+        variable_names: The names of the columns of X.
+        objective_names: The names of the columns of F.
+    """
+
+    X: Tensor
+    F: Tensor
+    violation: Tensor
+    failures: Tensor
+    seeds: tuple[int, ...]
+    evaluations: int
+    stopped_by: str | None = None
+    backend: str
+    history: History | None = None
+    maximize: tuple[bool, ...]
+    variable_names: tuple[str, ...]
+    objective_names: tuple[str, ...]
+    _candidates: Points | None = field(default=None)  # the archive and the population
+
+    def __repr__(self) -> str:
+        runs, pop, n_obj = self.F.shape
+        sizes = f"{pop} points, {n_obj} objectives, {self.evaluations:,} evaluations each"
+        return f"<Result: {runs} runs ({int(self.feasible.sum())} feasible), {sizes}>"
+
+    @property
+    def feasible(self) -> Tensor:
+        """Whether each run found a feasible point, `[runs]`."""
+        return (self.violation == 0).any(dim=-1)
+
+    def front(self, run: int = 0) -> tuple[Tensor, Tensor]:
+        """Return `(X, F)` of a run's feasible, distinct, non-dominated points; empty if none is feasible."""
+        run = checks.whole("run", run, -len(self.seeds), len(self.seeds) - 1)
+        indices = selection.front_indices(self._minimized(self.F[run]), self.violation[run].cpu().numpy())
+        rows = torch.from_numpy(indices).to(self.X.device)
+        return self.X[run, rows], self.F[run, rows]
+
+    def select(self, k: int, by: str = "spread") -> "Result":
+        """Return the best `k` points of each run, from the archive if there is one.
+
+        `by` is "spread", "r2" or "hypervolume". A front of fewer points is repeated, and a run with
+        no feasible point gives its least violating ones.
+        """
+        pool = self._candidates or Points(self.X, self.F, self.violation)
+        k, by = checks.whole("k", k, 1, pool.X.shape[1]), checks.one_of("selection", by, selection.METHODS)
+        runs = zip(self._minimized(pool.F), pool.violation.cpu().numpy(), strict=True)
+        rows = torch.from_numpy(np.stack([selection.choose(F, violation, k, by) for F, violation in runs])).to(
+            self.X.device
+        )
+        return replace(self, X=rows_at(pool.X, rows), F=rows_at(pool.F, rows), violation=pool.violation.gather(1, rows))
+
+    def knee(self, run: int = 0) -> tuple[Tensor, Tensor]:
+        """Return `(x, f)` where the front bulges most toward the ideal point, whatever the units.
+
+        A flat or concave front has no knee, and gives the even compromise.
+        """
+        X, F = self._filled_front(run)
+        index = selection.knee(self._minimized(F))
+        return X[index], F[index]
+
+    def compromise(self, weights: ArrayLike = None, run: int = 0) -> tuple[Tensor, Tensor]:
+        """Return `(x, f)` whose worst weighted shortfall, as a share of the front's range, is least.
+
+        A larger weight makes an objective matter more. They are equal by default.
+        """
+        n_obj = self.F.shape[-1]
+        importance = host_floats("weights", [1] * n_obj if weights is None else weights).numpy()
+        if importance.shape != (n_obj,) or not (
+            np.isfinite(importance).all() and importance.min() >= 0 and importance.max() > 0
+        ):
+            raise ValueError(f"weights is {weights!r}; give {n_obj} finite values, none negative and not all zero")
+        X, F = self._filled_front(run)
+        index = selection.compromise(self._minimized(F), importance)
+        return X[index], F[index]
+
+    def save(self, path: storage.FilePath) -> None:
+        """Write the result atomically, as safetensors."""
+        storage.save(path, "result", *to_stored(self))
+
+    @classmethod
+    def load(cls, path: storage.FilePath) -> "Result":
+        """Read a result onto the CPU."""
+        return from_stored(*storage.load(path, "result"))
+
+    def _minimized(self, F: Tensor) -> np.ndarray:
+        return F.cpu().double().numpy() * np.where(self.maximize, -1, 1)
+
+    def _filled_front(self, run: int) -> tuple[Tensor, Tensor]:
+        X, F = self.front(run)
+        if len(X) == 0:
+            raise ValueError(
+                f"run {run} found no feasible point to choose; see result.violation, "
+                "and relax the constraints or raise the budget"
+            )
+        return X, F
+
+
+def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
+    header = {name: getattr(result, name) for name in _SEQUENCES + _SCALARS}
+    tensors = {name: getattr(result, name) for name in _TENSORS}
+    if result.history is not None:
+        header["history"], tensors["history"] = result.history
+    if result._candidates is not None:
+        tensors |= {f"candidate_{name}": value for name, value in result._candidates._asdict().items()}
+    return header, tensors
+
+
+def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
+    members: dict[str, Any] = {name: tensors[name] for name in _TENSORS}
+    members |= {name: tuple(header[name]) for name in _SEQUENCES} | {name: header[name] for name in _SCALARS}
+    return Result(
+        **members,
+        history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,
+        _candidates=Points(*(tensors[f"candidate_{name}"] for name in Points._fields))
+        if "candidate_X" in tensors
+        else None,
+    )
+
+
+def feasible_F(result: Result) -> Tensor:
+    return torch.where(result.violation[..., None] == 0, result.F, math.nan)
+
+
+def with_candidates(result: Result, candidates: Points) -> Result:
+    return replace(result, _candidates=candidates)

@@ -1,0 +1,63 @@
+"""The paper's settings for each built-in problem (Table II), and algorithms from plain data."""
+
+from typing import Any
+
+from torchmoead.algorithms import catalog
+from torchmoead.algorithms.adaptive.preference import Preference
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.problems.benchmarks.common import Benchmark
+from torchmoead.problems.problem import Problem
+from torchmoead.scalarization import MTCH, PBI, TCH, PTch, WeightedSum
+from torchmoead.support import checks
+from torchmoead.variation import DE, SBX
+
+OWN_PROBLEM_BUDGET = 20_000
+_BUDGETS = {2: 50_000, 3: 75_000, 4: 400_000, 5: 500_000}
+_PARTS: dict[str, dict[str, Any]] = {
+    "variation": {"sbx": SBX, "de": DE},
+    "scalarization": {"ptch": PTch, "tch": TCH, "mtch": MTCH, "pbi": PBI, "weighted-sum": WeightedSum},
+}
+
+
+def _is_uf(problem: Problem) -> bool:
+    return isinstance(problem, Benchmark) and problem.name.startswith("UF")
+
+
+def budget(problem: Problem) -> int:
+    if not isinstance(problem, Benchmark):
+        return OWN_PROBLEM_BUDGET
+    return 300_000 if _is_uf(problem) else _BUDGETS.get(problem.n_obj, 600_000)
+
+
+def default_algorithm(problem: Problem) -> str:
+    return "moead-2tchmfi" if isinstance(problem, Benchmark) else "adaptive"
+
+
+def algorithm_for(problem: Problem, name: str, settings: dict[str, Any]) -> Algorithm:
+    """Build a named algorithm. As in the paper, it uses DE on the UF problems unless told otherwise."""
+    built = {key: _part(key, value) if key in _PARTS else value for key, value in settings.items()}
+    if "p" in built:
+        if "scalarization" in built:
+            raise ValueError("p and scalarization are both set; keep one of them")
+        built["scalarization"] = PTch(checks.real("p", built.pop("p"), 0, above=True))
+    if isinstance(built.get("preference"), dict):
+        built["preference"] = _filled("preference", Preference, built["preference"])
+    if _is_uf(problem) and str(name).lower() != "adaptive":
+        built.setdefault("variation", DE())
+    return catalog.algorithm(name, **built)
+
+
+def _part(key: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return [_part(key, each) for each in value]
+    if not isinstance(value, str | dict):
+        return value
+    options = {"name": value} if isinstance(value, str) else dict(value)
+    name = checks.one_of(key, str(options.pop("name", "")).lower(), _PARTS[key])
+    return _filled(name, _PARTS[key][name], options)
+
+
+def _filled(name: str, kind: Any, options: dict[str, Any]) -> Any:
+    for option in options:
+        checks.one_of(f"setting of {name}", option, kind.__dataclass_fields__)
+    return kind(**options)

@@ -1,0 +1,1 @@
+"""Checks, shapes, random numbers, atomic files and the stored container."""
