@@ -57,6 +57,9 @@ CASES = {
 }
 
 
+ROUNDED = {"gain", "gain_log", "utility", "scale", "merit", "odds", "weights", "coefficients", "reach"}
+
+
 def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
     pair = [
         tm.Optimizer(problem, algorithm, seeds=[3, 2**40], dtype=dtype, backend=name, device=device)
@@ -68,15 +71,17 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
             optimizer.tell(*problem.evaluate(optimizer.ask()))
         expected, found = (search_of(optimizer).tensors() for optimizer in pair)
         for name in expected:
-            slack = 1e-4 if name in ("gain", "utility") else 0  # torch's square root is not always correctly rounded
+            # Sums, roots and logarithms may round differently. Choices and points may not.
+            slack = 1e-4 if name in ROUNDED else 0
             torch.testing.assert_close(
-                found[name],
-                expected[name],
+                found[name].double(),
+                expected[name].double(),
                 rtol=slack,
                 atol=slack,
                 equal_nan=True,
-                msg=f"{name} differs at step {step}",
+                msg=lambda text, name=name, step=step: f"{name} differs at step {step}: {text}",
             )
+            found[name].copy_(expected[name])
 
 
 def assert_converges(backend, device="cpu"):

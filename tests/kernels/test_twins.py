@@ -21,8 +21,9 @@ def test_numba_takes_the_same_steps_as_torch(case, dtype):
     twins.assert_same_steps(*twins.CASES[case], "numba", getattr(torch, dtype), steps=70)
 
 
-def test_a_full_archive_is_the_same_on_both():
-    twins.assert_same_steps(tm.problems.DTLZ2(), tm.MOEAD.adaptive(10), "numba", torch.float64, steps=300)
+@pytest.mark.parametrize(("n_obj", "pop_size"), [(2, 20), (3, 10), (5, 35)])
+def test_a_full_archive_is_the_same_on_both(n_obj, pop_size):
+    twins.assert_same_steps(tm.problems.DTLZ2(n_obj), tm.MOEAD.adaptive(pop_size), "numba", torch.float64, steps=300)
 
 
 @pytest.mark.parametrize("n_obj", [2, 3, 5])

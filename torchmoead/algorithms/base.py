@@ -22,6 +22,7 @@ class Setting:
     signs: tuple[float, ...]  # -1 for a maximised objective
     keys: Tensor
     backend: str
+    tolerances: tuple[float | None, ...] = ()  # for each constraint; None for an inequality
 
     @property
     def runs(self) -> int:

@@ -9,11 +9,13 @@ from torch import Tensor
 
 from torchmoead.algorithms.base import Setting
 from torchmoead.kernels.choice import with_backend
-from torchmoead.kernels.data import Breeding, Points, State
+from torchmoead.kernels.data import Breeding, Constraints, Objective, Points, Rows, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.breed import breed
 from torchmoead.kernels.torch.engine import Engine
+from torchmoead.kernels.torch.evaluate import evaluate, weigh
 from torchmoead.kernels.torch.replace import take_in
+from torchmoead.kernels.trace.graph import Traced
 from torchmoead.support import random
 
 
@@ -70,6 +72,14 @@ class Search(ABC):
             new_F=setting.full(batch, n_obj),
             new_violation=setting.full(batch),
         )
+        n_con, limits = len(setting.tolerances), torch.finfo(setting.lower.dtype)
+        self.constraints = Constraints(
+            weights=setting.full(1, n_con, value=1),
+            equality=setting.tensor([each is not None for each in setting.tolerances], torch.int32),
+            tolerance=setting.tensor([each or 0 for each in setting.tolerances]),
+            limits=setting.tensor([limits.tiny, limits.max / (2 * max(1, n_con)), 0]),
+            G=setting.full(batch, n_con),
+        )
 
     @abstractmethod
     def begin(self, *, warm: bool) -> None:
@@ -87,7 +97,8 @@ class Search(ABC):
 
         breeding = [Stage(breed), *of_parts("breeding")]
         survival = [*of_parts("before_survival"), *self.survival(), *of_parts("after_survival")]
-        self.generation = [*survival, *breeding, *of_parts("after_breeding")]
+        weighing = [Stage(weigh, self.constraints)] if self.setting.tolerances else []
+        self.generation = [*weighing, *survival, *breeding, *of_parts("after_breeding")]
 
         def bind(kind: type[Engine]) -> tuple[list[Callable[[int], None]], ...]:
             self.engine = kind(self.state, self.plan)
@@ -113,10 +124,21 @@ class Search(ABC):
             call(step)
 
     def advance(self) -> None:
-        """Take in the waiting batch, whose evaluation is in `state.new_F` and `new_violation`, and breed the next."""
+        """Take in the waiting batch, whose evaluation is in `state.new_F` and `constraints.G`, and breed the next."""
         self.step += 1
         for call in self._generation:
             call(self.step)
+
+    def leaping(self, traced: Traced, function: Rows) -> Callable[[int], None]:
+        """Return a function that evaluates and advances so many generations, with a compiled objective."""
+        objective = Objective(traced, function, self.setting.tensor(self.setting.signs), self.constraints.G)
+        repeat = self.engine.repeating([Stage(evaluate, objective), *self.generation])
+
+        def leap(generations: int) -> None:
+            repeat(self.step + 1, generations)
+            self.step += generations
+
+        return leap
 
     def run_now(self, *stages: Stage) -> None:
         for call in self.engine.calls(stages):
@@ -124,7 +146,8 @@ class Search(ABC):
 
     def tensors(self) -> dict[str, Tensor]:
         """Everything that a checkpoint holds besides `step`. Restoring copies into these."""
-        return self.state.tensors() | {name: value for part in self.parts for name, value in part.tensors().items()}
+        owners = self.state, self.constraints, *self.parts
+        return {name: value for owner in owners for name, value in owner.tensors().items()}
 
     def restore(self, tensors: dict[str, Tensor], step: int) -> None:
         """What a file of an older format lacks keeps its first value."""

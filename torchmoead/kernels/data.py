@@ -1,5 +1,6 @@
 """The plain data that every back end works on, in place. Objectives are minimised here."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from torch import Tensor
 
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.stage import Record
+from torchmoead.kernels.trace.graph import Traced
 from torchmoead.scalarization import Form, OwnScalarization, Terms
 from torchmoead.support.tensors import rows_at
 
@@ -116,6 +118,33 @@ class Breeding(Record):
             "neighbour_count": self.neighbours.shape[-1],
             "neighbour_stride": self.neighbours.shape[1:].numel() * (len(self.neighbours) > 1),
         }
+
+
+@dataclass
+class Constraints(Record):
+    prefix = "constraint_"
+    weights: Tensor  # [runs, 1, n_con]
+    equality: Tensor  # [n_con], int32 flags
+    tolerance: Tensor  # [n_con]
+    limits: Tensor  # the least and the most that one broken constraint counts, and a zero
+    G: Tensor  # [runs, batch, n_con]: the waiting batch's values, once there are any
+
+    def tensors(self) -> dict[str, Tensor]:
+        return {"constraint_weights": self.weights}
+
+    def sizes(self) -> dict[str, int]:
+        return {"n_con": len(self.equality)}
+
+
+Rows = Callable[[Tensor], tuple[Tensor, Tensor | None]]  # from [points, n_var] to F and any G
+
+
+@dataclass
+class Objective(Record):
+    traced: Traced
+    function: Rows
+    signs: Tensor  # [n_obj]
+    G: Tensor  # that of the constraints
 
 
 @dataclass

@@ -2,8 +2,10 @@
 
 import importlib
 import inspect
+import re
 from typing import Any
 
+from torchmoead.problems.benchmarks.constrained_dtlz import C1DTLZ1, C1DTLZ3, C2DTLZ2, C3DTLZ1, C3DTLZ4
 from torchmoead.problems.benchmarks.dtlz import (
     DTLZ1,
     DTLZ2,
@@ -17,6 +19,7 @@ from torchmoead.problems.benchmarks.dtlz import (
     ScaledDTLZ1,
     ScaledDTLZ2,
 )
+from torchmoead.problems.benchmarks.mw import MW1, MW2, MW3, MW4, MW5, MW6, MW7, MW8, MW9, MW10, MW11, MW12, MW13, MW14
 from torchmoead.problems.benchmarks.rotated import UF11, UF12
 from torchmoead.problems.benchmarks.uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
 from torchmoead.problems.benchmarks.wfg import UF13, WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
@@ -25,6 +28,11 @@ from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
 
 __all__ = [
+    "C1DTLZ1",
+    "C1DTLZ3",
+    "C2DTLZ2",
+    "C3DTLZ1",
+    "C3DTLZ4",
     "DTLZ1",
     "DTLZ2",
     "DTLZ3",
@@ -32,6 +40,20 @@ __all__ = [
     "DTLZ5",
     "DTLZ6",
     "DTLZ7",
+    "MW1",
+    "MW2",
+    "MW3",
+    "MW4",
+    "MW5",
+    "MW6",
+    "MW7",
+    "MW8",
+    "MW9",
+    "MW10",
+    "MW11",
+    "MW12",
+    "MW13",
+    "MW14",
     "UF1",
     "UF2",
     "UF3",
@@ -90,7 +112,7 @@ def names() -> list[str]:
 
 def get(name: str, **options: Any) -> Problem:
     """Return a test problem by name, in any letter case, as in `get("dtlz2", n_obj=5)`."""
-    name = checks.one_of("problem", str(name).lower().replace("_", "-"), _BY_NAME)
+    name = checks.one_of("problem", re.sub(r"^(c\d)-", r"\1", str(name).lower().replace("_", "-")), _BY_NAME)
     accepted = inspect.signature(_BY_NAME[name]).parameters
     n_obj = None if "n_obj" in accepted else options.pop("n_obj", None)
     for option in options:

@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import torch
@@ -19,6 +20,13 @@ MAX_OBJECTIVES = 32
 class Evaluation(NamedTuple):
     F: Tensor
     G: Tensor
+
+
+@dataclass
+class Traits:
+    """What later releases added to a problem. A study's key leaves out those that have their defaults."""
+
+    compile: bool | None = False  # None compiles where it can, and is silent where it cannot
 
 
 class Problem:
@@ -39,6 +47,8 @@ class Problem:
         name: A name for tables and plots.
         variable_names: Names for the columns of X.
         objective_names: Names for the columns of F.
+        compile: Promise that `fn` is pure and treats each point alone, so that it may be traced and run inside
+            the kernels. What cannot be traced gets one warning, and runs as it does without this.
     """
 
     def __init__(
@@ -57,6 +67,7 @@ class Problem:
         name: str = "problem",
         variable_names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
+        compile: bool = False,
     ) -> None:
         if fn is not None and not callable(fn):
             raise TypeError(
@@ -79,6 +90,7 @@ class Problem:
         self.name = str(name)
         self.variable_names = _names("variable_names", variable_names, "x", self.n_var)
         self.objective_names = _names("objective_names", objective_names, "f", self.n_obj)
+        self._traits = Traits(checks.flag("compile", compile))
         for index in self.integer:
             if self.lower[index].ceil() > self.upper[index].floor():
                 raise ValueError(
@@ -154,6 +166,19 @@ def identity_of(problem: Problem) -> dict[str, Any]:
         for name in ("name", "n_obj", "n_con", "maximize", "integer", "per_run", "equalities", "tolerance")
     }
     return {**settings, "lower": problem.lower.tolist(), "upper": problem.upper.tolist()}
+
+
+def traits_of(problem: Problem) -> Traits:
+    return problem._traits
+
+
+def built_in_compile(problem: Problem) -> bool | None:
+    """Our own problems compile by default. A user's subclass may have side effects, so it does not."""
+    return None if type(problem).__module__.startswith("torchmoead.") else False
+
+
+def identity_of_traits(problem: Problem) -> dict[str, Any]:
+    return {}
 
 
 def function_of(problem: Problem) -> Any:

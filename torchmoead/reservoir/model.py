@@ -7,8 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.problems.benchmarks.common import columns
-from torchmoead.problems.problem import Problem, identity_of
+from torchmoead.problems.problem import Problem, built_in_compile, identity_of, traits_of
 from torchmoead.reservoir.release_program import Limits, ReleaseProgram
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
@@ -111,6 +110,7 @@ class Reservoir(Problem):
             variable_names=[f"release_{period + 1}_m3s" for period in range(periods)],
             objective_names=["peak_level_m", "peak_release_m3s"],
         )
+        traits_of(self).compile = built_in_compile(self)
 
     def levels(self, X: ArrayLike) -> Tensor:
         """Return the level at the end of each period, for releases `[..., periods]`."""
@@ -155,7 +155,7 @@ class Reservoir(Problem):
         """Interpolate the curve. Past its ends the last segment goes on, so that a violation keeps growing."""
         levels, storage = self._levels.to(volumes), self._storage.to(volumes)
         cell = (torch.searchsorted(storage, volumes.contiguous()) - 1).clamp(0, len(storage) - 2)
-        return levels.take(cell) + (volumes - storage.take(cell)) * (levels.diff() / storage.diff()).take(cell)
+        return levels[cell] + (volumes - storage[cell]) * (levels.diff() / storage.diff())[cell]
 
     def _objectives(self, X: Tensor) -> tuple[Tensor, Tensor]:
         limits, volumes, releases = self._limits, self._volumes(X).flatten(0, -2), X.flatten(0, -2)
@@ -169,9 +169,8 @@ class Reservoir(Problem):
             G.append(releases.diff(prepend=before).abs().amax(dim=1) - limits.max_change)
         if limits.final_level is not None:
             G += [limits.final_level[0] - last, last - limits.final_level[1]]
-        return columns([highest, releases.amax(dim=1)]).reshape(*X.shape[:-1], 2), columns(G).reshape(
-            *X.shape[:-1], len(G)
-        )
+        F = torch.stack([highest, releases.amax(dim=1)], dim=-1)
+        return F.reshape(*X.shape[:-1], 2), torch.stack(G, dim=-1).reshape(*X.shape[:-1], len(G))
 
 
 @identity_of.register

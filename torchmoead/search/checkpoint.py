@@ -34,7 +34,7 @@ def write(course: Course, path: storage.FilePath) -> None:
         "started": course.batch.started,
         "asked": course.asked,
     }
-    tensors = course.search.tensors() | course.batch.tensors() | {"constraint_weights": course.constraints.weights}
+    tensors = course.search.tensors() | course.batch.tensors()
     storage.save(
         path, "checkpoint", header, tensors | {f"snapshot_{count}": F for count, F in course.snapshots.items()}
     )
@@ -51,7 +51,6 @@ def restore(course: Course, stored: Stored) -> None:
             f"{path} was written with other settings: {difference}; use the same settings, or another path"
         )
     course.search.restore(tensors, header["step"])
-    course.constraints.weights.copy_(tensors["constraint_weights"])
     course.batch.restore(tensors, started=header["started"])
     course.snapshots = {count: tensors[f"snapshot_{count}"] for count in header["snapshots"]}
     course.history_every = course.history_every or header["history_every"]

@@ -1,7 +1,7 @@
 """The course of all runs so far. `Optimizer` and `minimize` both move it on, through these few methods."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 import torch
@@ -9,7 +9,6 @@ from torch import Tensor
 
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.algorithms.building import build_search
-from torchmoead.problems.constraints import Constraints
 from torchmoead.problems.problem import Problem
 from torchmoead.search import preparation
 from torchmoead.search.assembly import assemble
@@ -44,9 +43,8 @@ class Course:
         with torch.inference_mode(False):
             setting = preparation.make_setting(problem, self.seeds, self.device, dtype, backend)
             self.search = build_search(algorithm, setting)
-            self.constraints = Constraints(problem, setting.full(1, problem.n_con, value=1))
             points = preparation.first_points(setting, self.search.pop, given)
-            self.batch = WaitingBatch(self.search, self.constraints, points, warm=given is not None)
+            self.batch = WaitingBatch(self.search, points, warm=given is not None)
             self._signs = setting.tensor(setting.signs) if any(problem.maximize) else None
         self.snapshots: dict[int, Tensor] = {}
         self.evaluations = self.asked = 0
@@ -60,6 +58,12 @@ class Course:
         self.batch.absorb(F if self._signs is None else F * self._signs, G, count)
         self.asked = 0
         self._count(count)
+
+    def leap(self, leap: Callable[[int], None], generations: int) -> None:
+        """Run whole generations with a compiled objective. The waiting batch must be whole and bred."""
+        leap(generations)
+        self.asked = 0
+        self._count(generations * self.search.batch)
 
     def _count(self, evaluations: int) -> None:
         self.evaluations += evaluations

@@ -5,11 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from torchmoead.problems.problem import evaluate_rows
 from torchmoead.search import checkpoint
 from torchmoead.search.course import Course
 from torchmoead.search.interrupts import Interrupts
 from torchmoead.search.progress import progress_bar
+from torchmoead.search.stepper import Stepper
 from torchmoead.search.stopping import Stopping
 
 REFRESH_SECONDS = 0.1
@@ -19,6 +19,7 @@ class Loop:
     def __init__(self, course: Course, stopping: Stopping, path: Path | None, checkpoint_seconds: float) -> None:
         self._course, self._stopping, self._path, self._checkpoint_seconds = course, stopping, path, checkpoint_seconds
         self._interrupts = Interrupts()
+        self.stepper = Stepper(course, stopping, self._interrupts)
 
     def save(self) -> None:
         if self._path is not None:
@@ -27,7 +28,8 @@ class Loop:
     def run(self, progress: bool | None) -> str:
         """Return why it stopped."""
         try:
-            with progress_bar(self._course.problem.name, self._stopping.budget, progress) as show, self._interrupts:
+            bar = progress_bar(self._course.problem.name, self._stopping.budget, progress)
+            with bar as show, self._interrupts, self.stepper:
                 reason = self._until_stopped(show)
                 show(self._course.evaluations)
             self.save()
@@ -40,9 +42,7 @@ class Loop:
         course, stopping = self._course, self._stopping
         next_refresh, next_save = 0.0, time.monotonic() + self._checkpoint_seconds
         while course.evaluations < stopping.budget:
-            X, count = course.next_rows(stopping.budget - course.evaluations)
-            F, G = evaluate_rows(course.problem, X, len(course.seeds))
-            self._interrupts.shield(course.absorb, F, G, count)
+            self.stepper.step()
             if reason := stopping.reason(course):
                 return reason
             now = time.monotonic()
@@ -68,7 +68,7 @@ class Loop:
         except OSError as failure:
             error.add_note(f"The checkpoint could not be written: {failure}")
         if course.batch.started:
-            error.result = replace(course.result(), stopped_by="error")  # type: ignore[attr-defined]
+            error.result = replace(course.result(), stopped_by="error", compiled=self.stepper.compiled)  # type: ignore[attr-defined]
             error.add_note(
                 f"The result after {course.evaluations:,} evaluations is in this exception's attribute `result`."
             )

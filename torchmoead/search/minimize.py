@@ -96,6 +96,6 @@ def minimize(
     else:
         loop.save()  # a path that cannot be written fails now, not after the work
     stopped_by = loop.run(progress)
-    result = replace(optimizer.result(), stopped_by=stopped_by)
+    result = replace(optimizer.result(), stopped_by=stopped_by, compiled=loop.stepper.compiled)
     advise(result, algorithm)
     return result

@@ -9,20 +9,22 @@ import torch
 from torch import Tensor
 
 from torchmoead.algorithms.search import Search
+from torchmoead.kernels.torch.evaluate import calibrate, violation_of
 from torchmoead.kernels.torch.replace import mark_failures
-from torchmoead.problems.constraints import Constraints
 
 
 class WaitingBatch:
     """Objectives are minimised here. Values come as `[runs, points, ...]`, or with those two as one dimension."""
 
-    def __init__(self, search: Search, constraints: Constraints, first_points: Tensor, *, warm: bool) -> None:
-        self._search, self._constraints, self.warm = search, constraints, warm
+    def __init__(self, search: Search, first_points: Tensor, *, warm: bool) -> None:
+        self._search, self.warm = search, warm
         state, setting = search.state, search.setting
         state.X.copy_(first_points[:, : search.pop])
-        self._rows, self._F_rows = state.offspring.flatten(0, 1), state.new_F.flatten(0, 1)
+        self._rows, self._F_rows, self._G_rows = (
+            each.flatten(0, 1) for each in (state.offspring, state.new_F, search.constraints.G)
+        )
         self.started = False
-        self._hold(first_points[:, search.pop :].clone(), setting.full(0, setting.n_obj), constraints.weights[:, :0])
+        self._hold(first_points[:, search.pop :].clone(), setting.full(0, setting.n_obj), search.constraints.G[:, :0])
 
     def _hold(self, queue: Tensor, F: Tensor, G: Tensor) -> None:
         self.queue, self._F, self._G = queue, F, G  # the queue's given points take the place of offspring
@@ -59,8 +61,8 @@ class WaitingBatch:
 
     def _start(self, F: Tensor, G: Tensor | None) -> None:
         if G is not None:
-            self._constraints.calibrate(G)
-        violation = torch.zeros_like(F[..., 0]) if G is None else self._constraints.violation(G)
+            calibrate(self._search.constraints, G)
+        violation = torch.zeros_like(F[..., 0]) if G is None else violation_of(self._search.constraints, G)
         if mark_failures(F, violation).isinf().all():
             raise ValueError(
                 f"the whole first population failed: all {F.shape[0] * F.shape[1]:,} evaluations gave NaN or infinity; "
@@ -70,10 +72,9 @@ class WaitingBatch:
         self.started = True
 
     def _advance(self, F: Tensor, G: Tensor | None) -> None:
-        state = self._search.state
-        (self._F_rows if F.ndim == 2 else state.new_F).copy_(F)
+        self._F_rows.copy_(F if F.ndim == 2 else F.flatten(0, 1))
         if G is not None:
-            state.new_violation.copy_(self._constraints.violation(G.reshape(*state.pool.shape, -1)))
+            self._G_rows.copy_(G if G.ndim == 2 else G.flatten(0, 1))
         self._search.advance()
 
     def apply_as_it_is(self) -> int:

@@ -94,6 +94,7 @@ def make_setting(
         signs=tuple(-1.0 if flag else 1.0 for flag in problem.maximize),
         keys=random.seed_keys(seeds, device),
         backend=backend,
+        tolerances=tuple(map(dict(zip(problem.equalities, problem.tolerance, strict=True)).get, range(problem.n_con))),
     )
 
 

@@ -16,7 +16,7 @@ from torchmoead.support.tensors import host_floats, rows_at
 
 _TENSORS = ("X", "F", "violation", "failures")
 _SEQUENCES = ("seeds", "maximize", "variable_names", "objective_names")
-_SCALARS = ("evaluations", "stopped_by", "backend")
+_SCALARS = ("evaluations", "stopped_by", "backend", "compiled")
 
 
 class History(NamedTuple):
@@ -39,6 +39,7 @@ class Result:
         evaluations: The evaluations that each run has used.
         stopped_by: "evaluations", "time_limit", "stagnation", "callback", "error", or None for ask/tell.
         backend: The back end that ran.
+        compiled: Whether the objective ran inside the kernel.
         history: Snapshots, if they were asked for.
         maximize: Which objectives were maximised.
         variable_names: The names of the columns of X.
@@ -53,6 +54,7 @@ class Result:
     evaluations: int
     stopped_by: str | None = None
     backend: str
+    compiled: bool = False
     history: History | None = None
     maximize: tuple[bool, ...]
     variable_names: tuple[str, ...]
@@ -148,7 +150,9 @@ def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
 
 def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     members: dict[str, Any] = {name: tensors[name] for name in _TENSORS}
-    members |= {name: tuple(header[name]) for name in _SEQUENCES} | {name: header[name] for name in _SCALARS}
+    members |= {name: tuple(header[name]) for name in _SEQUENCES} | {
+        name: header[name] for name in _SCALARS if name in header
+    }
     return Result(
         **members,
         history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,

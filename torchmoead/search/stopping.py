@@ -31,6 +31,12 @@ class Stopping:
             return "stagnation"
         return "time_limit" if time.monotonic() >= self.deadline else None
 
+    def next_look(self) -> float:
+        """Return the count of evaluations at which `reason` must be asked again, at the latest."""
+        if self._callback is not None or (self._window is not None and self._mark is None):
+            return 0
+        return self._mark[0] + self._window if self._mark and self._window else math.inf
+
     def _stagnant(self, course: Course, window: int) -> bool:
         if self._mark is not None and course.evaluations < self._mark[0] + window:
             return False

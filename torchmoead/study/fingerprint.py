@@ -12,7 +12,10 @@ import numpy as np
 from torch import Tensor
 
 from torchmoead.problems.benchmarks.common import Benchmark
-from torchmoead.problems.problem import Problem, function_of
+from torchmoead.problems.benchmarks.dtlz import DTLZ
+from torchmoead.problems.benchmarks.uf import UF
+from torchmoead.problems.benchmarks.zdt import ZDT
+from torchmoead.problems.problem import Problem, function_of, identity_of_traits
 from torchmoead.reservoir.model import Reservoir
 
 DEPTH = 10
@@ -62,4 +65,19 @@ def _members(value: Any) -> list[Any]:
         return [value.__qualname__]
     ours = type(value).__module__.startswith("torchmoead.")
     methods = [] if ours else [each.__code__ for each in vars(type(value)).values() if inspect.isfunction(each)]
-    return [type(value), *methods, *getattr(value, "__dict__", {}).values()]
+    return [type(value), *methods, *_attributes(value)]
+
+
+def _attributes(value: Any) -> list[Any]:
+    """Our own objects count as they did in format 1, plus whatever new settings they use."""
+    named = dict(getattr(value, "__dict__", {}))
+    if isinstance(value, Problem):
+        named.pop("_traits", None)
+        named |= {"traits": traits} if (traits := identity_of_traits(value)) else {}
+    if isinstance(value, ZDT):
+        named |= {"sizes": (1, value.n_var - 1), "slope": np.array(9 / (value.n_var - 1))}
+    if isinstance(value, DTLZ | UF):
+        named["sizes"] = (m := value.n_obj) - 1, (tail := value.n_var - m + 1)
+    if isinstance(value, UF):
+        named["doubled"] = [np.array(2 / len(range((k + 1) % m, tail, m))) for k in range(m)]
+    return list(named.values())

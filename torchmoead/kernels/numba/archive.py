@@ -1,23 +1,18 @@
-"""The twin of `kernels.torch.archive`.
-
-One pass over the float32 places finds the distances, and the few members that may dominate the
-offspring or be dominated by it. Rounding keeps order, so only those need the exact comparison.
-"""
+"""The twin of `kernels.torch.archive`. Rounding keeps order, so a block that the float32 boxes rule out is out."""
 
 import math
 from typing import Any
 
-from torchmoead.kernels.data import FARTHEST_PLACE
+from torchmoead.kernels.numba import archive_index as index
+from torchmoead.kernels.numba.archive_index import STEP, USED, place_of, slots_of, values_of
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import load, store
+from torchmoead.kernels.numba.memory import copy, load, store
 from torchmoead.kernels.numba.replace import violation_of
-from torchmoead.kernels.numba.simd import LANES, bits, lanes, like, lowest_bit, maximum, minimum, smallest, where
+from torchmoead.kernels.numba.simd import LANES, bits, first_lane, lanes, like, lowest_bit, minimum, smallest, where
 
-
-@inlined
-def place_of(s: Any, run: int, k: int, values: Any) -> Any:
-    scaled = (values - s.ideal[run * s.n_obj + k]) * s.scale[run * s.n_obj + k]
-    return like(s.archive_gap, minimum(maximum(scaled, -FARTHEST_PLACE), FARTHEST_PLACE))
+VARIANTS = ({"n_obj": 2}, {"n_obj": 3})
+NEVER = 2**31 - 1
+LIFETIME = 256  # steps; as the front moves, the boxes come to overlap
 
 
 @inlined
@@ -37,67 +32,110 @@ def least_of(values: Any, capacity: int) -> Any:
     return smallest(least)
 
 
+@inlined
+def compared(s: Any, run: int, block: int, f: Any, no_worse: bool) -> int:
+    """Return a bit for each member of the block that is no worse, or no better, than f in every objective."""
+    found = lanes() < LANES
+    for k in range(s.n_obj):
+        members = load(values_of(s, run, block) + k * LANES, lanes() < LANES)
+        found &= (members <= f[k]) if no_worse else (members >= f[k])
+    return bits(found)
+
+
+@inlined
+def nearer(s: Any, run: int, block: int, point: Any, gap: Any, slot: Any) -> tuple[Any, Any]:
+    """Let the block's members compete for the nearest place. Ties go to the lowest slot."""
+    distance, slots = like(point, 0), load(slots_of(s, run, block), lanes() < LANES)
+    for k in range(s.n_obj):
+        difference = place_of(s, run, k, load(values_of(s, run, block) + k * LANES, lanes() < LANES)) - point[k]
+        distance += difference * difference
+    distance = where(slots >= 0, distance, math.inf)
+    if not bits((distance <= gap) & (slots >= 0)):
+        return gap, slot
+    least = smallest(distance)
+    first = smallest(where(distance == least, slots, NEVER))
+    return least, first if least < gap else min(first, slot)
+
+
+@inlined
+def drop(s: Any, run: int, slot: int) -> None:
+    cell = s.slot_cells[run * s.capacity + slot]
+    index.fill(s, run, cell // LANES, cell % LANES, -1)
+
+
 @helper
-def offer(s: Any, run: int, row: int, places: Any, tightest: Any) -> Any:
+def offer(s: Any, run: int, row: int, point: Any, placed: Any, bounds: Any, doomed: Any, tightest: Any) -> Any:
     """Return the smallest gap afterwards."""
-    n_obj, capacity, every = s.n_obj, s.capacity, lanes() < LANES
+    n_obj, capacity, every, used = s.n_obj, s.capacity, lanes() < LANES, s.counters[8 * run + USED]
     F, gaps, f = s.archive_F + run * n_obj * capacity, s.archive_gap + run * capacity, s.new_F + row * n_obj
-    distances, place = places + n_obj * capacity, places + (n_obj + 1) * capacity
     for k in range(n_obj):
-        place[k] = smallest(place_of(s, run, k, like(F, f[k])))
-    closest = like(gaps, math.inf)
-    for first in range(0, capacity, LANES):
-        low = high = load(places + first, every) - place[0]
-        distance = low * low
-        for k in range(1, n_obj):
-            difference = load(places + (k * capacity + first), every) - place[k]
-            low, high = minimum(low, difference), maximum(high, difference)
-            distance += difference * difference
-        if bits((low * high >= 0) & (high < math.inf)):
-            covers, beaten = every, distance < math.inf
-            for k in range(n_obj):
-                members = load(F + (k * capacity + first), every)
-                covers &= members <= f[k]
-                beaten &= members >= f[k]
-            if bits(covers):  # then it has beaten no one, as no member dominates another
+        point[k] = first_lane(place_of(s, run, k, like(F, f[k])))
+    closest = like(point, math.inf)
+    for first in range(0, used, LANES):
+        least, covers, beaten = index.survey(s, run, point, placed, first)
+        pending = bits(covers)
+        while pending:
+            if compared(s, run, first + lowest_bit(pending), f, True):
                 return tightest
-            pending = bits(beaten)
-            while pending:
-                slot = first + lowest_bit(pending)
-                pending &= pending - 1
-                gaps[slot] = tightest = -1
-                for k in range(n_obj):
-                    F[k * capacity + slot] = places[k * capacity + slot] = math.inf
-            distance = where(beaten, math.inf, distance)
-        store(distances + first, distance, every)
-        closest = minimum(distance, closest)
-    gap = smallest(closest)
+            pending &= pending - 1
+        store(bounds + first, least, every)
+        doomed[first // LANES], closest = bits(beaten), minimum(least, closest)
+    for first in range(0, used, LANES):
+        pending = doomed[first // LANES]
+        while pending:
+            block = first + lowest_bit(pending)
+            pending &= pending - 1
+            losers = compared(s, run, block, f, False)
+            if losers:
+                while losers:
+                    slot = slots_of(s, run, block)[lowest_bit(losers)]
+                    losers &= losers - 1
+                    drop(s, run, slot)
+                    gaps[slot] = tightest = -1
+                    for k in range(n_obj):
+                        F[k * capacity + slot] = math.inf
+                index.fit_box(s, run, block, placed)
+    home = index_of(bounds, used, smallest(closest))
+    gap, nearest = nearer(s, run, home, point, first_lane(like(point, math.inf)), first_lane(lanes() + NEVER))
+    for first in range(0, used, LANES):
+        pending = bits((load(bounds + first, every) <= gap) & (lanes() < used - first))
+        while pending:
+            block = first + lowest_bit(pending)
+            pending &= pending - 1
+            if block != home and bounds[block] <= gap:
+                gap, nearest = nearer(s, run, block, point, gap, nearest)
     if gap > tightest:
         slot = index_of(gaps, capacity, tightest)
+        if tightest >= 0:
+            drop(s, run, slot)
         gaps[slot] = gap
         tightest = least_of(gaps, capacity)
     else:
-        slot, lead = index_of(distances, capacity, gap), place[0] - place[0]
+        slot, lead = nearest, point[0] - point[0]
         for k in range(n_obj):
-            lead += places[k * capacity + slot] - place[k]
+            lead += first_lane(place_of(s, run, k, like(F, F[k * capacity + slot]))) - point[k]
         if not lead > 0:
             return tightest
+        drop(s, run, slot)
     for k in range(n_obj):
-        F[k * capacity + slot], places[k * capacity + slot] = f[k], place[k]
-    target, source = s.archive_X + (run * capacity + slot) * s.n_var, s.offspring + row * s.n_var
-    for variable in range(s.n_var):
-        target[variable] = source[variable]
+        F[k * capacity + slot] = f[k]
+    copy(s.archive_X + (run * capacity + slot) * s.n_var, s.offspring + row * s.n_var, s.n_var)
+    index.insert(s, run, slot, home, placed)
     return tightest
 
 
 def add_to_archive(s: Any, run: int, step: int, thread: int) -> None:
-    places, every = s.floats + thread * s.floats_size, lanes() < LANES
-    for k in range(s.n_obj):
-        for first in range(0, s.capacity, LANES):
-            place = place_of(s, run, k, load(s.archive_F + ((run * s.n_obj + k) * s.capacity + first), every))
-            empty = load(s.archive_gap + (run * s.capacity + first), every) < 0
-            store(places + (k * s.capacity + first), where(empty, math.inf, place), every)
+    placed, doomed, counters = s.floats + thread * s.floats_size, s.ints + thread * s.ints_size, s.counters + 8 * run
+    bounds = placed + 2 * s.n_obj * s.index_blocks
+    point = bounds + s.index_blocks
+    stale = counters[STEP] != step - 1 or step % LIFETIME == 0
+    counters[STEP] = step
+    for first in range(0, counters[USED], LANES):
+        index.place_boxes(s, run, first, placed)
     tightest = least_of(s.archive_gap + run * s.capacity, s.capacity)
     for row in range(run * s.batch, (run + 1) * s.batch):
+        if stale or counters[USED] == s.index_blocks:
+            index.rebuild(s, run, point, placed)
+            stale = False
         if violation_of(s, row) == 0:
-            tightest = offer(s, run, row, places, tightest)
+            tightest = offer(s, run, row, point, placed, bounds, doomed, tightest)

@@ -8,6 +8,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -42,17 +43,27 @@ def entry_address(name: str, fields: Fields) -> int:
 
 
 @functools.cache
-def _source_digest() -> str:
-    """The kernels take constants from these files too."""
-    kernels, package = Path(__file__).parents[1], Path(__file__).parents[2]
-    paths = [*sorted(kernels.glob("numba/*.py")), *sorted(kernels.glob("torch/*.py")), kernels / "data.py"]
-    paths += [package / "support/random.py", package / "scalarization.py"]
-    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+def _source(module: str) -> tuple[bytes, list[str]]:
+    """Return the text of a module, if there is one of this name, and the modules that it may import."""
+    path = Path(__file__).parents[3].joinpath(*module.split(".")).with_suffix(".py")
+    text = path.read_bytes() if path.is_file() else b""
+    found = re.findall(r"^from (torchmoead\S*) import (\([^)]*|.*)", text.decode(), re.MULTILINE)
+    return text, [
+        each for home, names in found for each in (home, *(f"{home}.{n}" for n in re.findall(r"\b[a-z_]+", names)))
+    ]
+
+
+def _source_digest(module: str) -> str:
+    """A kernel takes helpers and constants from all that it imports."""
+    modules = [module, f"{__package__}.compiler"]
+    for each in modules:
+        modules += sorted(set(_source(each)[1]) - set(modules))
+    return hashlib.sha256(b"".join(_source(each)[0] for each in modules)).hexdigest()
 
 
 def _code(name: str, fields: Fields) -> bytes:
     # The digest covers the identity, so a file from another CPU is compiled anew even under the right name.
-    identity = repr((name, fields, machine.identity(), _source_digest())).encode()
+    identity = repr((name, fields, machine.identity(), _source_digest(f"{__package__}.{name.split('.')[0]}"))).encode()
     path = cache_folder() / f"{name}-{hashlib.sha256(identity).hexdigest()[:24]}.bin"
     with contextlib.suppress(OSError):
         content = path.read_bytes()

@@ -9,18 +9,26 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import BLOCK
-from torchmoead.kernels.data import Distance
-from torchmoead.kernels.numba.launch import Kernel, Loop, scratch
+from torchmoead.kernels.data import Distance, Objective, Rows
+from torchmoead.kernels.numba.launch import Kernel, Loop, Native, ObjectiveKernel, scratch
 from torchmoead.kernels.numba.twins import TWINS
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.threads import thread_count
-from torchmoead.kernels.torch import engine, nsga3, relocate, sms
+from torchmoead.kernels.torch import engine, nsga3, sms
+from torchmoead.kernels.torch.evaluate import evaluate
+from torchmoead.kernels.trace.graph import Traced
 
 SMALLEST_SHARE = 64  # offspring; for fewer, waking a thread costs more than it saves
+SMALLEST_LEAP = 2000  # the same for starting one
+
+
+def _is_native(stage: Stage) -> bool:
+    return stage.define in TWINS or stage.define is evaluate
 
 
 class Engine(engine.Engine):
     name = "numba"
+    compiles = True
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -29,7 +37,12 @@ class Engine(engine.Engine):
         self._threads_for_a_batch = max(1, min(self._threads, self.state.pool.numel() // SMALLEST_SHARE))
         self._kernels: dict[Stage, Kernel] = {}
 
-    def _kernel(self, stage: Stage) -> tuple[Kernel, int, int]:
+    def _kernel(self, stage: Stage) -> tuple[Native, int, int]:
+        if stage.define is evaluate:
+            (objective,), state = stage.records, self.state
+            assert isinstance(objective, Objective)
+            buffers = state.offspring, state.new_F, objective.G, objective.signs
+            return ObjectiveKernel(objective.traced, *buffers, count=state.pool.shape[1]), 1, 1
         if stage not in self._kernels:
             (name, needs), arguments = TWINS[stage.define], self.arguments(stage)
             self._kernels[stage] = Kernel(
@@ -39,17 +52,44 @@ class Engine(engine.Engine):
 
     def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
         calls: list[Callable[[int], None]] = []
-        for native, group in itertools.groupby(stages, lambda stage: stage.define in TWINS):
+        for native, group in itertools.groupby(stages, _is_native):
             if native:
                 calls.append(Loop([self._kernel(stage) for stage in group], self._runs, self._threads_for_a_batch))
             else:
                 calls += super().calls(list(group))
         return calls
 
+    def repeating(self, stages: Sequence[Stage]) -> Callable[[int, int], None]:
+        one_by_one, in_python = super().repeating(stages), [stage for stage in stages if not _is_native(stage)]
+        if any(stage.every == 1 for stage in in_python):
+            return one_by_one
+        loop = Loop([self._kernel(stage) for stage in stages if _is_native(stage)], self._runs, self._threads)
+
+        def repeat(step: int, count: int) -> None:
+            end = step + count
+            while step < end:
+                steps = min([end, *(stage.next_due(step - 1) for stage in in_python)]) - step
+                if steps > 1:
+                    loop(step, steps, lasting=steps * self.state.pool.numel() >= SMALLEST_LEAP)
+                else:
+                    one_by_one(step, 1)
+                step += max(steps, 1)
+
+        return repeat
+
+    def compile(self, traced: Traced) -> Rows:
+        def function(X: Tensor) -> tuple[Tensor, Tensor | None]:
+            F, G = (X.new_empty(len(X), len(each)) for each in (traced.graph.objectives, traced.graph.constraints))
+            kernel = ObjectiveKernel(traced, X.contiguous(), F, G, X.new_ones(F.shape[1]), count=len(X))
+            Loop([(kernel, 1, 1)], 1, 1)()
+            return F, G if G.numel() else None
+
+        return function
+
     def bind(self, stage: Stage) -> Callable[[int], None]:
         """These stages stay in torch, with a kernel for their hot spot."""
         call = super().bind(stage)
-        if stage.define in (nsga3.survive_by_niche, relocate.relocate):
+        if stage.define is nsga3.survive_by_niche:
             self.nearest(self.state.ideal[:, None], self.state.scale[:, None], Distance.SQUARED)  # fails now if at all
             return functools.partial(call, nearest=self.nearest)  # type: ignore[call-arg]
         if stage.define is sms.survive_by_hypervolume:

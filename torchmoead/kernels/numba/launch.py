@@ -9,7 +9,9 @@ import torch
 from torch import Tensor
 
 from torchmoead.kernels import threads as pools
+from torchmoead.kernels.numba import objective
 from torchmoead.kernels.numba.cache import Fields, entry_address
+from torchmoead.kernels.trace.graph import Traced
 from torchmoead.support.tensors import dtype_name
 
 Argument = Tensor | int | float
@@ -56,6 +58,17 @@ class Kernel:
         self.address = entry_address(name, fields)
 
 
+class ObjectiveKernel:
+    """A compiled objective, which takes `count` rows of X in each run."""
+
+    def __init__(self, traced: Traced, X: Tensor, F: Tensor, G: Tensor, signs: Tensor, count: int) -> None:
+        if dtype_name(X.dtype) != traced.graph.kind or X.shape[-1] != traced.graph.n_var or not count:
+            raise ValueError(f"the objective was not compiled for {X.dtype} points {list(X.shape)}")
+        constants = torch.from_numpy(traced.constants)
+        self.arguments = packed(X=X, F=F, G=G, constants=constants, signs=signs, count=count)[1]
+        self.address, self._code = objective.compiled(traced.graph)
+
+
 class Loop:
     """Kernels that each run goes through in order. Each comes with the `every` and `stride` of its stage."""
 
@@ -94,10 +107,9 @@ class Loop:
             pools.openmp.GOMP_parallel(self._address, self._pointer, threads, 0)
 
 
-def scratch(threads: int, dtype: torch.dtype, *, ints: int = 0, reals: int = 0, floats: int = 0) -> dict[str, Argument]:
-    """Return working memory for each thread, padded so that no two threads share a cache line."""
-    memory: dict[str, Argument] = {}
-    for name, size, kind in (("ints", ints, torch.int32), ("reals", reals, dtype), ("floats", floats, torch.float32)):
-        padded = (size // 32 + 2) * 32
-        memory |= {name: torch.empty(threads, padded, dtype=kind, device="cpu"), f"{name}_size": padded}
-    return memory
+def scratch(threads: int, dtype: torch.dtype, **needs: Any) -> dict[str, Argument]:
+    """Turn the sizes among the needs into working memory, padded so that no two threads share a cache line."""
+    for name, kind in (("ints", torch.int32), ("reals", dtype), ("floats", torch.float32)):
+        padded = (needs.get(name, 0) // 32 + 2) * 32
+        needs |= {name: torch.zeros(threads, padded, dtype=kind, device="cpu"), f"{name}_size": padded}
+    return needs

@@ -9,6 +9,8 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from torchmoead.kernels.numba import simd as simd  # adds to pointers
+
 LONG = ir.IntType(64)
 LINE = 8  # counters lie a cache line apart
 

@@ -10,8 +10,9 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
+from torchmoead.kernels.numba.compiler import inlined
 from torchmoead.kernels.numba.machine import has_feature
-from torchmoead.kernels.numba.simd import BIT, INT, INTS, LANES, Vector, call, mask_bits, suffix
+from torchmoead.kernels.numba.simd import BIT, INT, INTS, LANES, Vector, call, lanes, mask_bits, suffix
 
 HAS_MASKS = has_feature("avx512f")
 EVERY_LANE = ir.Constant(ir.VectorType(BIT, LANES), [1] * LANES)
@@ -141,3 +142,14 @@ def prefetch(_: Any, pointer: Any) -> Any:
         call(builder, "llvm.prefetch.p0", ir.VoidType(), address, INT(0), INT(3), INT(1))
 
     return types.void(pointer), emit
+
+
+@inlined
+def copy(target: Any, source: Any, count: int) -> None:
+    if count < LANES:
+        for index in range(count):
+            target[index] = source[index]
+        return
+    for first in range(0, count, LANES):
+        start = min(first, count - LANES)  # the last block overlaps the one before, to be whole
+        store(target + start, load(source + start, lanes() < LANES), lanes() < LANES)

@@ -11,7 +11,7 @@ from typing import Any
 
 from torchmoead.kernels.data import MIN_GAIN, Rule
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import compress, load, store
+from torchmoead.kernels.numba.memory import compress, copy, load, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, smallest, sqrt, where
 from torchmoead.scalarization import Form
@@ -20,6 +20,7 @@ from torchmoead.support.random import ORDER
 MAX, PBI = Form.MAX.value, Form.PBI.value
 RANDOM, MIN_FITNESS = Rule.RANDOM.value, Rule.MIN_FITNESS.value
 NEVER = 2**31 - 1
+VARIANTS = tuple({"n_obj": n_obj, "form": MAX, "rule": Rule.MFI.value} for n_obj in (2, 3))
 
 
 @inlined
@@ -181,11 +182,7 @@ def settle(
         held[index] = violation
         for k in range(n_obj):
             s.F[(run * n_obj + k) * pop + index] = s.new_F[row * s.n_obj + k]
-        target, source = s.X + (run * pop + index) * n_var, s.offspring + row * n_var
-        for first in range(0, n_var, LANES):
-            start = max(0, min(first, n_var - LANES))  # the last block overlaps the one before, to be whole
-            live = lanes() < n_var - start
-            store(target + start, load(source + start, live), live)
+        copy(s.X + (run * pop + index) * n_var, s.offspring + row * n_var, n_var)
 
 
 def replace(s: Any, run: int, step: int, thread: int) -> None:

@@ -197,3 +197,16 @@ def _reduction(symbol: str) -> Any:
 
 floor, sqrt = _unary("floor"), _unary("sqrt")
 smallest, largest = _reduction("<"), _reduction(">")
+
+
+@intrinsic
+def first_lane(_: Any, vector: Any) -> Any:
+    return vector.dtype(vector), lambda context, builder, signature, values: builder.extract_element(values[0], INT(0))
+
+
+@intrinsic
+def as_ints(_: Any, vector: Any) -> Any:
+    """The bits of float32 values."""
+    return INTS(Vector(types.float32)), lambda context, builder, signature, values: builder.bitcast(
+        values[0], ir.VectorType(INT, LANES)
+    )

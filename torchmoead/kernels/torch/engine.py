@@ -6,9 +6,10 @@ from typing import Any
 
 from torch import Tensor
 
-from torchmoead.kernels.data import Breeding, Distance, State
+from torchmoead.kernels.data import Breeding, Distance, Rows, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch import nearest
+from torchmoead.kernels.trace.graph import Traced
 
 
 class KernelError(RuntimeError):
@@ -17,6 +18,7 @@ class KernelError(RuntimeError):
 
 class Engine:
     name = "torch"
+    compiles = False  # whether it has `compile`
 
     def __init__(self, state: State, plan: Breeding) -> None:
         self.state, self.plan = state, plan
@@ -35,6 +37,20 @@ class Engine:
             self.bind(stage) if stage.every == 1 else functools.partial(_when_due, stage, self.bind(stage))
             for stage in stages
         ]
+
+    def repeating(self, stages: Sequence[Stage]) -> Callable[[int, int], None]:
+        """Return a function of a first step and a count, which carries out the stages at each of those steps."""
+        calls = self.calls(stages)
+
+        def repeat(first: int, count: int) -> None:
+            for step in range(first, first + count):
+                for call in calls:
+                    call(step)
+
+        return repeat
+
+    def compile(self, traced: Traced) -> Rows:
+        raise KernelError("the torch back end has no compiler")
 
     @staticmethod
     def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Tensor]:

@@ -7,13 +7,14 @@ import torch
 from torch import Tensor
 
 from torchmoead.kernels.data import Archive, Breeding, Directions, Distance, State, Subproblems
-from torchmoead.kernels.torch.nearest import Nearest, nearest
+from torchmoead.kernels.torch.nearest import nearest
 from torchmoead.scalarization import PTch, directions_of, terms_of
 from torchmoead.support.tensors import rows_at
 
 SHARE_MOVED = 0.15
 HOLE = 2.0  # a hole must be this much wider, in squared distance, than the room that a subproblem leaves
 FAR = 1e6
+NEAR = 6  # the nearest members, among which a subproblem's room is measured
 CHUNK = 2**18  # pairs held at once
 
 
@@ -24,7 +25,6 @@ def relocate(
     archive: Archive,
     directions: Directions,
     step: int,
-    nearest: Nearest = nearest,
 ) -> None:
     """Turn the weights, seat each moved subproblem on its archived point, and find the neighbours anew."""
     weights, scalarization = directions.weights, PTch(directions.p)
@@ -45,7 +45,7 @@ def relocate(
 
 def _moves(members: Tensor, spots: Tensor, hole: Tensor, fixed: Tensor) -> Tensor:
     """Pair the least room with the widest hole, again and again. Return each member's spot, or -1."""
-    near, apart = closest(members, min(members.shape[1], 6))
+    near, apart = closest(members, min(members.shape[1], NEAR))
     itself = torch.arange(members.shape[1], device=near.device)[:, None]
     apart.masked_fill_(near == itself, math.inf)
     source, columns = torch.full_like(fixed, -1, dtype=torch.long), spots.mT.contiguous()

@@ -1,7 +1,7 @@
 """What the built-in test problems share. They are plain torch functions, like any user's.
 
-A run must not depend on its neighbours in the batch, so no problem uses `**` with a general
-exponent, `sigmoid` or a matrix product: on the CPU their last bit depends on the batch's shape.
+A run must not depend on its neighbours in the batch, uncompiled either. So no problem uses `**` with a
+general exponent, `sigmoid` or a matrix product: in torch their last bit depends on the batch's shape.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,24 +12,17 @@ from torch import Tensor
 
 from torchmoead import directions
 from torchmoead.dominance import non_dominated
-from torchmoead.problems.problem import Problem, identity_of
+from torchmoead.problems.problem import Problem, built_in_compile, identity_of, traits_of
 from torchmoead.support.shapes import ArrayLike
 
 CURVE_POINTS = 1000
 SURFACE_POINTS = 5050
 
 
-def scalar(value: float) -> Tensor:
-    """A constant for any device and dtype. Torch would wrap a Python number anew in every call."""
-    return torch.tensor(value, dtype=torch.float64, device="cpu")
-
-
-ONE, HALF = scalar(1), scalar(0.5)
-
-
 class Benchmark(Problem):
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, n_obj: int, **parameters: Any) -> None:
-        super().__init__(self._objectives, lower, upper, n_obj=n_obj, name=type(self).__name__)
+    def __init__(self, lower: ArrayLike, upper: ArrayLike, n_obj: int, n_con: int = 0, **parameters: Any) -> None:
+        super().__init__(self._objectives, lower, upper, n_obj=n_obj, n_con=n_con, name=type(self).__name__)
+        traits_of(self).compile = built_in_compile(self)
         self._parameters = parameters
         self._constants: dict[tuple[str, torch.dtype, torch.device], Tensor] = {}
 
@@ -38,7 +31,7 @@ class Benchmark(Problem):
         with torch.device("cpu"):
             return self._front()
 
-    def _objectives(self, X: Tensor) -> Tensor:
+    def _objectives(self, X: Tensor) -> Any:
         raise TypeError(f"{type(self).__name__} must define _objectives")
 
     def _front(self) -> Tensor:
@@ -59,11 +52,6 @@ def _identity(problem: Benchmark) -> dict[str, Any]:
 
 def power(base: Tensor, exponent: Tensor | float) -> Tensor:
     return (base.log() * exponent).exp()
-
-
-def columns(objectives: Sequence[Tensor]) -> Tensor:
-    """Like `torch.stack(objectives, dim=-1)`, without its slow interleaved copy."""
-    return torch.stack(list(objectives)).t()
 
 
 def nested_products(size: Tensor, inner: Sequence[Tensor], outer: Sequence[Tensor]) -> list[Tensor]:
@@ -99,3 +87,9 @@ def record_lows(values: Tensor) -> Tensor:
 
 def thinned(points: Tensor, count: int) -> Tensor:
     return points[span(0, len(points) - 1, min(count, len(points))).round().long()]
+
+
+def spread_out(points: Tensor) -> Tensor:
+    """Return an evenly spread part of a dense sample of a front."""
+    count = min(len(points), CURVE_POINTS if points.shape[1] == 2 else SURFACE_POINTS // 2)
+    return points[directions.farthest_points((points / points.amax(dim=0)).numpy(), count, [0])]

@@ -1,20 +1,17 @@
 """The scalable problems of Deb, Thiele, Laumanns and Zitzler (2002), and three common variants."""
 
 import math
+from typing import Any
 
 import torch
 from torch import Tensor
 
 from torchmoead import directions
 from torchmoead.problems.benchmarks.common import (
-    HALF,
-    ONE,
     Benchmark,
-    columns,
     nested_products,
     power,
     record_lows,
-    scalar,
     simplex,
     span,
     sphere,
@@ -23,22 +20,18 @@ from torchmoead.problems.benchmarks.common import (
 from torchmoead.problems.problem import MAX_OBJECTIVES
 from torchmoead.support import checks
 
-QUARTER_TURN = scalar(math.pi / 2)
-
 
 def bowl(tail: Tensor) -> Tensor:
-    offset = tail - HALF
-    return offset.mul_(offset).sum(1)
+    return ((tail - 0.5) ** 2).sum(dim=1)
 
 
 def ripples(tail: Tensor) -> Tensor:
-    offset = tail - HALF
-    return ((offset * offset - (offset * (20 * math.pi)).cos()).sum(dim=1) + float(tail.shape[1])) * 100.0
+    return 100 * (tail.shape[1] + ((tail - 0.5) ** 2 - (20 * math.pi * (tail - 0.5)).cos()).sum(dim=1))
 
 
 def on_sphere(radius: Tensor, positions: Tensor) -> list[Tensor]:
-    angles = positions * QUARTER_TURN
-    return nested_products(radius, angles.cos().unbind(1), angles.sin_().unbind(1))
+    angles = positions * (math.pi / 2)
+    return nested_products(radius, angles.cos().unbind(1), angles.sin().unbind(1))
 
 
 class DTLZ(Benchmark):
@@ -48,13 +41,12 @@ class DTLZ(Benchmark):
         n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
         n_var = checks.whole("n_var", n_obj - 1 + self._distance_variables if n_var is None else n_var, n_obj)
         super().__init__([0] * n_var, [1] * n_var, n_obj)
-        self._sizes = (n_obj - 1, n_var - n_obj + 1)
 
-    def _objectives(self, X: Tensor) -> Tensor:
-        return columns(self._shape(*X.split_with_sizes(self._sizes, 1)))
+    def _objectives(self, X: Tensor) -> Any:
+        return torch.stack(self._shape(X[:, : self.n_obj - 1], X[:, self.n_obj - 1 :]), dim=-1)
 
     def _shape(self, positions: Tensor, tail: Tensor) -> list[Tensor]:
-        return on_sphere(bowl(tail).add_(ONE), positions)
+        return on_sphere(1 + bowl(tail), positions)
 
     def _front(self) -> Tensor:
         return sphere(self.n_obj)

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.problems.benchmarks.common import Benchmark, columns, sphere
+from torchmoead.problems.benchmarks.common import Benchmark, sphere
 from torchmoead.problems.benchmarks.dtlz import bowl, on_sphere, ripples
 from torchmoead.support import checks
 
@@ -59,10 +59,7 @@ class UF11(Benchmark):
         return bowl(tail)
 
     def _objectives(self, X: Tensor) -> Tensor:
-        # A weighted sum of the matrix's columns, whose rounding, unlike a product's, ignores the batch's shape.
-        axes = self._constant("axes", X, lambda: self._matrix.T.copy())
-        every = torch.arange(self.n_var, device=X.device).expand_as(X)
-        z = torch.nn.functional.embedding_bag(every, axes, per_sample_weights=X, mode="sum")
+        z = (X[:, None, :] * self._constant("matrix", X, lambda: self._matrix)).sum(dim=-1)
         inside = z.clamp(0, 1)
         excess = z - inside
         y = inside - excess * self._constant("slopes", X, lambda: self._slopes)
@@ -70,7 +67,7 @@ class UF11(Benchmark):
         penalties = (squares[:, :4].cumsum(dim=1) + squares[:, 4:].sum(dim=1, keepdim=True)).sqrt()
         factors = (2 / ((-penalties).exp() + 1.0)).unbind(1)
         heights = on_sphere(self._distance(y[:, 4:]) + 1.0, y[:, :4])
-        return columns([(height + 1.0) * factors[used] for height, used in zip(heights, (3, 3, 2, 1, 0), strict=True)])
+        return torch.stack([(1 + f) * factors[used] for f, used in zip(heights, (3, 3, 2, 1, 0), strict=True)], dim=-1)
 
     def _front(self) -> Tensor:
         return sphere(5) + 1

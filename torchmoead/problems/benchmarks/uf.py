@@ -5,11 +5,9 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.problems.benchmarks.common import ONE, Benchmark, columns, power, scalar, span
+from torchmoead.problems.benchmarks.common import Benchmark, power, span
 from torchmoead.problems.benchmarks.dtlz import on_sphere
 from torchmoead.support import checks
-
-THREE_TURNS = scalar(6 * math.pi)
 
 
 class UF(Benchmark):
@@ -24,45 +22,38 @@ class UF(Benchmark):
         super().__init__(
             [0] * (m - 1) + [self._tail_bounds[0]] * tail, [1] * (m - 1) + [self._tail_bounds[1]] * tail, m
         )
-        self._sizes = (m - 1, tail)
-        self._doubled = [scalar(2 / len(range((k + 1) % m, tail, m))) for k in range(m)]
 
     def _objectives(self, X: Tensor) -> Tensor:
-        head, tail = X.split_with_sizes(self._sizes, 1)
-        penalties = self._penalties(self._optimal_tail(head).sub_(tail))  # all are even functions
-        return columns([penalty.add_(f) for f, penalty in zip(self._shape(head), penalties, strict=True)])
+        head, tail = X[:, : self.n_obj - 1], X[:, self.n_obj - 1 :]
+        penalties = self._penalties(tail - self._optimal_tail(head))
+        return torch.stack([f + penalty for f, penalty in zip(self._shape(head), penalties, strict=True)], dim=-1)
 
-    def _indices(self) -> Tensor:
-        return torch.arange(self.n_obj, self.n_var + 1, dtype=torch.float64, device="cpu")
+    def _indices(self, like: Tensor) -> Tensor:
+        return torch.arange(self.n_obj, self.n_var + 1, dtype=like.dtype, device=like.device)
 
     def _phases(self, like: Tensor) -> Tensor:
-        return self._constant("phases", like, lambda: self._indices() * math.pi / self.n_var)
+        return self._indices(like) * math.pi / self.n_var
 
     def _shares(self, values: Tensor) -> list[Tensor]:
         """Split the tail's columns by objective. Variable j, counted from 1, serves objective j modulo n_obj."""
         return [values[:, (k + 1) % self.n_obj :: self.n_obj] for k in range(self.n_obj)]
 
     def _doubled_means(self, values: Tensor) -> list[Tensor]:
-        return [share.sum(1).mul_(factor) for share, factor in zip(self._shares(values), self._doubled, strict=True)]
+        return [2 * share.mean(dim=1) for share in self._shares(values)]
 
     def _griewank(self, y: Tensor) -> list[Tensor]:
-        waves = (y * self._constant("frequencies", y, lambda: 20 * math.pi / self._indices().sqrt())).cos()
+        waves = (20 * math.pi * y / self._indices(y).sqrt()).cos()
         pairs = zip(self._shares(y * y), self._shares(waves), strict=True)
         return [(squares.sum(dim=1) * 2.0 - wave.prod(dim=1) + 1.0) * (4 / wave.shape[1]) for squares, wave in pairs]
 
     def _optimal_tail(self, head: Tensor) -> Tensor:
-        # sin(angle + phase), with two sines for each point in place of one for each variable.
-        angle = head * THREE_TURNS
-        cosines = self._constant("cosines", head, lambda: (self._indices() * math.pi / self.n_var).cos())
-        sines = self._constant("sines", head, lambda: (self._indices() * math.pi / self.n_var).sin())
-        return (angle.sin() * cosines).add_(angle.cos_() * sines)
+        return (6 * math.pi * head + self._phases(head)).sin()
 
     def _penalties(self, y: Tensor) -> list[Tensor]:
-        return self._doubled_means(y.mul_(y))
+        return self._doubled_means(y**2)
 
     def _shape(self, head: Tensor) -> list[Tensor]:
-        x = head.select(1, 0)
-        return [x, ONE - x.sqrt()]
+        return [head[:, 0], 1 - head[:, 0].sqrt()]
 
     def _front(self) -> Tensor:
         return torch.stack(self._shape(span(0, 1)[:, None]), dim=-1)
@@ -81,7 +72,7 @@ class UF2(UF):
 
     def _optimal_tail(self, head: Tensor) -> Tensor:
         angle = head * (6 * math.pi) + self._phases(head)
-        quarter_turns = self._constant("turns", head, lambda: self._indices() % 2 * math.pi / 2)
+        quarter_turns = self._indices(head) % 2 * math.pi / 2
         return (head * head * 0.3 * (angle * 4.0).cos() + head * 0.6) * (angle + quarter_turns).sin()
 
 
@@ -91,9 +82,7 @@ class UF3(UF):
     _tail_bounds = (0, 1)
 
     def _optimal_tail(self, head: Tensor) -> Tensor:
-        return power(
-            head, self._constant("exponents", head, lambda: 0.5 + 1.5 * (self._indices() - 2) / (self.n_var - 2))
-        )
+        return power(head, 0.5 + 1.5 * (self._indices(head) - 2) / (self.n_var - 2))
 
     def _penalties(self, y: Tensor) -> list[Tensor]:
         return self._griewank(y)
@@ -161,7 +150,7 @@ class UF8(UF):
     _tail_bounds = (-2, 2)
 
     def _optimal_tail(self, head: Tensor) -> Tensor:
-        return head[:, 1:] * 2.0 * (head[:, :1] * (2 * math.pi) + self._phases(head)).sin_()
+        return head[:, 1:] * 2.0 * (head[:, :1] * (2 * math.pi) + self._phases(head)).sin()
 
     def _shape(self, head: Tensor) -> list[Tensor]:
         return on_sphere(torch.ones_like(head[:, 0]), head)

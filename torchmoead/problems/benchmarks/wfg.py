@@ -7,16 +7,14 @@ from torch import Tensor
 
 from torchmoead import directions
 from torchmoead.problems.benchmarks.common import (
-    CURVE_POINTS,
-    SURFACE_POINTS,
     Benchmark,
     best_of,
-    columns,
     nested_products,
     power,
     record_lows,
     span,
     sphere,
+    spread_out,
 )
 from torchmoead.problems.problem import MAX_OBJECTIVES
 from torchmoead.support import checks
@@ -89,7 +87,7 @@ class WFG(Benchmark):
         return self._stretched(positions.clamp(0, 1)) + distance[:, None]
 
     def _stretched(self, positions: Tensor) -> Tensor:
-        return columns([height * (2.0 * m) for m, height in enumerate(self._shape(positions), 1)])
+        return torch.stack([2 * m * height for m, height in enumerate(self._shape(positions), 1)], dim=-1)
 
     def _groups(self, y: Tensor) -> Tensor:
         return y[:, : self._k].reshape(len(y), self.n_obj - 1, self._k // (self.n_obj - 1))
@@ -118,9 +116,7 @@ class WFG(Benchmark):
         cube = torch.from_numpy(directions.cube_sample(self.n_obj - 1, 2**15))
         cube = (cube * 1.1 - 0.05).clamp(0, 1)  # puts a share of the points on the edges
         cube[:, 0] = first[(cube[:, 0] * (len(first) - 1)).round().long()]
-        points = best_of(self._stretched(cube))
-        count = CURVE_POINTS if self.n_obj == 2 else SURFACE_POINTS // 2
-        return points[directions.farthest_points((points / points.amax(dim=0)).numpy(), count, [0])]
+        return spread_out(best_of(self._stretched(cube)))
 
 
 class WFG1(WFG):

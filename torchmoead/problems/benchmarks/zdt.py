@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.problems.benchmarks.common import CURVE_POINTS, ONE, Benchmark, record_lows, scalar, span, thinned
+from torchmoead.problems.benchmarks.common import CURVE_POINTS, Benchmark, record_lows, span, thinned
 from torchmoead.support import checks
 
 
@@ -16,17 +16,16 @@ class ZDT(Benchmark):
     def __init__(self, n_var: int | None = None) -> None:
         tail = checks.whole("n_var", self._default_size if n_var is None else n_var, 2) - 1
         super().__init__([0] + [self._tail_bounds[0]] * tail, [1] + [self._tail_bounds[1]] * tail, 2)
-        self._sizes, self._slope = (1, tail), scalar(9 / tail)
 
     def _objectives(self, X: Tensor) -> Tensor:
-        f1, tail = X.split_with_sizes(self._sizes, 1)
-        return torch.cat([f1, self._second(f1, self._distance(tail))], 1)
+        f1, g = X[:, 0], self._distance(X[:, 1:])
+        return torch.stack([f1, self._second(f1, g)], dim=-1)
 
     def _distance(self, tail: Tensor) -> Tensor:
-        return tail.sum(1, keepdim=True).mul_(self._slope).add_(ONE)
+        return 1 + 9 * tail.mean(dim=-1)
 
     def _second(self, f1: Tensor, g: Tensor) -> Tensor:
-        return g.sub_((f1 * g).sqrt_())
+        return g * (1 - (f1 / g).sqrt())
 
     def _curve(self, f1: Tensor) -> Tensor:
         return torch.stack([f1, self._second(f1, torch.ones_like(f1))], dim=-1)
@@ -43,7 +42,7 @@ class ZDT2(ZDT):
     """A concave front; 30 variables by default."""
 
     def _second(self, f1: Tensor, g: Tensor) -> Tensor:
-        return g - f1 * f1 / g
+        return g * (1 - (f1 / g) ** 2)
 
 
 class ZDT3(ZDT):
@@ -64,7 +63,7 @@ class ZDT4(ZDT):
     _tail_bounds = (-5, 5)
 
     def _distance(self, tail: Tensor) -> Tensor:
-        return (tail * tail - (tail * (4 * math.pi)).cos() * 10.0).sum(1, keepdim=True) + (10.0 * self.n_var - 9)
+        return 1 + (tail**2 + 10 - 10 * (4 * math.pi * tail).cos()).sum(dim=-1)
 
 
 class ZDT6(ZDT2):
@@ -74,7 +73,7 @@ class ZDT6(ZDT2):
 
     def _objectives(self, X: Tensor) -> Tensor:
         f1 = self._first(X[:, 0])
-        return torch.stack([f1, self._second(f1, X[:, 1:].mean(dim=1).sqrt().sqrt() * 9.0 + 1.0)], dim=1)
+        return torch.stack([f1, self._second(f1, 1 + 9 * X[:, 1:].mean(dim=1).sqrt().sqrt())], dim=1)
 
     def _first(self, x: Tensor) -> Tensor:
         wave = (x * (6 * math.pi)).sin().square()

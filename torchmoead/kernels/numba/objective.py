@@ -1,0 +1,240 @@
+"""Print an objective's graph as LLVM code that takes four points at a time, one in each lane."""
+
+import ctypes
+import functools
+from typing import Any
+
+import llvmlite.binding as llvm
+import torch
+
+from torchmoead.kernels.numba import machine
+from torchmoead.kernels.trace.graph import DOT_STEP, DOUBLE, FUNCTIONS, SINGLE, TRUTH, Graph, Node
+
+LANES = range(4)
+SCALARS = {SINGLE: "float", DOUBLE: "double", TRUTH: "i1"}
+VECTORS = {kind: f"<4 x {scalar}>" for kind, scalar in SCALARS.items()}
+WIDE = VECTORS[DOUBLE]
+INSTRUCTIONS = {
+    **{name: f"f{name}" for name in ("add", "sub", "mul", "div")},
+    "and": "and",
+    "or": "or",
+    "lt": "fcmp olt",
+    "le": "fcmp ole",
+    "eq": "fcmp oeq",
+    "ne": "fcmp une",
+}
+INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "ceil": "ceil", "trunc": "trunc", "round": "rint"}
+CASTS = {(SINGLE, DOUBLE): "fpext", (DOUBLE, SINGLE): "fptrunc", (TRUTH, SINGLE): "uitofp", (TRUTH, DOUBLE): "uitofp"}
+# The bound on each SLEEF function's error, in tenths of the last place, where it is not 10.
+PRECISION = {"sin": "u35", "cos": "u35", "erfc": "u15", "hypot": "u05", "fmod": ""}
+BLOCK_LENGTH = 100  # nodes; the time to compile one block grows faster than its length
+
+# The arguments are X, F, G, the constants, the objectives' signs, and the number of points in a run.
+FRAME = """
+define void @entry(ptr noalias %arguments, i64 %run, i64 %step, i64 %thread) nounwind {{
+start:
+  {fields}
+  {stack}
+  %count = ptrtoint ptr %size to i64
+  %begin = mul i64 %run, %count
+  %end = add i64 %begin, %count
+  %last = sub i64 %end, 1
+  br label %points
+points:
+  %first = phi i64 [%begin, %start], [%next, %again]
+  {body}
+  br label %again
+again:
+  %next = add i64 %first, 4
+  %more = icmp slt i64 %next, %end
+  br i1 %more, label %points, label %done
+done:
+  ret void
+}}
+"""
+
+
+@functools.cache
+def _sleef(name: str) -> str | None:
+    """Return the symbol of the vector function in torch's own library, where it has one for this CPU."""
+    symbol = f"Sleef_{name}d4_{PRECISION.get(name, 'u10')}avx2"
+    if not (machine.has_feature("avx2") and machine.has_feature("fma")):
+        return None
+    try:
+        llvm.add_symbol(symbol, ctypes.cast(getattr(ctypes.CDLL(torch._C.__file__), symbol), ctypes.c_void_p).value)
+    except (AttributeError, OSError):
+        return None
+    return symbol
+
+
+class Printer:
+    def __init__(self, graph: Graph) -> None:
+        self._graph, self._lines, self._stack = graph, list[str](), list[str]()
+        self._declared: dict[str, str] = {}
+        self._values: list[str] = []
+
+    def text(self) -> str:
+        graph, scalar = self._graph, SCALARS[self._graph.kind]
+        # Lanes past the end repeat the last point.
+        self._rows = [
+            self._call("llvm.smin.i64", "i64", self._new(f"add i64 %first, {lane}"), "%last") for lane in LANES
+        ]
+        self._points = self._row_starts("%X", graph.n_var)
+        for number, node in enumerate(graph.nodes, 1):
+            self._values.append(self._node(node))
+            if number % BLOCK_LENGTH == 0:  # a branch that is never taken, which LLVM cannot know
+                never = self._new(f"icmp eq i64 %first, -{number}")
+                self._lines.append(f"br i1 {never}, label %done, label %b{number}\nb{number}:")
+        for table, outputs in (("%F", graph.objectives), ("%G", graph.constraints)):
+            starts = self._row_starts(table, len(outputs))
+            for column, output in enumerate(outputs):
+                value = self._values[output]
+                if table == "%F":
+                    sign = self._splat(self._load(scalar, "%signs", column), graph.kind)
+                    value = self._new(f"fmul {VECTORS[graph.kind]} {value}, {sign}")
+                for lane, start in enumerate(starts):
+                    element = self._new(f"extractelement {VECTORS[graph.kind]} {value}, i32 {lane}")
+                    self._lines.append(f"store {scalar} {element}, ptr {self._at(scalar, start, column)}")
+        fields = [
+            f"%{name}.at = getelementptr ptr, ptr %arguments, i64 {place}\n%{name} = load ptr, ptr %{name}.at"
+            for place, name in enumerate(("X", "F", "G", "constants", "signs", "size"))
+        ]
+        parts = {"fields": fields, "stack": self._stack, "body": self._lines}
+        return FRAME.format(**{name: "\n".join(lines) for name, lines in parts.items()}) + "\n".join(
+            self._declared.values()
+        )
+
+    def _node(self, node: Node) -> str:
+        operation, kind, vector = node.operation, node.kind, VECTORS[node.kind]
+        operands = [self._values[operand] for operand in node.operands]
+        given = self._graph.nodes[node.operands[0]].kind if operands else kind
+        if operation in INSTRUCTIONS:
+            return self._new(f"{INSTRUCTIONS[operation]} {VECTORS[given]} {operands[0]}, {operands[1]}")
+        if operation in INTRINSICS:
+            return self._call(f"llvm.{INTRINSICS[operation]}.v4f{kind[-2:]}", vector, *operands)
+        if operation in FUNCTIONS:
+            wide = self._function(operation, [self._cast(operand, kind, DOUBLE) for operand in operands])
+            return self._cast(wide, DOUBLE, kind)
+        match operation:
+            case "input":
+                return self._vector([self._load(SCALARS[kind], start, node.detail) for start in self._points], kind)
+            case "constant":
+                return self._cast(self._splat(self._load("double", "%constants", node.detail), DOUBLE), DOUBLE, kind)
+            case "cast":
+                return self._cast(operands[0], given, kind)
+            case "neg":
+                return self._new(f"fneg {vector} {operands[0]}")
+            case "not":
+                return self._new(f"xor {vector} {operands[0]}, <i1 1, i1 1, i1 1, i1 1>")
+            case "where":
+                return self._new(f"select <4 x i1> {operands[0]}, {vector} {operands[1]}, {vector} {operands[2]}")
+            case "pack":
+                pack = f"%pack{len(self._stack)}"
+                self._stack.append(f"{pack} = alloca {WIDE}, i32 {len(operands)}")
+                for place, operand in enumerate(operands):
+                    self._lines.append(f"store {WIDE} {operand}, ptr {self._at(WIDE, pack, place)}")
+                return pack
+            case "dot":
+                self._declared["dot"], size = _dot(), len(self._graph.nodes[node.operands[0]].operands)
+                weights = self._at("double", "%constants", node.detail)
+                return self._new(f"call {WIDE} @dot(ptr {operands[0]}, ptr {weights}, i64 {size})")
+            case "pick":
+                return self._gather(operands[1], WIDE, [self._at("double", operands[0], lane) for lane in LANES])
+            case _:
+                return self._gather(operands[0], "double", [self._at("double", "%constants", node.detail)] * 4)
+
+    def _gather(self, index: str, element: str, starts: list[str]) -> str:
+        sound = self._new(f"fcmp ord {WIDE} {index}, {index}")
+        safe = self._new(f"select <4 x i1> {sound}, {WIDE} {index}, {WIDE} zeroinitializer")
+        whole = self._new(f"fptosi {WIDE} {safe} to <4 x i32>")
+        places = [self._new(f"extractelement <4 x i32> {whole}, i32 {lane}") for lane in LANES]
+        addresses = [
+            self._new(f"getelementptr {element}, ptr {s}, i32 {p}") for s, p in zip(starts, places, strict=True)
+        ]
+        found = self._vector([self._new(f"load double, ptr {address}") for address in addresses], DOUBLE)
+        return self._new(f"select <4 x i1> {sound}, {WIDE} {found}, {WIDE} {index}")
+
+    def _function(self, name: str, operands: list[str]) -> str:
+        if symbol := _sleef(name):
+            return self._call(symbol, WIDE, *operands)
+        lanes = [[self._new(f"extractelement {WIDE} {each}, i32 {lane}") for each in operands] for lane in LANES]
+        return self._vector([self._call(name, "double", *each) for each in lanes], DOUBLE)  # the C library's
+
+    def _new(self, instruction: str) -> str:
+        name = f"%v{len(self._lines)}"
+        self._lines.append(f"{name} = {instruction}")
+        return name
+
+    def _call(self, name: str, kind: str, *operands: str) -> str:
+        self._declared[name] = f"declare {kind} @{name}({', '.join([kind] * len(operands))}) nounwind"
+        return self._new(f"call {kind} @{name}({', '.join(f'{kind} {operand}' for operand in operands)})")
+
+    def _at(self, element: str, start: str, place: int | str) -> str:
+        return self._new(f"getelementptr {element}, ptr {start}, i64 {place}")
+
+    def _load(self, scalar: str, start: str, place: int) -> str:
+        return self._new(f"load {scalar}, ptr {self._at(scalar, start, place)}")
+
+    def _row_starts(self, table: str, width: int) -> list[str]:
+        return [self._at(f"[{width} x {SCALARS[self._graph.kind]}]", table, row) for row in self._rows]
+
+    def _vector(self, elements: list[str], kind: str) -> str:
+        vector = "poison"
+        for lane, element in enumerate(elements):
+            vector = self._new(f"insertelement {VECTORS[kind]} {vector}, {SCALARS[kind]} {element}, i32 {lane}")
+        return vector
+
+    def _splat(self, element: str, kind: str) -> str:
+        first, vector = self._vector([element], kind), VECTORS[kind]
+        return self._new(f"shufflevector {vector} {first}, {vector} poison, <4 x i32> zeroinitializer")
+
+    def _cast(self, value: str, given: str, wanted: str) -> str:
+        if wanted == TRUTH:
+            return self._new(f"fcmp une {VECTORS[given]} {value}, zeroinitializer")
+        if given == wanted:
+            return value
+        return self._new(f"{CASTS[given, wanted]} {VECTORS[given]} {value} to {VECTORS[wanted]}")
+
+
+def _dot() -> str:
+    """A loop with several running sums, so that no addition waits for the one before."""
+    sums = [f"%sum{k} = phi {WIDE} [zeroinitializer, %start], [%new{k}, %loop]" for k in range(DOT_STEP)]
+    steps = [
+        f"""%i{k} = add i64 %i, {k}
+        %x{k}.at = getelementptr {WIDE}, ptr %x, i64 %i{k}
+        %w{k}.at = getelementptr double, ptr %w, i64 %i{k}
+        %x{k} = load {WIDE}, ptr %x{k}.at
+        %w{k} = load double, ptr %w{k}.at
+        %one{k} = insertelement {WIDE} poison, double %w{k}, i32 0
+        %all{k} = shufflevector {WIDE} %one{k}, {WIDE} poison, <4 x i32> zeroinitializer
+        %term{k} = fmul contract {WIDE} %x{k}, %all{k}
+        %new{k} = fadd contract {WIDE} %sum{k}, %term{k}"""
+        for k in range(DOT_STEP)
+    ]
+    body = "\n".join(sums + steps)
+    return f"""
+    define internal {WIDE} @dot(ptr %x, ptr %w, i64 %size) nounwind {{
+    start:
+      br label %loop
+    loop:
+      %i = phi i64 [0, %start], [%next, %loop]
+      {body}
+      %next = add i64 %i, {DOT_STEP}
+      %more = icmp slt i64 %next, %size
+      br i1 %more, label %loop, label %done
+    done:
+      %low = fadd {WIDE} %new0, %new1
+      %high = fadd {WIDE} %new2, %new3
+      %total = fadd {WIDE} %low, %high
+      ret {WIDE} %total
+    }}"""
+
+
+@functools.lru_cache(maxsize=128)
+def compiled(graph: Graph) -> tuple[int, Any]:
+    """Return the address of the graph's code, and what keeps that alive."""
+    with machine.lock:
+        target = machine.target_machine(level=1 if len(graph.nodes) < 2500 else 0)
+        module = llvm.parse_assembly(Printer(graph).text())
+        module.triple, module.data_layout = machine.host()[0], str(target.target_data)
+        return machine.load(bytes(target.emit_object(module)))

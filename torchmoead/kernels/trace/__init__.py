@@ -1,0 +1,1 @@
+"""Turn an objective into a graph of scalar operations for one point. The back ends print it."""

@@ -1,0 +1,62 @@
+"""Move a search on by one batch or, with a compiled objective, by as many generations as nobody needs to see."""
+
+import math
+import time
+
+from torchmoead.problems.problem import evaluate_rows
+from torchmoead.search.compiling import CompiledObjective, compiled_objective
+from torchmoead.search.course import Course
+from torchmoead.search.interrupts import Interrupts
+from torchmoead.search.pacing import Pacing
+from torchmoead.search.stopping import Stopping
+
+LEAP_SECONDS = 0.05
+FIRST_LEAP_VALUES = 200_000  # of variables bred, before the speed is known
+
+
+class Stepper:
+    def __init__(self, course: Course, stopping: Stopping, interrupts: Interrupts) -> None:
+        self._course, self._stopping, self._interrupts, self._pacing = course, stopping, interrupts, Pacing()
+        self._objective: CompiledObjective | None = None
+        self._generations_in_a_second = FIRST_LEAP_VALUES / course.search.state.offspring.numel() / LEAP_SECONDS
+        self.seconds_evaluating = 0.0
+
+    @property
+    def compiled(self) -> bool:
+        return self._objective is not None
+
+    def __enter__(self) -> None:
+        self._compile()
+        self._pacing.__enter__()
+
+    def __exit__(self, *error: object) -> None:
+        self._pacing.__exit__(*error)
+
+    def _compile(self) -> None:
+        course = self._course
+        self._objective = compiled_objective(course.problem, course.search, course.search.state.X.flatten(0, 1))
+
+    def step(self) -> None:
+        course, began = self._course, time.monotonic()
+        if self._objective is not None and self._objective.is_outdated():
+            self._compile()
+        objective = self._objective
+        generations = 0 if objective is None else self._leap_length(began)
+        if objective is not None and generations:
+            self._interrupts.shield(course.leap, objective.leap, generations)
+            self._generations_in_a_second = generations / max(time.monotonic() - began, 1e-4)
+        else:
+            X, count = course.next_rows(self._stopping.budget - course.evaluations)
+            F, G = objective.function(X) if objective else evaluate_rows(course.problem, X, len(course.seeds))
+            self.seconds_evaluating += time.monotonic() - began
+            self._interrupts.shield(course.absorb, F, G, count)
+        if generations <= 1:
+            self._pacing.note(time.monotonic())
+
+    def _leap_length(self, now: float) -> int:
+        course, stopping, batch = self._course, self._stopping, self._course.search.batch
+        if not course.batch.started or course.batch.told or course.batch.queued:
+            return 0
+        until_a_look = (min(stopping.next_look(), course.next_snapshot()) - course.evaluations) / batch
+        in_time = min(LEAP_SECONDS, stopping.deadline - now) * self._generations_in_a_second
+        return min(max(1, math.ceil(min(until_a_look, in_time))), (stopping.budget - course.evaluations) // batch)
