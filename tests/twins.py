@@ -52,12 +52,15 @@ CASES = {
     "sweep": (rugged(4, 3), tm.MOEAD(28, scalarization=tm.PTch([0.5, 3]), offspring_batch=1)),
     "tiles": (rugged(3, 2, failing=True), tm.MOEAD(530, offspring_batch=11)),
     "adaptive": (rugged(9, 3, constrained=True, failing=True), tm.MOEAD.adaptive(10)),
+    "scouts": (rugged(37, 2, integer=(1,)), tm.MOEAD.adaptive(40)),
+    "episodes": (rugged(2, 2, constrained=True), tm.MOEAD.adaptive(50)),
     "preference": (rugged(5, 2), tm.MOEAD.adaptive(12, preference=tm.Preference([0, 1]))),
     "nsga3": (rugged(5, 3, constrained=True), tm.NSGA3(11, variation=tm.DE())),
 }
 
 
 ROUNDED = {"gain", "gain_log", "utility", "scale", "merit", "odds", "weights", "coefficients", "reach"}
+ROUNDED |= {f"scout_{name}" for name in ("direction", "mean", "step", "wins", "shape", "path")}
 
 
 def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
@@ -72,7 +75,7 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
         expected, found = (search_of(optimizer).tensors() for optimizer in pair)
         for name in expected:
             # Sums, roots and logarithms may round differently. Choices and points may not.
-            slack = 1e-4 if name in ROUNDED else 0
+            slack = 1e-4 if name in ROUNDED or (name == "offspring" and "scout_mean" in found) else 0
             torch.testing.assert_close(
                 found[name].double(),
                 expected[name].double(),

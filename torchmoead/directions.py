@@ -133,7 +133,13 @@ def nearest_neighbours(directions: Tensor, count: int) -> Tensor:
         # An exact search in many dimensions visits most of the tree, and mates need only be near.
         slack = 0 if n_obj <= 6 else 2
         return torch.from_numpy(KDTree(directions.numpy()).query(directions.numpy(), k=count, eps=slack)[1])
-    found = []
+    return _exact_neighbours(directions.numpy().tobytes(), n_obj, count).clone()
+
+
+@functools.lru_cache(maxsize=8)
+def _exact_neighbours(values: bytes, n_obj: int, count: int) -> Tensor:
+    directions = torch.frombuffer(bytearray(values), dtype=torch.float64).view(-1, n_obj)
+    size, found = len(directions), []
     for rows in (directions / directions.max()).split(64):
         distance = torch.cdist(rows, directions / directions.max(), compute_mode="donot_use_mm_for_euclid_dist")
         # Rounding makes the lattice's ties exact, and the index then breaks them alike on every machine.

@@ -5,6 +5,9 @@ SUITES = {
     "speed": "MOEA/D beside pygmo's and pymoo's",
     "elitist": "NSGA-III and SMS-EMOA beside pymoo's",
     "quality": "the default algorithm against five rivals (hours the first time, then cached)",
+    "reliability": "bad seeds of the default, and wide bounds",
+    "coco": "the default on bbob-biobj, beside NSGA-II",
+    "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
     "engineering": "constrained design problems against pymoo",
     "scaling": "time and memory at ten times each size, and the largest sizes",
 }

@@ -30,20 +30,15 @@ def medians(case, F):
 
 
 def our_fronts(case, algorithm, seeds=SEEDS):
-    """One run passes through both budgets, as a longer run takes the same course as a shorter one."""
-    problem = problem_of(case)[0]
-    optimizer = tm.Optimizer(problem, dataclasses.replace(algorithm, pop_size=POP_SIZE[case.n_obj]), seeds=seeds)
-    for budget in BUDGETS:
-        while optimizer.evaluations < budget:
-            optimizer.tell(problem.evaluate(optimizer.ask(budget - optimizer.evaluations)).F)
-        yield optimizer.result().F
+    algorithm = dataclasses.replace(algorithm, pop_size=POP_SIZE[case.n_obj])
+    return [tm.minimize(problem_of(case)[0], algorithm, evaluations=budget, seeds=seeds).F for budget in BUDGETS]
 
 
 def measure(case):
     default = tm.MOEAD.adaptive()
     ours = {
         "default": default,
-        "no archive": dataclasses.replace(default, archive=False),
+        "no parts": rivals.PLAIN_DEFAULT,
         "paper": protocol.algorithm_for(problem_of(case)[0], "moead-2tchmfi", {}),
     }
     fronts = {name: list(our_fronts(case, algorithm)) for name, algorithm in ours.items()}
@@ -78,7 +73,7 @@ def main():
         for (case, budget), scores in results.items():
             if case in halves[half]:
                 best, volume = best_rival(scores), max(scores[name][1] for name in RIVALS if name in scores)
-                ratios = [f"{scores[name][0] / scores[best][0]:.2f}" for name in ("default", "no archive")]
+                ratios = [f"{scores[name][0] / scores[best][0]:.2f}" for name in ("default", "no parts")]
                 rows.append(
                     [
                         case.label,
@@ -90,7 +85,7 @@ def main():
                         f"{volume:.3f}",
                     ]
                 )
-        print_table([half, "budget", "IGD", "best rival", "ratio", "no archive", "HV", "best rival's HV"], rows)
+        print_table([half, "budget", "IGD", "best rival", "ratio", "no parts", "HV", "best rival's HV"], rows)
     print_table(
         [
             "problems",
@@ -106,6 +101,6 @@ def main():
         [
             [half, name, *verdict([scores for (case, _), scores in results.items() if case in cases], name)]
             for half, cases in halves.items()
-            for name in ("default", "no archive")
+            for name in ("default", "no parts")
         ],
     )

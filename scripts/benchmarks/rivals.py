@@ -25,6 +25,11 @@ from pymoo.problems import get_problem
 from pymoo.problems.many.dtlz import ConvexDTLZ2, InvertedDTLZ1, ScaledDTLZ1
 from pymoo.util.ref_dirs import get_reference_directions
 
+import torchmoead as tm
+
+PLAIN_DEFAULT = tm.MOEAD(
+    variation=(tm.SBX(), tm.DE(mutation_eta=6)), normalize=True, neighbours=12, archive=True, relocate=True
+)
 BUDGETS = (10_000, 50_000)
 SEEDS = range(11)
 POP_SIZE = {2: 100, 3: 120, 5: 126}
@@ -206,6 +211,14 @@ def final_populations(case, rival, seed):
             algorithm.next()
         populations.append(algorithm.pop.get("F"))
     return populations
+
+
+def cached(name, compute):
+    path = CACHE / f"pymoo-{pymoo.__version__}" / f"{name}.npy"
+    if not path.exists():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        np.save(path, compute())
+    return np.load(path)
 
 
 def cache_file(case, rival, seed):

@@ -3,11 +3,13 @@
 import json
 import shutil
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import own_problems
 import pytest
 import torch
+from helpers import assert_same
 
 import torchmoead as tm
 
@@ -57,3 +59,15 @@ def test_a_study_of_own_problems_opens_without_computing_anything(tmp_path):
     shutil.copytree(FORMAT_1.with_name("1-own") / "cells", tmp_path / "cells")
     report = tm.study.run(own_problems.study(), tmp_path)
     assert (report.computed, report.reused) == (0, 16)
+    report = tm.study.run(own_problems.study(seeds=3), tmp_path)
+    assert (report.computed, report.reused) == (8, 16)
+
+
+def test_the_first_default_goes_on_with_its_stored_settings(tmp_path):
+    results = []
+    for number, algorithm in enumerate([tm.MOEAD.adaptive(6), replace(tm.MOEAD.adaptive(6), parts=())]):
+        path = shutil.copy(FORMAT_1 / "checkpoint-adaptive.safetensors", tmp_path / str(number))
+        for budget in (300, 500):
+            results.append(tm.minimize(PROBLEM, algorithm, evaluations=budget, seeds=[5], checkpoint=path))
+    assert_same(results[1], results[3])
+    assert_same(results[1], tm.minimize(PROBLEM, algorithm, evaluations=500, seeds=[5]))

@@ -7,6 +7,7 @@ from torchmoead.algorithms.adaptive import relocation
 from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.adaptive.operator_choice import OperatorChoice
+from torchmoead.algorithms.adaptive.operators import operators_for
 from torchmoead.algorithms.adaptive.preference import Focus
 from torchmoead.algorithms.base import Algorithm, Setting, population
 from torchmoead.algorithms.moead.algorithm import Decomposition
@@ -37,15 +38,17 @@ def build_search(algorithm: Algorithm, setting: Setting) -> Search:
 
 def _moead(algorithm: MOEAD, setting: Setting) -> Search:
     plain = {name: getattr(algorithm, name) for name in Rules._field_defaults}
-    rules = Rules(as_scalarization(algorithm.scalarization), variations_of(algorithm), **plain)
+    operators = operators_for(variations_of(algorithm), algorithm.parts if algorithm.normalize else (), setting)
+    rules = Rules(as_scalarization(algorithm.scalarization), [each.variation for each in operators], **plain)
     search = Decomposition(setting, _weights(algorithm, setting.n_obj), rules)
     parts, moves = search.parts, algorithm.relocate and search.pop <= relocation.LARGEST_POPULATION
     if algorithm.normalize:
         parts.append(Normalisation(search))
     if algorithm.preference is not None:
         parts.append(Focus(search, algorithm.preference))
-    if len(rules.variations) > 1:
-        parts.append(OperatorChoice(search))
+    if len(operators) > 1:
+        parts.append(OperatorChoice(search, [each.claim for each in operators]))
+    parts += [each.part(search, index) for index, each in enumerate(operators) if each.part is not None]
     if algorithm.archive or moves:
         parts.append(archiving := Archiving(search, reported=algorithm.archive))
         if moves:

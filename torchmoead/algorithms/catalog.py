@@ -43,7 +43,12 @@ def algorithm(name: str, **settings: Any) -> Algorithm:
     for setting in settings:
         checks.one_of(f"setting of {name}", setting, [field.name for field in dataclasses.fields(NAMED[name])])
     if name == "adaptive" and settings.get("preference") is not None:
-        settings = {"archive": False, "relocate": False, **settings}
+        settings = {
+            "archive": False,
+            "relocate": False,
+            "parts": MOEAD.adaptive(preference=settings["preference"]).parts,
+            **settings,
+        }
     return dataclasses.replace(NAMED[name], **settings)
 
 
@@ -61,6 +66,11 @@ def describe(value: Any) -> Any:
 def with_defaults(description: Any) -> Any:
     """Fill in the settings that the release which wrote a description did not have."""
     return describe(rebuild(description, function=print))
+
+
+def without_parts(algorithm: Algorithm) -> Algorithm:
+    """Return what the default was in format 1. Stored under that format, it goes on as it was."""
+    return dataclasses.replace(algorithm, parts=()) if isinstance(algorithm, MOEAD) else algorithm
 
 
 def rebuild(description: Any, function: Any = None) -> Any:

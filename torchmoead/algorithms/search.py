@@ -69,6 +69,7 @@ class Search(ABC):
             operator=setting.full(batch, dtype=torch.int32),
             gain=setting.full(batch),
             parents=setting.full(3, batch, dtype=torch.int32),
+            ticket=setting.full(batch, dtype=torch.int32),
             new_F=setting.full(batch, n_obj),
             new_violation=setting.full(batch),
         )

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+from torchmoead.algorithms.adaptive.operators import EXTRA
 from torchmoead.algorithms.adaptive.preference import Preference
 from torchmoead.algorithms.base import Algorithm, check_whole
 from torchmoead.algorithms.moead.subproblems import REPLACEMENTS
@@ -37,6 +38,8 @@ class MOEAD(Algorithm):
         relocate: Now and then, move crowded subproblems to archived points that none covers.
             It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
+        parts: Further operators that compete for the offspring: "refine", "probe" and "scout". They act only
+            with `normalize`, as their shares depend on the size of the gains.
     """
 
     _: KW_ONLY
@@ -53,6 +56,7 @@ class MOEAD(Algorithm):
     archive: bool = False
     relocate: bool = False
     preference: Preference | None = None
+    parts: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -74,6 +78,9 @@ class MOEAD(Algorithm):
             raise ValueError("a preference gives up the whole front; set archive=False and relocate=False")
         if self.relocate and not (self.normalize and isinstance(self.scalarization, PTch)):
             raise ValueError("relocate needs normalize=True and a PTch scalarization; set those, or relocate=False")
+        if isinstance(self.parts, str) or not isinstance(self.parts, Sequence):
+            raise TypeError(f"parts is {self.parts!r}; give a list of names from {', '.join(EXTRA)}")
+        object.__setattr__(self, "parts", tuple(checks.one_of("part", name, EXTRA) for name in self.parts))
         if self.directions is not None:
             self._check_directions()
 
@@ -106,6 +113,7 @@ class MOEAD(Algorithm):
             archive=preference is None,
             relocate=preference is None,
             preference=preference,
+            parts=tuple(name for name in EXTRA if preference is None or name != "scout"),
         )
 
 

@@ -1,5 +1,6 @@
 """The plain data that every back end works on, in place. Objectives are minimised here."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
@@ -71,6 +72,7 @@ class State(Record):
     operator: Tensor  # [runs, batch], int32
     gain: Tensor  # [runs, batch]: what each offspring of the last batch won; infinite if it cut a violation
     parents: Tensor  # [runs, 3, batch], int32: the base and the two mates
+    ticket: Tensor  # [runs, batch], int32: by which a part knows its child again
     # Its evaluation, once there is one.
     new_F: Tensor  # [runs, batch, n_obj]
     new_violation: Tensor  # [runs, batch]; not finite if the evaluation failed
@@ -195,9 +197,40 @@ class Earnings(Record):
     merit: Tensor  # [runs, operators]
     operator_log: Tensor  # [runs, period, batch], int32
     gain_log: Tensor  # [runs, period, batch]
+    claims: Tensor  # [4, operators]: the fields of each operator's `Claim`
+    heeds_need: bool
 
     def sizes(self) -> dict[str, int]:
         return {"period": self.gain_log.shape[1]}
+
+
+@dataclass
+class Probes(Record):
+    prefix = "probe_"
+    keys: Tensor
+    operator: int
+
+
+@dataclass
+class Scouts(Record):
+    prefix = "scout_"
+    keys: Tensor
+    operator: int
+    normal: Tensor  # [TABLE_SIZE], float32: quantiles
+    counters: Tensor  # [runs, 5], int32
+    direction: Tensor  # [runs, n_obj]
+    mean: Tensor  # [runs, n_var]
+    step: Tensor  # [runs], in ranges
+    wins: Tensor  # [runs]: a fading count of its samples that replaced a member
+    shape: Tensor  # [runs, blocks, width, width], float32: a step is the sum of these rows, each times a normal number
+    path: Tensor  # [runs, blocks, width], float32
+    # The samples that have come back since the last update.
+    tickets: Tensor  # [runs, capacity], int32
+    F: Tensor  # [runs, n_obj, capacity]
+    violation: Tensor  # [runs, capacity]
+
+    def sizes(self) -> dict[str, int]:
+        return {"scout_width": self.path.shape[2], "scout_padded": self.path.shape[1:].numel()}
 
 
 @dataclass
@@ -220,12 +253,14 @@ class Rays(Record):
         return {"ray_count": len(self.rays)}
 
 
+@functools.lru_cache(maxsize=32)
 def spread_table(eta: float) -> np.ndarray:
     """Return half of SBX's spread factor β at evenly spaced quantiles."""
     u = (np.arange(TABLE_SIZE) + 0.5) / TABLE_SIZE
     return (np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (eta + 1)) / 2).astype(np.float32)
 
 
+@functools.lru_cache(maxsize=32)
 def mutation_table(eta: float) -> np.ndarray:
     """Return the quantiles of polynomial mutation's step length, to be interpolated."""
     return (1 - np.linspace(1, 0, TABLE_SIZE + 1) ** (1 / (eta + 1))).astype(np.float32)

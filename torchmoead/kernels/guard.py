@@ -66,6 +66,7 @@ def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, list[Stage
         operator=(uniform(BATCH) * 2).int(),
         gain=uniform(BATCH),
         parents=uniform(3, BATCH).int(),
+        ticket=uniform(BATCH).int(),
         new_F=torch.where(uniform(BATCH, N_OBJ) < 0.03, math.nan, uniform(BATCH, N_OBJ) - 0.05),
         new_violation=(uniform(BATCH) - 0.8).clamp(min=0) / 10,
     )

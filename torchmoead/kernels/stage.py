@@ -23,7 +23,7 @@ class Record:
         return {}
 
     def arguments(self) -> dict[str, Any]:
-        plain = Tensor | int | float
+        plain = (int, float, Tensor)
         named = {self.prefix + name: value for name, value in self._values().items() if isinstance(value, plain)}
         return named | self.sizes()
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from torch import Tensor
 
 from torchmoead.algorithms import catalog
+from torchmoead.algorithms.base import Algorithm
 from torchmoead.problems.problem import identity_of
 from torchmoead.search.course import Course
 from torchmoead.support import storage
@@ -23,6 +24,15 @@ def read(path: storage.FilePath) -> Stored:
     return Stored(path, *storage.load(path, "checkpoint"))
 
 
+def algorithm_for(stored: Stored, wanted: Algorithm) -> Algorithm:
+    """A default that has gained parts since goes on without them."""
+    return catalog.without_parts(wanted) if _first_format(stored.header) == 1 else wanted
+
+
+def _first_format(header: dict[str, Any]) -> int:
+    return header.get("first_format", header["format"])
+
+
 def write(course: Course, path: storage.FilePath) -> None:
     header = {
         "settings": _settings(course),
@@ -33,6 +43,7 @@ def write(course: Course, path: storage.FilePath) -> None:
         "step": course.search.step,
         "started": course.batch.started,
         "asked": course.asked,
+        "first_format": course.first_format,
     }
     tensors = course.search.tensors() | course.batch.tensors()
     storage.save(
@@ -55,6 +66,7 @@ def restore(course: Course, stored: Stored) -> None:
     course.snapshots = {count: tensors[f"snapshot_{count}"] for count in header["snapshots"]}
     course.history_every = course.history_every or header["history_every"]
     course.initial_digest, course.batch.warm = header["initial"], header["initial"] is not None
+    course.first_format = _first_format(header)
     course.evaluations, course.asked = header["evaluations"], header["asked"]
 
 

@@ -14,7 +14,7 @@ from torchmoead.search import preparation
 from torchmoead.search.assembly import assemble
 from torchmoead.search.partial import WaitingBatch
 from torchmoead.search.result import History, Result, feasible_F
-from torchmoead.support import checks
+from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import resolve_device
 
@@ -48,6 +48,7 @@ class Course:
             self._signs = setting.tensor(setting.signs) if any(problem.maximize) else None
         self.snapshots: dict[int, Tensor] = {}
         self.evaluations = self.asked = 0
+        self.first_format = storage.VERSIONS["checkpoint"]  # in which this search began
 
     def next_rows(self, limit: float) -> tuple[Tensor, int]:
         """Return the points that wait, as `[runs * count, n_var]`, and their count, which is at most `limit`."""

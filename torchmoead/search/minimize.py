@@ -59,8 +59,10 @@ def minimize(
         callback: Gets the `Optimizer` after each batch, and stops the search by returning True.
         progress: Show a progress bar; by default only on a terminal or in a notebook.
         time_limit: Stop after this many seconds.
-        stagnation: Stop when no run has improved over this many evaluations.
-        history: Keep a snapshot of F after about every so many evaluations.
+        stagnation: Stop when each run has gone this many evaluations without improving. `result.last_improved`
+            then says which run kept the search going.
+        history: Keep a snapshot of F after about every so many evaluations. A later one may score worse, as it
+            is a new selection; `result.best_so_far` gives a curve that never falls.
         checkpoint_seconds: The time between checkpoints.
     """
     began = time.monotonic()
@@ -74,20 +76,22 @@ def minimize(
         raise TypeError(f"callback is {callback!r}; pass a function that takes the optimizer")
     deadline = math.inf if time_limit is None else began + checks.real("time_limit", time_limit, 0)
     window = None if stagnation is None else checks.whole("stagnation", stagnation, 1)
+    path = None if checkpoint is None else Path(checkpoint)
+    stored = checkpoints.read(path) if path is not None and path.exists() else None
+    algorithm = algorithm if stored is None else checkpoints.algorithm_for(stored, algorithm)
     optimizer = Optimizer(
         problem, algorithm, seeds=seeds, device=device, dtype=dtype, backend=backend, initial=initial, history=history
     )
     course = course_of(optimizer)
     stopping = Stopping(budget, deadline, window, callback and functools.partial(callback, optimizer))
-    path = None if checkpoint is None else Path(checkpoint)
     loop = Loop(course, stopping, path, checks.real("checkpoint_seconds", checkpoint_seconds, 0))
     if (given := pop + course.batch.queued) > budget:
         raise ValueError(
             f"evaluations={budget} does not cover the {given} points of initial; raise evaluations, "
             "or give fewer points"
         )
-    if path is not None and path.exists():
-        checkpoints.restore(course, checkpoints.read(path))
+    if stored is not None:
+        checkpoints.restore(course, stored)
         if course.evaluations > budget:
             raise ValueError(
                 f"{checkpoint} already holds {course.evaluations:,} evaluations; ask for at least as many, "
@@ -96,6 +100,8 @@ def minimize(
     else:
         loop.save()  # a path that cannot be written fails now, not after the work
     stopped_by = loop.run(progress)
-    result = replace(optimizer.result(), stopped_by=stopped_by, compiled=loop.stepper.compiled)
+    result = replace(
+        optimizer.result(), stopped_by=stopped_by, compiled=loop.stepper.compiled, last_improved=stopping.last_improved
+    )
     advise(result, algorithm)
     return result

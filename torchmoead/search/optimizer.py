@@ -97,7 +97,7 @@ class Optimizer:
         stored = file.header["settings"]
         optimizer = cls(
             problem,
-            algorithm or catalog.rebuild(stored["algorithm"]),
+            checkpoint.algorithm_for(file, algorithm or catalog.rebuild(stored["algorithm"])),
             seeds=stored["seeds"],
             device=device,
             dtype=DTYPES[stored["dtype"]],

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from torchmoead import selection
+from torchmoead.indicators.volume import hypervolume
 from torchmoead.kernels.data import Points
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
@@ -20,7 +21,10 @@ _SCALARS = ("evaluations", "stopped_by", "backend", "compiled")
 
 
 class History(NamedTuple):
-    """The result's objectives along the way: `F` is `[snapshots, runs, pop, n_obj]`, with NaN for infeasible points."""
+    """The result's objectives along the way: `F` is `[snapshots, runs, pop, n_obj]`, with NaN for infeasible points.
+
+    Each snapshot is a selection of its own, so a later one may score a little worse. See `Result.best_so_far`.
+    """
 
     evaluations: tuple[int, ...]
     F: Tensor
@@ -41,6 +45,7 @@ class Result:
         backend: The back end that ran.
         compiled: Whether the objective ran inside the kernel.
         history: Snapshots, if they were asked for.
+        last_improved: With `stagnation`, the evaluations at which each run was last seen to improve.
         maximize: Which objectives were maximised.
         variable_names: The names of the columns of X.
         objective_names: The names of the columns of F.
@@ -56,6 +61,7 @@ class Result:
     backend: str
     compiled: bool = False
     history: History | None = None
+    last_improved: Tensor | None = None
     maximize: tuple[bool, ...]
     variable_names: tuple[str, ...]
     objective_names: tuple[str, ...]
@@ -116,6 +122,12 @@ class Result:
         index = selection.compromise(self._minimized(F), importance)
         return X[index], F[index]
 
+    def best_so_far(self, reference_point: ArrayLike) -> Tensor:
+        """Return the largest hypervolume of the history up to each snapshot, `[snapshots, runs]`. It never falls."""
+        if self.history is None:
+            raise ValueError("this result has no history; search with history=1000, say")
+        return hypervolume(self.history.F, reference_point, self.maximize).cummax(dim=0).values
+
     def save(self, path: storage.FilePath) -> None:
         """Write the result atomically, as safetensors."""
         storage.save(path, "result", *to_stored(self))
@@ -141,6 +153,8 @@ class Result:
 def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
     header = {name: getattr(result, name) for name in _SEQUENCES + _SCALARS}
     tensors = {name: getattr(result, name) for name in _TENSORS}
+    if result.last_improved is not None:
+        tensors["last_improved"] = result.last_improved
     if result.history is not None:
         header["history"], tensors["history"] = result.history
     if result._candidates is not None:
@@ -155,6 +169,7 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     }
     return Result(
         **members,
+        last_improved=tensors.get("last_improved"),
         history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,
         _candidates=Points(*(tensors[f"candidate_{name}"] for name in Points._fields))
         if "candidate_X" in tensors

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable
 
 import torch
+from torch import Tensor
 
 from torchmoead.directions import sphere_sample
 from torchmoead.kernels.choice import nearest
@@ -12,14 +13,15 @@ from torchmoead.kernels.data import Distance, Points
 from torchmoead.search.course import Course
 
 LEAST_PROGRESS = 1e-4  # of the objectives' ranges
+LOOKS_IN_A_WINDOW = 4
 
 
 class Stopping:
     def __init__(
         self, budget: int, deadline: float, stagnation: int | None, callback: Callable[[], bool] | None
     ) -> None:
-        self.budget, self.deadline, self._window, self._callback = budget, deadline, stagnation, callback
-        self._mark: tuple[int, Points] | None = None
+        self.budget, self.deadline, self._callback = budget, deadline, callback
+        self._stagnation = None if stagnation is None else Stagnation(stagnation)
 
     def reason(self, course: Course) -> str | None:
         """Look at the course after a batch, and say why it ends here, if it does."""
@@ -27,26 +29,44 @@ class Stopping:
             return "callback"
         if course.evaluations >= self.budget:
             return "evaluations"
-        if self._window is not None and self._stagnant(course, self._window):
+        if self._stagnation is not None and self._stagnation.is_complete(course):
             return "stagnation"
         return "time_limit" if time.monotonic() >= self.deadline else None
 
     def next_look(self) -> float:
         """Return the count of evaluations at which `reason` must be asked again, at the latest."""
-        if self._callback is not None or (self._window is not None and self._mark is None):
-            return 0
-        return self._mark[0] + self._window if self._mark and self._window else math.inf
+        return 0 if self._callback is not None else math.inf if self._stagnation is None else self._stagnation.next_look
 
-    def _stagnant(self, course: Course, window: int) -> bool:
-        if self._mark is not None and course.evaluations < self._mark[0] + window:
+    @property
+    def last_improved(self) -> Tensor | None:
+        return None if self._stagnation is None else self._stagnation.last_improved
+
+
+class Stagnation:
+    """Each run is compared with its own points at its last improvement, so slow progress adds up."""
+
+    def __init__(self, window: int) -> None:
+        self._window, self.next_look = window, 0
+        self._marks: Points | None = None
+        self.last_improved: Tensor | None = None
+
+    def is_complete(self, course: Course) -> bool:
+        if course.evaluations < self.next_look or not course.batch.started:
             return False
-        earlier, now = self._mark, Points(*(values.clone() for values in course.search.state.population()))
-        self._mark = course.evaluations, now
-        return earlier is not None and has_stagnated(earlier[1], now)
+        self.next_look = course.evaluations + math.ceil(self._window / LOOKS_IN_A_WINDOW)
+        now = course.search.state.population()
+        if self._marks is None or self.last_improved is None:
+            self._marks = Points(now.X[:, :0], now.F.clone(), now.violation.clone())
+            self.last_improved = torch.full_like(course.search.state.failures, course.evaluations)
+            return False
+        improved = has_improved(self._marks, now)
+        self._marks.F[improved], self._marks.violation[improved] = now.F[improved], now.violation[improved]
+        self.last_improved.masked_fill_(improved, course.evaluations)
+        return course.evaluations - int(self.last_improved.max()) >= self._window
 
 
-def has_stagnated(before: Points, now: Points) -> bool:
-    """Say whether no run has improved its R2 or, with nothing feasible, its least violation."""
+def has_improved(before: Points, now: Points) -> Tensor:
+    """Say which runs have improved their R2 or, with nothing feasible, their least violation."""
     F = torch.stack([torch.where(points.violation[..., None] == 0, points.F, math.inf) for points in (before, now)])
     ideal = F.amin(dim=(0, 2), keepdim=True)
     extent = torch.where(math.inf > F, F - ideal, 0).amax(dim=(0, 2), keepdim=True)
@@ -54,4 +74,4 @@ def has_stagnated(before: Points, now: Points) -> bool:
     rays = (1 / sphere_sample(F.shape[-1], 256))[None].to(F)
     earlier, later = (nearest(rays, points, Distance.LARGEST_PRODUCT)[0].mean(dim=-1) for points in scaled)
     less_violation = now.violation.amin(dim=-1) < before.violation.amin(dim=-1) * (1 - LEAST_PROGRESS)
-    return not bool(((earlier - later > LEAST_PROGRESS) | less_violation).any())
+    return (earlier - later > LEAST_PROGRESS) | less_violation

@@ -41,6 +41,10 @@ class Cell:
     def key(self) -> str:
         return key_of(self.settings)
 
+    def without_parts(self) -> "Cell":
+        algorithm = catalog.without_parts(self.algorithm)
+        return Cell(self.problem, algorithm, self.settings | {"algorithm": catalog.describe(algorithm)})
+
 
 def key_of(settings: dict[str, Any]) -> str:
     algorithm = catalog.with_defaults(settings["algorithm"])
@@ -73,6 +77,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
+        self._before_parts: set[str] = set()
         self._places: dict[str, dict[int, tuple[Path, int]]] = {}
         for path in sorted(folder.glob("*.safetensors")):
             try:
@@ -81,9 +86,14 @@ class Store:
                 warnings.warn(f"{path} is damaged, so its runs are computed again", RuntimeWarning, stacklevel=2)
             else:
                 self._enter(key_of(header["settings"]), header["seeds"], path)
+                if header["format"] == 1:
+                    self._before_parts.add(key_of(header["settings"]))
 
     def _enter(self, key: str, seeds: Sequence[int], path: Path) -> None:
         self._places.setdefault(key, {}).update({seed: (path, run) for run, seed in enumerate(seeds)})
+
+    def holds_an_earlier(self, cell: Cell) -> bool:
+        return cell.key not in self._places and cell.without_parts().key in self._before_parts
 
     def missing(self, cell: Cell, seeds: Sequence[int]) -> list[int]:
         stored = self._places.get(cell.key, {})

@@ -68,6 +68,7 @@ class Plan:
     indicators: list[str]
     baseline: str
     holm: bool
+    remarks: tuple[str, ...] = ()
 
 
 @contextlib.contextmanager

@@ -36,7 +36,7 @@ class Report:
         self._yardsticks: dict[str, scoring.Yardstick] = {}
         self._median_fronts: dict[Place, Tensor] = {}
         self._curves: dict[Place, tuple[tuple[int, ...], Tensor]] = {}
-        self._remarks: list[str] = []
+        self._remarks = list(plan.remarks)
         for row in plan.rows:
             self._measure(row)
 

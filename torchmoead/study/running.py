@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor, as_completed
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -59,6 +60,7 @@ def run_plans(
     for name in plans:
         writing.check_folder(out / name)
     store = Store(out / "cells")
+    plans = {name: _as_stored(plan, store) for name, plan in plans.items()}
     lacking = {
         name: {place: store.missing(cell, plan.seeds) for place, cell in plan.cells.items()}
         for name, plan in plans.items()
@@ -93,6 +95,14 @@ def run_plans(
         reports[name] = Report(plan, store, failures, sum(counts), len(counts) * len(plan.seeds) - sum(counts))
         writing.write_all(reports[name], out / name)
     return reports
+
+
+def _as_stored(plan: Plan, store: Store) -> Plan:
+    """A default that was stored before it had its parts goes on without them, in its whole column."""
+    earlier = sorted({column for (_, column), cell in plan.cells.items() if store.holds_an_earlier(cell)})
+    cells = {place: cell.without_parts() if place[1] in earlier else cell for place, cell in plan.cells.items()}
+    remarks = [f"{column} keeps the settings of its stored runs, which have no parts." for column in earlier]
+    return replace(plan, cells=cells, remarks=tuple(remarks))
 
 
 def _divided(tasks: list[Task], slots: int) -> list[Task]:

@@ -62,6 +62,11 @@ class Draws:
         low, high = self._keys[:, 2 * stream, None], self._keys[:, 2 * stream + 1, None]
         return _shift(_mix(low, high, slots), 1).view(-1, *shape)
 
+    def words_at(self, stream: int, slots: Tensor) -> Tensor:
+        """Return the words of int32 slots `[runs, ...]`."""
+        low, high = self._keys[:, 2 * stream, None], self._keys[:, 2 * stream + 1, None]
+        return _shift(_mix(low, high, slots.flatten(1)), 1).view(slots.shape)
+
     def uniform(self, stream: int, *shape: int, dtype: torch.dtype, first: int = 0) -> Tensor:
         """Return numbers from 0 up to, but never at, 1."""
         dropped = 7 * (dtype == torch.float32)  # bits that would round

@@ -14,7 +14,7 @@ from torch import Tensor
 from torchmoead._version import __version__
 from torchmoead.support.files import write_atomically
 
-VERSIONS = {"checkpoint": 1, "result": 1, "study cell": 1}
+VERSIONS = {"checkpoint": 2, "result": 2, "study cell": 2}
 _KEY = "torchmoead"
 
 FilePath = str | os.PathLike[str]

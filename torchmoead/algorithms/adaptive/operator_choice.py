@@ -1,5 +1,8 @@
 """Share out the offspring among several operators, by the fitness improvement that each has lately earned."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import torch
 from torch import Tensor
 
@@ -9,17 +12,34 @@ from torchmoead.kernels.data import Earnings
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.adapt import log_gains, update_odds
 
+LEAST_SHARE = 0.1
+
+
+class Claim(NamedTuple):
+    """What an operator gets whatever it earns. A run is in need when it has stalled, or fills little of its bounds."""
+
+    floor: float
+    floor_in_need: float = 0.0  # on top of that
+    only_in_need: bool = False  # a greedy operator's earnings count only then
+    before_feasible: float = 0.0  # its merit until a point is feasible; if all have none, cuts in violation count
+
+
+def even_claims(operators: int) -> list[Claim]:
+    return [Claim(min(LEAST_SHARE, 0.5 / operators))] * operators
+
 
 class OperatorChoice(Part):
-    def __init__(self, search: Search) -> None:
-        setting, period, operators = search.setting, adapt_period(search), len(search.plan.crossover)
+    def __init__(self, search: Search, claims: Sequence[Claim]) -> None:
+        setting, period = search.setting, adapt_period(search)
         self._earnings = Earnings(
-            merit=setting.full(operators, value=1 / operators),
+            merit=setting.full(len(claims), value=1 / len(claims)),
             operator_log=setting.full(period, search.batch, dtype=torch.int32),
             gain_log=setting.full(period, search.batch),
+            claims=setting.tensor(claims).T.contiguous(),
+            heeds_need=any(claim.before_feasible for claim in claims),
         )
         self.after_survival = [Stage(log_gains, self._earnings)]
         self.after_breeding = [Stage(update_odds, self._earnings, every=period)]
 
     def tensors(self) -> dict[str, Tensor]:
-        return self._earnings.tensors()
+        return {name: value for name, value in self._earnings.tensors().items() if name != "claims"}

@@ -3,9 +3,10 @@
 import math
 from typing import Any
 
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import load
-from torchmoead.kernels.numba.simd import LANES, lanes, largest, like, maximum, where
-from torchmoead.kernels.torch.adapt import INERTIA, LEAST_SHARE, MEMORY, MOST_SHRINKAGE
+from torchmoead.kernels.numba.simd import LANES, lanes, largest, like, maximum, minimum, where
+from torchmoead.kernels.torch.adapt import INERTIA, MEMORY, MOST_SHRINKAGE, NARROW, STALLED
 from torchmoead.support.random import WORD_BITS
 
 
@@ -41,11 +42,26 @@ def log_gains(s: Any, run: int, step: int, thread: int) -> None:
         s.gain_log[row + child] = s.gain[run * s.batch + child]
 
 
+@helper
+def extent_of(s: Any, run: int) -> Any:
+    """It may stop at an extent that is not narrow."""
+    widest = like(s.X, 0)
+    for first in range(0, s.n_var, LANES):
+        live, low, high = lanes() < s.n_var - first, like(s.X, math.inf), like(s.X, -math.inf)
+        for member in range(run * s.pop, (run + 1) * s.pop):
+            values = load(s.X + (member * s.n_var + first), live)
+            low, high = minimum(values, low), maximum(values, high)
+        widest = maximum((high - low) / (load(s.upper + first, live) - load(s.lower + first, live)), widest)
+        if largest(widest) >= NARROW:
+            break
+    return largest(widest)
+
+
 def update_odds(s: Any, run: int, step: int, thread: int) -> None:
     count, size = s.operators, s.period * s.batch
     earned, uses = s.reals + thread * s.reals_size, s.ints + thread * s.ints_size
     merit, gains, operators = s.merit + run * count, s.gain_log + run * size, s.operator_log + run * size
-    most, total, favour = 1e-9, 0.0, 0.0
+    most, lead, total, favour, share = 1e-9, 0.0, 0.0, 0.0, 0.0
     for index in range(size):
         most = max(most, gains[index] if gains[index] < math.inf else 0)
     for operator in range(count):
@@ -55,12 +71,23 @@ def update_odds(s: Any, run: int, step: int, thread: int) -> None:
         uses[operators[index]] += 1
     for operator in range(count):
         earned[operator] /= max(1, uses[operator])
-        total += earned[operator]
+        lead = max(lead, earned[operator])
+    need, claims, floors = 0.0, s.claims, 0.0
+    if s.heeds_need:
+        need = 1.0 if extent_of(s, run) < NARROW else STALLED**2 / (STALLED**2 + lead * lead)
+    for operator in range(count):
+        earned[operator] *= need if claims[2 * count + operator] else 1.0
+        if s.heeds_need and s.ideal[run * s.n_obj] == math.inf:
+            earned[operator] = claims[3 * count + operator]
+        total, floors = total + earned[operator], floors + claims[operator] + claims[count + operator] * need
     for operator in range(count):
         if total > 0:
             merit[operator] = MEMORY * merit[operator] + (1 - MEMORY) * earned[operator] / total
         favour += merit[operator] * merit[operator]
-    floor, share = min(LEAST_SHARE, 0.5 / count), 0.0
     for operator in range(count):
-        share += floor + (1 - count * floor) * (merit[operator] * merit[operator]) / favour
+        share += (
+            claims[operator]
+            + claims[count + operator] * need
+            + (1 - floors) * (merit[operator] * merit[operator]) / favour
+        )
         s.odds[run * count + operator] = min(int(share * 2.0**WORD_BITS), 2**WORD_BITS - 1)

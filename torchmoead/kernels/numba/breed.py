@@ -24,7 +24,7 @@ from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, below, bits, floor, lanes, like, maximum, minimum, where
 from torchmoead.support.random import CROSS, MATE, MUTATE, MUTATION_STEP, ROUND
 
-DE, SBX_WITH_BASE = Crossover.DE.value, Crossover.SBX_WITH_BASE.value
+DE, SBX_WITH_BASE, ELSEWHERE = Crossover.DE.value, Crossover.SBX_WITH_BASE.value, Crossover.ELSEWHERE.value
 
 
 @helper
@@ -72,6 +72,8 @@ def cross(s: Any, run: int, keys: Any, parents: Any, forced: Any, mutated: Any) 
     for child in range(batch):
         operator = s.operator[run * batch + child]
         kind, cross_limit, mutation_limit = s.crossover[operator], s.cross_limit[operator], s.mutation_limit[operator]
+        if kind == ELSEWHERE:
+            continue
         spread = s.spread + operator * TABLE_SIZE
         base, two = X + parents[child] * n_var, X + parents[2 * batch + child] * n_var
         one = base if kind == SBX_WITH_BASE else X + parents[batch + child] * n_var

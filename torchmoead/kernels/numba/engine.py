@@ -60,8 +60,9 @@ class Engine(engine.Engine):
         return calls
 
     def repeating(self, stages: Sequence[Stage]) -> Callable[[int, int], None]:
-        one_by_one, in_python = super().repeating(stages), [stage for stage in stages if not _is_native(stage)]
-        if any(stage.every == 1 for stage in in_python):
+        in_python = [stage for stage in stages if not _is_native(stage)]
+        one_by_one = super().repeating(stages) if in_python else None
+        if one_by_one and any(stage.every == 1 for stage in in_python):
             return one_by_one
         loop = Loop([self._kernel(stage) for stage in stages if _is_native(stage)], self._runs, self._threads)
 
@@ -69,10 +70,10 @@ class Engine(engine.Engine):
             end = step + count
             while step < end:
                 steps = min([end, *(stage.next_due(step - 1) for stage in in_python)]) - step
-                if steps > 1:
-                    loop(step, steps, lasting=steps * self.state.pool.numel() >= SMALLEST_LEAP)
-                else:
+                if one_by_one and not steps:
                     one_by_one(step, 1)
+                else:
+                    loop(step, steps, lasting=steps * self.state.pool.numel() >= SMALLEST_LEAP)
                 step += max(steps, 1)
 
         return repeat

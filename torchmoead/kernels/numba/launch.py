@@ -18,6 +18,7 @@ Argument = Tensor | int | float
 
 _C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "float64": ctypes.c_double}
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_POINTERS = {kind: dtype_name(kind) + "*" for kind in (torch.float64, torch.float32, torch.int64, torch.int32)}
 _LINE = 8  # int64 values in a cache line
 
 
@@ -32,7 +33,7 @@ def _kind(value: Argument) -> str:
     if isinstance(value, Tensor):
         if not (value.is_contiguous() and value.is_cpu):
             raise ValueError("a CPU kernel was given a tensor that is not contiguous on the CPU")
-        return dtype_name(value.dtype) + "*"
+        return _POINTERS[value.dtype]
     return "float64" if isinstance(value, float) else "int64"
 
 

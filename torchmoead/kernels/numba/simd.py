@@ -180,14 +180,14 @@ def _unary(name: str) -> Any:
     return intrinsic(apply)
 
 
-def _reduction(symbol: str) -> Any:
+def _reduction(combine: Callable[..., Any]) -> Any:
     def apply(_: Any, vector: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             value = values[0]
             for distance in (8, 4, 2, 1):
                 partners = ir.Constant(ir.VectorType(INT, LANES), [lane ^ distance for lane in range(LANES)])
                 swapped = builder.shuffle_vector(value, value, partners)
-                value = _extreme(symbol)(builder, isinstance(vector.dtype, types.Float), value, swapped)
+                value = combine(builder, isinstance(vector.dtype, types.Float), value, swapped)
             return builder.extract_element(value, INT(0))
 
         return vector.dtype(vector), emit
@@ -196,7 +196,8 @@ def _reduction(symbol: str) -> Any:
 
 
 floor, sqrt = _unary("floor"), _unary("sqrt")
-smallest, largest = _reduction("<"), _reduction(">")
+smallest, largest = _reduction(_extreme("<")), _reduction(_extreme(">"))
+total = _reduction(lambda builder, floats, a, b: builder.fadd(a, b) if floats else builder.add(a, b))
 
 
 @intrinsic

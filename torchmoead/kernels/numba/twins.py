@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import BLOCK
-from torchmoead.kernels.torch import adapt, archive, breed, evaluate, relocate, replace
+from torchmoead.kernels.torch import adapt, archive, breed, evaluate, probe, relocate, replace, scout
 
 Needs = dict[str, Any]
 
@@ -44,6 +44,11 @@ def _relocating(X: Tensor, n_obj: int, blocks: int, capacity: int, **_: Any) -> 
     }
 
 
+def _scouting(scout_padded: int, **_: Any) -> Needs:
+    samples = scout.CAPACITY
+    return {"ints": BLOCK + samples, "reals": 2 * samples, "floats": samples + 2 * (samples + 1) * scout_padded}
+
+
 TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     breed.breed: ("breed.breed", lambda batch, n_var, **_: {"ints": BLOCK + batch + batch * n_var}),
     evaluate.weigh: ("evaluate.weigh", lambda **_: {}),
@@ -56,5 +61,8 @@ TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     ),
     adapt.log_gains: ("adapt.log_gains", lambda **_: {}),
     adapt.update_odds: ("adapt.update_odds", lambda operators, **_: {"reals": operators, "ints": operators}),
+    probe.probe: ("probe.probe", lambda **_: {"ints": BLOCK}),
+    scout.send_scouts: ("scout.send_scouts", _scouting),
+    scout.hear_scouts: ("scout.hear_scouts", _scouting),
     relocate.relocate: ("relocate.relocate", _relocating),
 }

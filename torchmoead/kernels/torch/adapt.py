@@ -3,6 +3,7 @@
 import math
 
 import torch
+from torch import Tensor
 
 from torchmoead.kernels.data import Breeding, Earnings, Ranges, State
 from torchmoead.support.random import WORD_BITS
@@ -10,7 +11,8 @@ from torchmoead.support.random import WORD_BITS
 MOST_SHRINKAGE = 1e-3  # of one objective's range, against the others'
 INERTIA = 0.8  # the same, in one update
 MEMORY = 0.6
-LEAST_SHARE = 0.1
+STALLED = 0.004  # the mean root of the gains at which a run is half in need
+NARROW = 0.2  # of the bounds
 
 
 def update_scale(state: State, plan: Breeding, ranges: Ranges, step: int) -> None:
@@ -34,6 +36,11 @@ def log_gains(state: State, plan: Breeding, earnings: Earnings, step: int) -> No
     earnings.gain_log.select(1, row).copy_(state.gain)
 
 
+def extent_of(state: State, plan: Breeding) -> Tensor:
+    """Return the largest share of a variable's range that each population spans."""
+    return ((state.X.amax(dim=1) - state.X.amin(dim=1)) / (plan.upper - plan.lower)).nan_to_num(0).amax(dim=-1)
+
+
 def update_odds(state: State, plan: Breeding, earnings: Earnings, step: int) -> None:
     """Share out the offspring by the mean root of the fitness improvement that each variation has lately earned."""
     merit, operators, gains = earnings.merit, earnings.operator_log, earnings.gain_log
@@ -42,9 +49,14 @@ def update_odds(state: State, plan: Breeding, earnings: Earnings, step: int) -> 
     finite = gains.flatten(1).nan_to_num(0, 0, 0)
     worth = torch.where(gains.flatten(1) == math.inf, finite.amax(dim=-1, keepdim=True).clamp(min=1e-9), finite)
     earned = (worth.sqrt()[:, None] * used).sum(dim=-1) / used.sum(dim=-1).clamp(min=1)
+    floor, floor_in_need, only_in_need, before_feasible = earnings.claims.unbind()
+    if earnings.heeds_need:
+        stalled = STALLED**2 / (STALLED**2 + earned.amax(dim=-1).square())
+        need = torch.where(extent_of(state, plan) < NARROW, 1, stalled)[:, None]
+        floor, earned = floor + floor_in_need * need, torch.where(only_in_need > 0, earned * need, earned)
+        earned = torch.where(state.ideal[:, :1] < math.inf, earned, before_feasible)
     total = earned.sum(dim=-1, keepdim=True)
     torch.where(total > 0, MEMORY * merit + (1 - MEMORY) * earned / total, merit, out=merit)
-    floor = min(LEAST_SHARE, 0.5 / count)
     favour = merit * merit
-    shares = floor + (1 - count * floor) * favour / favour.sum(dim=-1, keepdim=True)
+    shares = floor + (1 - floor.sum(dim=-1, keepdim=True)) * favour / favour.sum(dim=-1, keepdim=True)
     state.odds.copy_((shares.cumsum(dim=-1) * 2.0**WORD_BITS).long().clamp(max=2**WORD_BITS - 1))

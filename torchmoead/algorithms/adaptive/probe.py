@@ -1,0 +1,12 @@
+"""Probes change one variable of a member. They bring back a lost piece of the front, and leave a local optimum."""
+
+from torchmoead.algorithms.search import Part, Search
+from torchmoead.kernels.data import Probes
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.probe import probe
+from torchmoead.support import random
+
+
+class Probing(Part):
+    def __init__(self, search: Search, operator: int) -> None:
+        self.breeding = [Stage(probe, Probes(random.keys_for("probe", search.setting.keys), operator))]

@@ -1,0 +1,224 @@
+"""The twin of `kernels.torch.scout`, for one run."""
+
+import math
+from typing import Any
+
+from torchmoead.kernels.data import TABLE_SHIFT
+from torchmoead.kernels.numba.adapt import extent_of
+from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.memory import gather, load, store
+from torchmoead.kernels.numba.random import derive_keys, words
+from torchmoead.kernels.numba.replace import violation_of
+from torchmoead.kernels.numba.simd import LANES, first_lane, floor, lanes, like, maximum, minimum, total, where
+from torchmoead.kernels.torch import scout as rules
+from torchmoead.kernels.torch.adapt import NARROW
+from torchmoead.kernels.torch.scout import AGE, CAPACITY, EPISODE, FIRST_TICKET, HELD, NEXT_TICKET
+from torchmoead.support.random import CROSS, START
+
+
+@helper
+def shaped(s: Any, run: int, z: Any, steps: Any) -> None:
+    width, every = s.scout_width, lanes() < LANES
+    for first in range(0, s.scout_padded, LANES):
+        block = first & -width
+        rows, even, odd = (
+            s.scout_shape + ((run * s.scout_padded + block) * width + first - block),
+            like(z, 0),
+            like(z, 0),
+        )
+        for row in range(0, min(width, s.n_var - block), 2):
+            even += load(rows + row * width, every) * z[block + row]
+            odd += load(rows + (row + 1) * width, every) * z[block + row + 1]
+        store(steps + first, even + odd, every)
+
+
+@helper
+def sample(s: Any, run: int, keys: Any, ticket: int, z: Any, steps: Any) -> None:
+    for first in range(0, s.scout_padded, LANES):
+        word = words(keys + 2 * CROSS, lanes() + (ticket * s.scout_padded + first))
+        normal = gather(s.scout_normal, word >> TABLE_SHIFT, lanes() < LANES)
+        store(z + first, where(lanes() < s.n_var - first, normal, 0), lanes() < LANES)
+    shaped(s, run, z, steps)
+
+
+@helper
+def move(s: Any, run: int, steps: Any, target: Any, rounded: bool) -> None:
+    """Write the mean plus these steps."""
+    for first in range(0, s.n_var, LANES):
+        live = lanes() < s.n_var - first
+        lower, upper = load(s.lower + first, live), load(s.upper + first, live)
+        moved = like(target, load(steps + first, live)) * s.scout_step[run] * (upper - lower)
+        value = load(s.scout_mean + (run * s.n_var + first), live) + moved
+        if rounded:
+            value = where(load(s.integer + first, live) > 0, floor(value + 0.5), value)
+        store(target + first, minimum(maximum(value, lower), upper), live)
+
+
+def send_scouts(s: Any, run: int, step: int, thread: int) -> None:
+    keys, z, counters = s.ints + thread * s.ints_size, s.floats + thread * s.floats_size, s.scout_counters + 5 * run
+    derive_keys(keys, s.scout_keys + 2 * run, 0)
+    for row in range(run * s.batch, (run + 1) * s.batch):
+        if s.operator[row] == s.scout_operator:
+            s.ticket[row], s.pool[row] = counters[NEXT_TICKET], -1
+            counters[NEXT_TICKET] += 1
+            sample(s, run, keys, s.ticket[row], z, z + s.scout_padded)
+            move(s, run, z + s.scout_padded, s.offspring + row * s.n_var, s.has_integer > 0)
+
+
+@inlined
+def score(s: Any, run: int, F: Any, stride: int) -> Any:
+    result = 0.0
+    for k in range(s.n_obj):
+        row = run * s.n_obj + k
+        shifted = (F[k * stride] - (s.ideal[row] if s.ideal[row] < math.inf else 0)) * s.scale[row] + rules.MARGIN
+        result += ((0 if shifted < 0 else shifted) * s.scout_direction[row]) ** 2
+    return result if result == result else math.inf
+
+
+@helper
+def stretch(s: Any, run: int, rate: Any, z: Any, steps: Any) -> None:
+    """Add `rate` times the outer product to the shape, within each block."""
+    width, every = s.scout_width, lanes() < LANES
+    for first in range(0, s.scout_padded, LANES):
+        block = first & -width
+        rows, scaled = (
+            s.scout_shape + ((run * s.scout_padded + block) * width + first - block),
+            load(steps + first, every) * rate,
+        )
+        for row in range(min(width, s.n_var - block)):
+            store(rows + row * width, load(rows + row * width, every) + scaled * z[block + row], every)
+
+
+@inlined
+def squared_length(values: Any, count: int) -> Any:
+    result = like(values, 0)
+    for first in range(0, count, LANES):
+        result += load(values + first, lanes() < LANES) * load(values + first, lanes() < LANES)
+    return total(result)
+
+
+@inlined
+def blend(target: Any, kept: Any, source: Any, fed: Any, count: int) -> None:
+    for first in range(0, count, LANES):
+        every = lanes() < LANES
+        store(target + first, load(target + first, every) * kept + load(source + first, every) * fed, every)
+
+
+@helper
+def ranked(s: Any, run: int, scores: Any, order: Any) -> bool:
+    """Sort the samples, and say whether the better half has settled."""
+    counters, violation = s.scout_counters + 5 * run, scores + CAPACITY
+    heedless = counters[EPISODE] > s.n_obj and (counters[EPISODE] - s.n_obj) % 4 == 1
+    for index in range(counters[HELD]):
+        own, place = s.scout_violation[run * CAPACITY + index], index
+        scores[index] = score(s, run, s.scout_F + (run * s.n_obj * CAPACITY + index), CAPACITY)
+        violation[index] = 0 if heedless and own < math.inf else own
+        while place and (violation[index], scores[index]) < (violation[order[place - 1]], scores[order[place - 1]]):
+            order[place] = order[place - 1]
+            place -= 1
+        order[place] = index
+    best, middle = scores[order[0]], order[counters[HELD] // 2]
+    tolerance = 2 * (rules.OPENING_TOLERANCE if counters[EPISODE] < s.n_obj else rules.TOLERANCE)
+    return abs(scores[middle] - best) <= tolerance * best and violation[middle] == 0
+
+
+@helper
+def learn(s: Any, run: int, keys: Any, order: Any, scores: Any, memory: Any) -> bool:
+    counters, n, padded = s.scout_counters + 5 * run, s.n_var, s.scout_padded
+    count, settled, weights = counters[HELD], ranked(s, run, scores, order), memory
+    moved, pulled = weights + CAPACITY, weights + (CAPACITY + padded)
+    samples, path, shape = pulled + padded, s.scout_path + run * padded, s.scout_shape + run * padded * s.scout_width
+    gained, lost, squares = 0.0, 0.0, 0.0
+    for rank in range(count):
+        weights[rank] = weight = math.log((count + 1) / (2 * rank + 2))
+        gained, lost, squares = gained + max(weight, 0), lost - min(weight, 0), squares + max(weight, 0) ** 2
+    mass = gained * gained / squares
+    path_rate, area = (mass + 2) / (n + mass + 5), (n + 2) * (min(n, s.scout_width) + 2) + mass
+    for index in range(padded):
+        moved[index] = 0
+    blend(path, 1 - path_rate, moved, 0.0, padded)
+    for rank in range(count):
+        z = samples + 2 * rank * padded
+        sample(s, run, keys, s.scout_tickets[run * CAPACITY + order[rank]], z, z + padded)
+        if weights[rank] > 0:
+            blend(moved, 1.0, z + padded, weights[rank] / gained, padded)
+            blend(path, 1.0, z, math.sqrt(mass * path_rate * (2 - path_rate)) * weights[rank] / gained, padded)
+    move(s, run, moved, s.scout_mean + run * n, False)
+    length, rate = squared_length(path, padded), min((mass - 1.75 + 1 / mass) / area, 0.2)
+    shaped(s, run, path, pulled)
+    blend(shape, 1 - 1 / area, shape, 0.0, padded * s.scout_width)
+    for rank in range(count):
+        z = samples + 2 * rank * padded
+        share = (
+            weights[rank] / gained
+            if weights[rank] > 0
+            else weights[rank] / lost * min(n / squared_length(z, padded), 2)
+        )
+        stretch(s, run, rate * share, z, z + padded)
+    stretch(s, run, min(2 * n / length, 1) / area, path, pulled)
+    size = math.sqrt(squared_length(shape, padded * s.scout_width) / n)
+    blend(shape, 1 / size, shape, 0.0, padded * s.scout_width)
+    growth = math.exp(min(path_rate / (1 + path_rate) * (math.sqrt(length / (n - 0.5)) - 1), 0.5))
+    s.scout_step[run] = min(s.scout_step[run] * growth * size, rules.LONGEST_STEP)
+    s.scout_wins[run] *= rules.FORGETTING
+    counters[AGE], counters[HELD], counters[FIRST_TICKET] = counters[AGE] + 1, 0, counters[NEXT_TICKET]
+    broken = not s.scout_step[run] >= rules.SHORTEST_STEP
+    return (settled and s.scout_wins[run] < 1) or counters[AGE] > 30 * n + 50 or broken
+
+
+@inlined
+def uniform(keys: Any, slot: int) -> Any:
+    return (first_lane(words(keys + 2 * START, lanes() + slot) >> 15) + 0.5) * rules.UNIT
+
+
+@helper
+def open_episode(s: Any, run: int, keys: Any) -> None:
+    counters, n_var, n_obj, width = s.scout_counters + 5 * run, s.n_var, s.n_obj, s.scout_width
+    counters[EPISODE], counters[AGE] = counters[EPISODE] + 1, 0
+    episode, direction, violation = counters[EPISODE], s.scout_direction + run * n_obj, s.violation + run * s.pop
+    first, opening, whole = episode * (n_var + n_obj + 3), episode < n_obj, 0.0
+    last = first + n_var + n_obj
+    axis = episode if opening else int(uniform(keys, last + 1) * n_obj)
+    for k in range(n_obj):
+        if opening or uniform(keys, last) < rules.END_SHARE:
+            direction[k] = rules.END_WEIGHT if k == axis else 1.0
+        else:
+            direction[k] = -math.log(uniform(keys, first + n_var + k))
+        whole += direction[k]
+    for k in range(n_obj):
+        direction[k] /= whole
+    leader, least = 0, math.inf
+    for member in range(s.pop):
+        own = score(s, run, s.F + (run * n_obj * s.pop + member), s.pop)
+        if (violation[member], own) < (violation[leader], least):
+            leader, least = member, own
+    extent = extent_of(s, run)
+    fresh = opening or (episode - n_obj) % 2 == 1 or not s.scout_step[run] >= rules.SHORTEST_STEP
+    elsewhere = fresh and extent >= NARROW and (opening or uniform(keys, last + 2) < 0.5)
+    first_step = max(extent, 100 * rules.SHORTEST_STEP) if extent < NARROW else rules.FIRST_STEP
+    s.scout_step[run] = first_step if fresh else min(s.scout_step[run] * rules.REOPENING, NARROW)
+    for index in range(n_var):
+        somewhere = s.lower[index] + (0.2 + 0.6 * uniform(keys, first + index)) * (s.upper[index] - s.lower[index])
+        s.scout_mean[run * n_var + index] = somewhere if elsewhere else s.X[(run * s.pop + leader) * n_var + index]
+    for index in range(s.scout_padded):
+        s.scout_path[run * s.scout_padded + index] = 0
+        for column in range(width * fresh):
+            s.scout_shape[(run * s.scout_padded + index) * width + column] = index < n_var and column == index % width
+
+
+def hear_scouts(s: Any, run: int, step: int, thread: int) -> None:
+    keys, counters = s.ints + thread * s.ints_size, s.scout_counters + 5 * run
+    for row in range(run * s.batch, (run + 1) * s.batch):
+        if s.operator[row] == s.scout_operator and s.ticket[row] >= counters[FIRST_TICKET]:
+            s.scout_wins[run] += s.gain[row] > 0
+            if counters[HELD] < CAPACITY:
+                place = run * CAPACITY + counters[HELD]
+                s.scout_tickets[place], s.scout_violation[place] = s.ticket[row], violation_of(s, row)
+                for k in range(s.n_obj):
+                    s.scout_F[(run * s.n_obj + k) * CAPACITY + counters[HELD]] = s.new_F[row * s.n_obj + k]
+                counters[HELD] += 1
+    if counters[EPISODE] < 0 or counters[HELD] >= min(rules.FEWEST_SAMPLES + counters[EPISODE], rules.MOST_SAMPLES):
+        derive_keys(keys, s.scout_keys + 2 * run, 0)
+        scores, memory = s.reals + thread * s.reals_size, s.floats + thread * s.floats_size
+        if counters[EPISODE] < 0 or learn(s, run, keys, keys + LANES, scores, memory):
+            open_episode(s, run, keys)
