@@ -30,6 +30,25 @@ def rugged(n_var, n_obj, *, constrained=False, failing=False, integer=()):
     return tm.Problem(objectives, lower, upper, n_obj=n_obj, n_con=2 * constrained, integer=integer)
 
 
+def mixed(**variables):
+    def objectives(named):
+        X = torch.cat([each.double().view(len(each), -1) for each in named.values()], dim=-1)
+        return torch.stack([(X * torch.arange(X.shape[1]).sin()).sum(-1), X.diff().abs().sum(-1)], dim=-1)
+
+    return tm.Problem.from_variables(objectives, variables, n_obj=2)
+
+
+EVERY_KIND = mixed(
+    a=tm.Real(0.1, 2, log=True),
+    b=tm.Permutation(7),
+    c=tm.Choice(["x", "y", "z"]),
+    d=tm.Subset(11, 4),
+    e=tm.Integer(-6, 9, 3, size=2),
+    f=tm.Permutation(1),
+    g=tm.Subset(2, 2),
+)
+
+
 def tilted(weights):
     return weights[..., 0] + 0.5
 
@@ -54,6 +73,8 @@ CASES = {
     "adaptive": (rugged(9, 3, constrained=True, failing=True), tm.MOEAD.adaptive(10)),
     "scouts": (rugged(37, 2, integer=(1,)), tm.MOEAD.adaptive(40)),
     "episodes": (rugged(2, 2, constrained=True), tm.MOEAD.adaptive(50)),
+    "kinds": (EVERY_KIND, tm.MOEAD.adaptive(30)),
+    "repeats": (mixed(a=tm.Integer(0, 4), b=tm.Permutation(3), c=tm.Subset(5, 2)), tm.MOEAD(30)),
     "preference": (rugged(5, 2), tm.MOEAD.adaptive(12, preference=tm.Preference([0, 1]))),
     "nsga3": (rugged(5, 3, constrained=True), tm.NSGA3(11, variation=tm.DE())),
 }

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from torchmoead.algorithms.settings import MOEAD
     from torchmoead.algorithms.sms_emoa import SMSEMOA
     from torchmoead.problems.problem import Problem
+    from torchmoead.problems.variables import Choice, Integer, Permutation, Real, Subset
     from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scaled, WeightedSum
     from torchmoead.search.minimize import minimize
     from torchmoead.search.optimizer import Optimizer
@@ -28,12 +29,17 @@ __all__ = [
     "SBX",
     "SMSEMOA",
     "TCH",
+    "Choice",
+    "Integer",
     "Optimizer",
     "PTch",
+    "Permutation",
     "Preference",
     "Problem",
+    "Real",
     "Result",
     "Scaled",
+    "Subset",
     "WeightedSum",
     "__version__",
     "algorithm",
@@ -61,13 +67,14 @@ _HOMES = {
     "Problem": "problems.problem",
     "Result": "search.result",
     **dict.fromkeys(("MTCH", "PBI", "TCH", "PTch", "Scaled", "WeightedSum"), "scalarization"),
+    **dict.fromkeys(("Choice", "Integer", "Permutation", "Real", "Subset"), "problems.variables"),
     **dict.fromkeys(("DE", "SBX"), "variation"),
 }
 
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
-        if name not in __all__:
+        if name not in (*__all__, "optuna"):  # that one needs an extra, so `import *` leaves it out
             raise AttributeError(f"module 'torchmoead' has no attribute {name!r}")
         module = importlib.import_module(f"torchmoead.{_HOMES.get(name, name)}")
         globals()[name] = getattr(module, name) if name in _HOMES else module

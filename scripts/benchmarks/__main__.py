@@ -8,6 +8,9 @@ SUITES = {
     "reliability": "bad seeds of the default, and wide bounds",
     "coco": "the default on bbob-biobj, beside NSGA-II",
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
+    "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
+    "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
+    "workers": "evaluations in flight",
     "engineering": "constrained design problems against pymoo",
     "scaling": "time and memory at ten times each size, and the largest sizes",
 }

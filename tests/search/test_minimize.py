@@ -80,7 +80,7 @@ def test_stopping_rules(rule, value):
 def test_a_checkpoint_that_does_not_fit_is_refused_and_left_alone(tmp_path, monkeypatch, fault, message):
     path = tmp_path / "state"
     with monkeypatch.context() as patch:
-        patch.setitem(storage.VERSIONS, "checkpoint", 99 if fault == "newer" else 1)
+        patch.setitem(storage.VERSIONS, "checkpoint", 99 if fault == "newer" else storage.VERSIONS["checkpoint"])
         algorithm = tm.MOEAD.adaptive(50 if fault == "algorithm" else None)
         result = tm.minimize(on_cube(), algorithm, evaluations=200, seeds=[int(fault == "seeds")], checkpoint=path)
     if fault == "result":

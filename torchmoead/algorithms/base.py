@@ -1,11 +1,14 @@
 """What all algorithms share: their description's base, and the setting of a search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from torchmoead.kernels.data import Group
+from torchmoead.problems.linear import LinearRules
 from torchmoead.support import checks
 
 PAPER_POP_SIZES = {2: 100, 3: 120, 4: 165, 5: 330}
@@ -23,6 +26,9 @@ class Setting:
     keys: Tensor
     backend: str
     tolerances: tuple[float | None, ...] = ()  # for each constraint; None for an inequality
+    groups: tuple[Group, ...] = ()
+    linear: LinearRules | None = None
+    repair: Callable[[Tensor], Tensor] | None = None
 
     @property
     def runs(self) -> int:

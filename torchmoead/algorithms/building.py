@@ -7,7 +7,7 @@ from torchmoead.algorithms.adaptive import relocation
 from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.adaptive.operator_choice import OperatorChoice
-from torchmoead.algorithms.adaptive.operators import operators_for
+from torchmoead.algorithms.adaptive.operators import Operator, operators_for
 from torchmoead.algorithms.adaptive.preference import Focus
 from torchmoead.algorithms.base import Algorithm, Setting, population
 from torchmoead.algorithms.moead.algorithm import Decomposition
@@ -17,28 +17,36 @@ from torchmoead.algorithms.own_variation import OwnOperator
 from torchmoead.algorithms.search import Search
 from torchmoead.algorithms.settings import MOEAD, variations_of
 from torchmoead.algorithms.sms_emoa import SMSEMOA, HypervolumeSearch
+from torchmoead.algorithms.surrogate.search import Surrogate, SurrogateSearch, first_size
+from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.problems.problem import Problem
 from torchmoead.scalarization import as_scalarization
 from torchmoead.support.tensors import host_floats
 
 
 def build_search(algorithm: Algorithm, setting: Setting) -> Search:
     search: Search
+    own, moves = {index: each for index, each in enumerate(variations_of(algorithm)) if callable(each)}, None
+    if own and setting.groups:
+        raise ValueError("a variation of your own varies numbers only; with a Choice, Permutation or Subset, use SBX()")
     if isinstance(algorithm, MOEAD):
-        search = _moead(algorithm, setting)
+        operators = operators_for(variations_of(algorithm), algorithm.parts if algorithm.normalize else (), setting)
+        search, moves = _moead(algorithm, operators, setting), [each.move for each in operators]
     elif isinstance(algorithm, NSGA3):
         search = NicheSearch(algorithm, setting)
-    else:
-        assert isinstance(algorithm, SMSEMOA)
+    elif isinstance(algorithm, SMSEMOA):
         search = HypervolumeSearch(algorithm, setting)
-    variations = enumerate(variations_of(algorithm))
-    search.parts += [OwnOperator(search, each, index) for index, each in variations if callable(each)]
+    else:
+        assert isinstance(algorithm, Surrogate)
+        search = SurrogateSearch(algorithm, setting)
+    search.parts += [OwnOperator(search, vary, index) for index, vary in own.items()]
+    add_parts_for_variables(search, moves)
     search.assemble()
     return search
 
 
-def _moead(algorithm: MOEAD, setting: Setting) -> Search:
+def _moead(algorithm: MOEAD, operators: list[Operator], setting: Setting) -> Search:
     plain = {name: getattr(algorithm, name) for name in Rules._field_defaults}
-    operators = operators_for(variations_of(algorithm), algorithm.parts if algorithm.normalize else (), setting)
     rules = Rules(as_scalarization(algorithm.scalarization), [each.variation for each in operators], **plain)
     search = Decomposition(setting, _weights(algorithm, setting.n_obj), rules)
     parts, moves = search.parts, algorithm.relocate and search.pop <= relocation.LARGEST_POPULATION
@@ -75,4 +83,12 @@ def rows_held(algorithm: Algorithm, n_obj: int) -> int:
         return 6 * pop
     return (3 if algorithm.allocation else 6) * pop + 3 * (algorithm.archive or algorithm.relocate) * archive_capacity(
         pop
+    )
+
+
+def first_population(algorithm: Algorithm, problem: Problem) -> int:
+    return (
+        first_size(algorithm, problem.n_var)
+        if isinstance(algorithm, Surrogate)
+        else population(algorithm, problem.n_obj)
     )

@@ -12,6 +12,7 @@ from torchmoead.algorithms.nsga3 import NSGA3
 from torchmoead.algorithms.own_variation import children_of
 from torchmoead.algorithms.settings import MOEAD, variations_of
 from torchmoead.algorithms.sms_emoa import SMSEMOA
+from torchmoead.algorithms.surrogate.search import Surrogate
 from torchmoead.problems.problem import Problem
 from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scalarization, Scaled, WeightedSum, as_scalarization
 from torchmoead.support import checks, random
@@ -24,12 +25,13 @@ NAMED: dict[str, Algorithm] = {
         for suffix, replacement in (("mfi", "mfi"), ("", "random"))
     },
     "adaptive": MOEAD.adaptive(),
+    "surrogate": MOEAD.surrogate(),
     "nsga3": NSGA3(),
     "sms-emoa": SMSEMOA(),
 }
 _TYPES: dict[str, Any] = {
     kind.__name__: kind
-    for kind in (MOEAD, NSGA3, SMSEMOA, Preference, TCH, MTCH, PTch, WeightedSum, PBI, Scaled, SBX, DE)
+    for kind in (MOEAD, NSGA3, SMSEMOA, Surrogate, Preference, TCH, MTCH, PTch, WeightedSum, PBI, Scaled, SBX, DE)
 }
 
 
@@ -37,7 +39,7 @@ def algorithm(name: str, **settings: Any) -> Algorithm:
     """Return an algorithm by name, with any of its settings changed.
 
     The names are moead-2tchmfi, moead-2tch, moead-mtchmfi, moead-mtch, moead-tchmfi, moead-tch,
-    adaptive, nsga3 and sms-emoa.
+    adaptive, surrogate, nsga3 and sms-emoa.
     """
     name = checks.one_of("algorithm", str(name).lower(), NAMED)
     for setting in settings:

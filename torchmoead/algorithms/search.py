@@ -18,6 +18,8 @@ from torchmoead.kernels.torch.replace import take_in
 from torchmoead.kernels.trace.graph import Traced
 from torchmoead.support import random
 
+SPARE_STEPS = 2**27  # their random numbers lie far from those of the ordinary steps
+
 
 class Part:
     """An addition to an algorithm, with its own state. Its stages join each generation in four places."""
@@ -26,6 +28,16 @@ class Part:
     after_survival: Sequence[Stage] = ()
     breeding: Sequence[Stage] = ()  # these alter the offspring
     after_breeding: Sequence[Stage] = ()
+
+    def shape_first_points(self, points: Tensor, number: int) -> Tensor:
+        """Make the `number`-th draw of random points `[runs, points, n_var]` valid."""
+        return points
+
+    def shape_given_points(self, points: Tensor) -> Tensor:
+        return points
+
+    def lend(self, points: Tensor) -> None:
+        """Hear of points that are handed out apart from the waiting batch."""
 
     def survey(self, search: "Search") -> None:
         """Look at the first population, before the algorithm does."""
@@ -46,6 +58,8 @@ class Search(ABC):
 
     engine: Engine
     unfit: str | None = None  # why only the torch back end can run it
+    stratified = False  # whether its first points must be spread with care
+    gives_up = True  # if the whole first population fails
 
     def __init__(self, setting: Setting, pop: int, batch: int, plan: Breeding) -> None:
         n_var, n_obj, operators = setting.n_var, setting.n_obj, len(plan.crossover)
@@ -53,6 +67,7 @@ class Search(ABC):
             raise ValueError(f"pop_size x n_var is {pop * n_var:,}; the limit is 2^31, so lower pop_size")
         self.setting, self.pop, self.batch, self.plan, self.step = setting, pop, batch, plan, 0
         self.parts: list[Part] = []
+        self.reported = pop  # the points in a result that is selected from more
         even_odds = [random.word_limit((index + 1) / operators) for index in range(operators)]
         self.state = State(
             X=setting.full(pop, n_var),
@@ -108,7 +123,7 @@ class Search(ABC):
         like = self.setting.lower
         self._breeding, self._generation = with_backend(bind, self.setting.backend, like.device, like.dtype, self.unfit)
 
-    def start(self, F: Tensor, violation: Tensor, *, warm: bool) -> None:
+    def start(self, F: Tensor, violation: Tensor, *, warm: bool, G: Tensor | None = None) -> None:
         """Take the evaluation `[runs, pop, ...]` of `state.X`, and breed the first batch."""
         self.state.violation.copy_(take_in(self.state, F, violation))
         self.state.F.copy_(F.mT)
@@ -123,6 +138,34 @@ class Search(ABC):
     def breed(self, step: int) -> None:
         for call in self._breeding:
             call(step)
+
+    @property
+    def breeds_ahead(self) -> bool:
+        return type(self).breed_the_rest is Search.breed_the_rest
+
+    def breed_the_rest(self, first: int) -> None:  # noqa: B027
+        """For an algorithm that does not breed ahead: fill the waiting batch, from this place on."""
+
+    def tags(self) -> Tensor:
+        """How each waiting point was bred, `[runs, batch, 3]`."""
+        return torch.stack(self.state.tags(), dim=-1)
+
+    def spare(self, count: int, number: int, pending: list[Tensor]) -> tuple[Tensor, Tensor]:
+        """Breed the `number`-th batch apart from the waiting one, and return it with its tags.
+
+        About `count` points are wanted, and each run's `pending` points have no values yet.
+        """
+        waiting = [self.state.offspring, *self.state.tags()]
+        saved = [each.clone() for each in waiting]
+        try:
+            self.breed(SPARE_STEPS + number)
+            bred = self.state.offspring.clone(), self.tags()
+        finally:
+            for target, values in zip(waiting, saved, strict=True):
+                target.copy_(values)
+        for part in self.parts:
+            part.lend(bred[0])
+        return bred
 
     def advance(self) -> None:
         """Take in the waiting batch, whose evaluation is in `state.new_F` and `constraints.G`, and breed the next."""
@@ -155,6 +198,10 @@ class Search(ABC):
         for name, tensor in self.tensors().items():
             tensor.copy_(tensors.get(name, tensor))
         self.step = step
+
+    def standing(self) -> Points:
+        """The points by which progress is judged."""
+        return self.state.population()
 
     def archived(self) -> Points | None:
         return next(filter(None, (part.results() for part in self.parts)), None)

@@ -8,6 +8,7 @@ from torchmoead.algorithms.adaptive.operators import EXTRA
 from torchmoead.algorithms.adaptive.preference import Preference
 from torchmoead.algorithms.base import Algorithm, check_whole
 from torchmoead.algorithms.moead.subproblems import REPLACEMENTS
+from torchmoead.algorithms.surrogate.search import Surrogate
 from torchmoead.scalarization import OwnScalarization, PTch, Scalarization, as_scalarization
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
@@ -116,7 +117,18 @@ class MOEAD(Algorithm):
             parts=tuple(name for name in EXTRA if preference is None or name != "scout"),
         )
 
+    @staticmethod
+    def surrogate(pop_size: int | None = None, *, first: int | None = None, offspring_batch: int = 1) -> Surrogate:
+        """Return the algorithm for budgets of tens to hundreds of evaluations: MOEA/D on models of the objectives.
+
+        Args:
+            pop_size: The number of points in each run's result.
+            first: The size of the space-filling start; by default 2 n_var + 2, and at most n_var + 10.
+            offspring_batch: How many points are proposed and evaluated together.
+        """
+        return Surrogate(pop_size, first=first, offspring_batch=offspring_batch)
+
 
 def variations_of(algorithm: Any) -> tuple[AnyVariation, ...]:
-    given = algorithm.variation
+    given: Any = getattr(algorithm, "variation", SBX())
     return given if isinstance(given, tuple) and given else (given,)

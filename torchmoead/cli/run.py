@@ -1,5 +1,6 @@
 """`torchmoead run`."""
 
+import contextlib
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -10,6 +11,9 @@ if TYPE_CHECKING:
     from torch import Tensor
 
     from torchmoead.search.result import Result
+
+LONG_RUN_SECONDS = 2.0
+MOST_VALUES_SHOWN = 30
 
 
 def run(
@@ -27,6 +31,14 @@ def run(
     dtype: Literal["float64", "float32"] = "float64",
     backend: Literal["auto", "torch", "numba", "triton"] = "auto",
     checkpoint: Path | None = None,
+    in_flight: int | None = None,
+    known: Path | None = None,
+    log: Path | None = None,
+    workers: int | None = None,
+    on_error: Literal["raise", "skip"] | None = None,
+    timeout: float | None = None,
+    cache: bool = False,
+    compile: bool = False,
     out: Path | None = None,
     json: bool = False,
 ) -> None:
@@ -36,7 +48,8 @@ def run(
         problem: A built-in name such as dtlz2, or your own as file.py:name.
         runs: The number of independent runs.
         first_seed: The seed of the first run; the others count up from it.
-        algorithm: By default moead-2tchmfi for a built-in problem, and adaptive for your own.
+        algorithm: By default moead-2tchmfi for a built-in problem, and adaptive for your own. For a small budget,
+            take surrogate.
         evaluations: The budget of each run; by default the paper's, or 20000 for your own problem.
         pop_size: The size of the population; by default the paper's.
         n_obj: The number of objectives, where the problem leaves it open.
@@ -45,20 +58,31 @@ def run(
         dtype: The precision.
         backend: The kernels.
         checkpoint: A file to resume from if it exists, and to save to.
+        in_flight: Keep this many evaluations running, on the problem's executor or else on as many threads.
+        known: A log of earlier evaluations, which cost nothing.
+        log: A CSV file to which each evaluation is appended.
+        workers: Evaluate a pointwise problem on this many threads.
+        on_error: With skip, an exception or a timeout in a pointwise problem is a failed evaluation.
+        timeout: The most seconds for one evaluation of a pointwise problem.
+        cache: Promise that a pointwise problem is deterministic, so that no point is computed twice.
+        compile: Promise that the objective is pure and treats each point alone, so that it may be compiled.
         out: A folder for result.safetensors, fronts.csv, solutions.csv and front.png.
         json: Print one JSON document.
     """
     from torchmoead.indicators import scoring
     from torchmoead.problems.loading import Recipe
+    from torchmoead.problems.overrides import overridden
     from torchmoead.problems.problem import known_front
+    from torchmoead.search.advice import would_gain_from_compiling
     from torchmoead.search.minimize import minimize
     from torchmoead.study import protocol
     from torchmoead.support import checks
     from torchmoead.support.tensors import DTYPES
 
-    with output.aside():
+    with output.aside(), contextlib.ExitStack() as stack:
         sizes = {name: value for name, value in (("n_obj", n_obj), ("n_var", n_var)) if value is not None}
         built = Recipe.parse(problem, sizes).build()
+        stack.enter_context(overridden(built, compile, workers, in_flight, on_error, timeout, cache))
         name = algorithm or protocol.default_algorithm(built)
         method = protocol.algorithm_for(built, name, {"pop_size": pop_size})
         seeds = range(first_seed, first_seed + checks.whole("--runs", runs, 1))
@@ -75,6 +99,9 @@ def run(
                 dtype=DTYPES[dtype],
                 backend=backend,
                 checkpoint=checkpoint,
+                in_flight=in_flight,
+                known=known,
+                log=log,
             )
         except BaseException as error:
             if out is not None and (partial := getattr(error, "result", None)) is not None:
@@ -100,6 +127,9 @@ def run(
         "device": str(result.F.device),
         "backend": result.backend,
         "dtype": dtype,
+        "compiled": result.compiled,
+        "suggest_compile": seconds > LONG_RUN_SECONDS and would_gain_from_compiling(built, seconds),
+        "knee": _knee(result, scoring.median_run(scores)) if ":" in problem or problem.endswith(".py") else None,
         "indicator": indicator,
         indicator: {**scoring.summary(scores.numpy()), "runs": scores.tolist(), **basis},
     }
@@ -118,6 +148,17 @@ def _quality(result: "Result", front: "Tensor | None") -> tuple[str, "Tensor", d
         return name, F.new_zeros(len(F)).cpu(), {}
     yardstick = scoring.Yardstick.around(scoring.pooled_front([F], result.maximize), result.maximize)
     return name, yardstick.score(name, F), {"reference_point": yardstick.reference_point.tolist()}
+
+
+def _knee(result: "Result", run: int) -> dict[str, Any] | None:
+    from torchmoead.search.result import front_columns
+
+    if not result.feasible[run]:
+        return None
+    row = sum(len(result.front(each)[1]) for each in range(run)) + (result.front(run)[1] == result.knee(run)[1]).all(
+        -1
+    ).tolist().index(True)
+    return {name: values[row] for name, values in front_columns(result, variables=True, as_text=True)[2:]}
 
 
 def _write_tables(result: "Result", folder: Path) -> None:
@@ -151,3 +192,8 @@ def _print(summary: dict[str, Any]) -> None:
     if summary["feasible_runs"] < runs:
         output.say(f"{summary['feasible_runs']} of {runs} runs found a feasible point")
     output.say(f"{summary['seconds']:.2f} s on {summary['device']}, {summary['backend']} back end, {summary['dtype']}")
+    if summary["knee"]:
+        output.say()
+        output.print_table(["the median run's knee", ""], list(summary["knee"].items())[:MOST_VALUES_SHOWN])
+    if summary["suggest_compile"]:
+        output.say("Calls of a cheap objective took most of the time. If it is pure, try --compile, or compile=True.")

@@ -1,6 +1,7 @@
 """Files of fronts: ours, CSV, and those of moocore, jMetal and the MOEA Framework."""
 
 import math
+import operator
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,13 +13,13 @@ from torch import Tensor
 
 from torchmoead.io.table import Table
 from torchmoead.io.writing import write_rows
-from torchmoead.search.result import Result
+from torchmoead.search.result import Result, front_columns
 from torchmoead.support.files import write_atomically
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.storage import FilePath
 from torchmoead.support.tensors import point_sets
+from torchmoead.support.text import MAXIMIZED
 
-MAXIMIZED = " (max)"
 MAX_PADDED_VALUES = 10**8
 UNIT = r"(?: ?[(\[].*[)\]])?"
 RUN = re.compile(r"(run|seed|set|trial|replicate)([ _]?(id|no\.?|number|#))?" + UNIT, re.IGNORECASE)
@@ -127,12 +128,9 @@ def _fronts_of(result: Result) -> Tensor:
 
 def write_csv(path: FilePath, result: Result, *, variables: bool = False) -> None:
     """Write each run's front, one point to a row: run, seed, the objectives and, if asked, the variables."""
-    objectives = [name + MAXIMIZED * flag for name, flag in zip(result.objective_names, result.maximize, strict=True)]
-    rows = []
-    for run, seed in enumerate(result.seeds):
-        X, F = result.front(run)
-        rows += [[run, seed, *values] for values in (torch.cat([F, X], dim=1) if variables else F).tolist()]
-    write_rows(Path(path), ["run", "seed", *objectives, *result.variable_names * variables], rows)
+    names, columns = zip(*front_columns(result, variables=variables, as_text=True), strict=True)
+    marks = ["", "", *(MAXIMIZED * flag for flag in result.maximize), *[""] * len(names)]
+    write_rows(Path(path), list(map(operator.add, names, marks)), zip(*columns, strict=True))
 
 
 def write_moocore(path: FilePath, fronts: Result | ArrayLike) -> None:

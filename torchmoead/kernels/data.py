@@ -40,6 +40,34 @@ class Rule(IntEnum):
     MIN_FITNESS = 2
 
 
+class Kind(IntEnum):
+    REAL = 0
+    WHOLE = 1
+    CHOICE = 2
+    PERMUTATION = 3
+    SUBSET = 4
+
+
+class Group(NamedTuple):
+    """The columns of X that hold one variable which is no number."""
+
+    kind: Kind
+    first: int
+    size: int
+
+
+class Move(IntEnum):
+    """How an order varies. Choices and subsets only heed whether it is a mutation or a crossing."""
+
+    ANY = -1
+    REVERSE = 0  # keeps adjacency
+    SHIFT = 1  # keeps precedence
+    SWAP = 2  # keeps position
+    LINK = 3  # takes an adjacency from the mate
+    ORDER = 4  # takes precedences from the mate
+    KEEP = 5
+
+
 class Distance(IntEnum):
     """How a point p is measured against a target t."""
 
@@ -83,6 +111,9 @@ class State(Record):
     def sizes(self) -> dict[str, int]:
         (runs, batch, n_var), (_, n_obj, pop) = self.offspring.shape, self.F.shape
         return {"runs": runs, "batch": batch, "n_var": n_var, "n_obj": n_obj, "pop": pop, "blocks": -(-pop // BLOCK)}
+
+    def tags(self) -> tuple[Tensor, ...]:
+        return self.pool, self.operator, self.ticket
 
     def population(self) -> Points:
         return Points(self.X, self.F.mT, self.violation)
@@ -202,6 +233,26 @@ class Earnings(Record):
 
     def sizes(self) -> dict[str, int]:
         return {"period": self.gain_log.shape[1]}
+
+
+@dataclass
+class Kinds(Record):
+    prefix = "kinds_"
+    groups: tuple[Group, ...]
+    keys: Tensor
+    kind: Tensor  # [n_var], int32
+    first: Tensor  # [n_var], int32: of the column's group
+    size: Tensor
+    moves: Tensor  # [operators], int32
+
+
+@dataclass
+class Seen(Record):
+    prefix = "seen_"
+    table: Tensor  # [runs, a power of two], int32
+
+    def sizes(self) -> dict[str, int]:
+        return {"seen_size": self.table.shape[1]}
 
 
 @dataclass

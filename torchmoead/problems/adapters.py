@@ -1,14 +1,17 @@
 """Give objectives of other kinds the form of a torch function."""
 
 import itertools
+import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
+
+from torchmoead.problems.layout import Layout
+from torchmoead.problems.variables import Choice, Integer, Real, Variable
 
 
 def following_module(module: torch.nn.Module) -> Callable[[Tensor], Any]:
@@ -31,58 +34,62 @@ class NumpyFunction:
         return self.fn(X.cpu().numpy())
 
 
-@dataclass(frozen=True)
-class PointwiseFunction:
-    fn: Callable[..., Any]
-    constrained: bool
-    executor: Executor | None
-
-    def __call__(self, X: Tensor) -> Any:
-        points = X.cpu().numpy().reshape(-1, X.shape[-1])
-        runs = [[run for run in range(X.shape[0]) for _ in range(X.shape[1])]] if X.ndim == 3 else []
-        apply: Any = map if self.executor is None else self.executor.map
-        # Copied as they come, in case the function returns the same buffer each time.
-        parts = [self._split(output) for output in apply(self.fn, points, *runs)]
-        if len({tuple(part.shape for part in output) for output in parts}) > 1:
-            raise ValueError(
-                "the objective returned different numbers of values for different points; "
-                "return NaN for each value that fails"
-            )
-        stacked = tuple(np.stack(column).reshape(*X.shape[:-1], -1) for column in zip(*parts, strict=True))
-        return stacked if self.constrained else stacked[0]
-
-    def _split(self, output: Any) -> list[np.ndarray]:
-        if self.constrained and not (isinstance(output, tuple | list) and len(output) == 2):
-            raise ValueError("with constraints the objective must return a pair; end it with `return [f1, f2], [g1]`")
-        parts = output if self.constrained else [output]
-        return [np.array(part.tolist() if isinstance(part, Tensor) else part, dtype=np.float64) for part in parts]
-
-
-def pymoo_arguments(problem: Any) -> dict[str, Any]:
+def pymoo_variables(problem: Any) -> dict[str, Variable] | None:
     if not hasattr(problem, "n_ieq_constr"):
         raise TypeError(f"from_pymoo needs a pymoo Problem, but got {type(problem).__name__}")
-    if getattr(problem, "vars", None) is not None or problem.xl is None or problem.xu is None:
-        raise ValueError(
-            "from_pymoo needs a problem with arrays xl and xu; "
-            "for mixed variables use Problem.from_pointwise with integer=[...]"
-        )
+    if getattr(problem, "vars", None) is None:
+        return None
+    return {str(name): _pymoo_variable(name, each) for name, each in problem.vars.items()}
+
+
+def _pymoo_variable(name: Any, variable: Any) -> Variable:
+    if hasattr(variable, "options") or variable.vtype is bool:
+        return Choice(getattr(variable, "options", (False, True)))
+    if None in (bounds := getattr(variable, "bounds", (None,))):
+        raise ValueError(f"the pymoo variable {name!r} has no bounds; give it bounds=(lower, upper)")
+    return Integer(math.ceil(bounds[0]), math.floor(bounds[1])) if variable.vtype is int else Real(*bounds)
+
+
+def _pymoo_values(problem: Any, X: np.ndarray) -> Any:
+    # As pymoo's own evaluator asks. Its wrappers drop the constraints that they have used up.
+    found = problem.evaluate(X, return_values_of=["F", "G", "H"], return_as_dictionary=True)
+    counts = {"G": problem.n_ieq_constr, "H": problem.n_eq_constr}
+    F, G = np.reshape(found["F"], (len(X), -1)), [np.reshape(found[k], (len(X), -1)) for k in counts if counts[k]]
+    return (F, np.concatenate(G, axis=1)) if G else F
+
+
+def pymoo_arguments(problem: Any, layout: Layout | None) -> dict[str, Any]:
     n_con = problem.n_ieq_constr + problem.n_eq_constr
-    whole = problem.vtype in (int, bool)
-
-    def evaluate(X: np.ndarray) -> Any:
-        F, G, H = problem.evaluate(X.astype(problem.vtype if whole else float), return_values_of=["F", "G", "H"])
-        return (F, np.concatenate([G, H], axis=1)) if n_con else F
-
-    return {
-        "fn": NumpyFunction(evaluate),
-        "lower": problem.xl,
-        "upper": problem.xu,
+    arguments = {
         "n_obj": problem.n_obj,
         "n_con": n_con,
-        "integer": range(problem.n_var if whole else 0),
         "equalities": range(problem.n_ieq_constr, n_con),
         "name": problem.name(),
     }
+    if layout is not None:
+
+        def by_name(X: Tensor) -> Any:
+            rows = zip(*layout.plain(X).values(), strict=True)
+            return _pymoo_values(problem, np.array([dict(zip(problem.vars, row, strict=True)) for row in rows]))
+
+        return arguments | layout.arguments() | {"fn": by_name}
+    if problem.xl is None or problem.xu is None:
+        raise ValueError("from_pymoo needs a problem with bounds; give it xl and xu, or vars")
+    whole = _is_whole(problem.vtype or getattr(problem, "data", {}).get("type_var"))
+
+    def evaluate(X: np.ndarray) -> Any:
+        values = _pymoo_values(problem, X.astype((problem.vtype or int) if whole else float))
+        return values if n_con else np.asarray(values)
+
+    bounds = {"lower": problem.xl, "upper": problem.xu, "integer": range(np.size(problem.xl) if whole else 0)}
+    return arguments | bounds | {"fn": NumpyFunction(evaluate)}
+
+
+def _is_whole(vtype: Any) -> bool:
+    try:
+        return vtype is not None and np.dtype(vtype).kind in "iub"
+    except TypeError:
+        return False
 
 
 def pygmo_arguments(problem: Any) -> dict[str, Any]:

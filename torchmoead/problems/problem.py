@@ -1,7 +1,8 @@
 """A box-bounded problem: its description, and the call to its objective."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,9 +11,22 @@ import torch
 from torch import Tensor
 
 from torchmoead.problems import adapters
+from torchmoead.problems.arguments import (
+    checked_bounds,
+    checked_flags,
+    checked_indices,
+    checked_names,
+    checked_output,
+    checked_tolerances,
+)
+from torchmoead.problems.layout import ByName, Layout
+from torchmoead.problems.linear import LinearRules, checked_rules
+from torchmoead.problems.modules import in_eval_mode
+from torchmoead.problems.pointwise import PointwiseFunction, Policy
+from torchmoead.problems.variables import Variable
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
-from torchmoead.support.tensors import as_floats, host_floats
+from torchmoead.support.tensors import as_floats
 
 MAX_OBJECTIVES = 32
 
@@ -24,9 +38,15 @@ class Evaluation(NamedTuple):
 
 @dataclass
 class Traits:
-    """What later releases added to a problem. A study's key leaves out those that have their defaults."""
+    """What a problem has besides its public attributes. A study's key leaves out those that have their defaults."""
 
     compile: bool | None = False  # None compiles where it can, and is silent where it cannot
+    layout: Layout | None = None
+    linear: LinearRules | None = None
+    repair: Callable[[Tensor], Tensor] | None = None
+    warned_of_training: bool = False
+    calls: int = 0  # of the objective by searches, and their time
+    seconds: float = 0.0
 
 
 class Problem:
@@ -49,6 +69,8 @@ class Problem:
         objective_names: Names for the columns of F.
         compile: Promise that `fn` is pure and treats each point alone, so that it may be traced and run inside
             the kernels. What cannot be traced gets one warning, and runs as it does without this.
+        linear: A `scipy.optimize.LinearConstraint` on real columns of X, or a list. Every point holds them to 1e-8.
+        repair: Maps `[points, n_var]` to the same. The repaired point is the one that is evaluated and kept.
     """
 
     def __init__(
@@ -68,6 +90,8 @@ class Problem:
         variable_names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,
         compile: bool = False,
+        linear: Any = None,
+        repair: Callable[[Tensor], Any] | None = None,
     ) -> None:
         if fn is not None and not callable(fn):
             raise TypeError(
@@ -78,19 +102,22 @@ class Problem:
                 "n_obj is 1, but a front needs at least 2 objectives; use a single-objective optimiser instead"
             )
         self._fn = adapters.following_module(fn) if isinstance(fn, torch.nn.Module) else fn
-        self.lower, self.upper = _bounds(lower, upper)
+        self.lower, self.upper = checked_bounds(lower, upper)
         self.n_var = len(self.lower)
         self.n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
         self.n_con = checks.whole("n_con", n_con, 0)
-        self.maximize = _flags(maximize, self.n_obj)
-        self.integer = _indices("integer", integer, self.n_var)
+        self.maximize = checked_flags(maximize, self.n_obj)
+        self.integer = checked_indices("integer", integer, self.n_var)
         self.per_run = checks.flag("per_run", per_run)
-        self.equalities = _indices("equalities", equalities, self.n_con)
-        self.tolerance = _tolerances(tolerance, len(self.equalities))
+        self.equalities = checked_indices("equalities", equalities, self.n_con)
+        self.tolerance = checked_tolerances(tolerance, len(self.equalities))
         self.name = str(name)
-        self.variable_names = _names("variable_names", variable_names, "x", self.n_var)
-        self.objective_names = _names("objective_names", objective_names, "f", self.n_obj)
-        self._traits = Traits(checks.flag("compile", compile))
+        self.variable_names = checked_names("variable_names", variable_names, "x", self.n_var)
+        self.objective_names = checked_names("objective_names", objective_names, "f", self.n_obj)
+        if repair is not None and not callable(repair):
+            raise TypeError(f"repair is {repair!r}; pass a function from a tensor [points, n_var] to the same")
+        rules = checked_rules(linear, self.lower.numpy(), self.upper.numpy(), self.integer, self.variable_names)
+        self._traits = Traits(checks.flag("compile", compile), linear=rules, repair=repair)
         for index in self.integer:
             if self.lower[index].ceil() > self.upper[index].floor():
                 raise ValueError(
@@ -108,9 +135,27 @@ class Problem:
                 f"X has shape {list(points.shape)}, but needs [{'runs, ' * self.per_run}..., {self.n_var}]"
             )
         leading = points.shape[:-1]
-        F, G = evaluate_rows(self, points.reshape(-1, self.n_var).clone(), len(points))
+        with evaluating(self):
+            F, G = evaluate_rows(self, points.reshape(-1, self.n_var).clone(), len(points))
         G = F.new_zeros(len(F), 0) if G is None else G
         return Evaluation(F.reshape(*leading, self.n_obj), G.reshape(*leading, self.n_con))
+
+    def decode(self, X: ArrayLike) -> dict[str, Any]:
+        """Return the variables by name.
+
+        One point `[n_var]` gives plain values, with the option itself for a `Choice`. Many points give tensors.
+        Their choices are as `fn` knows them: indices, or for a pointwise function an array of the options.
+        """
+        points, layout = as_floats("X", X), self._traits.layout
+        if points.shape[-1:] != (self.n_var,):
+            raise ValueError(f"X has shape {list(points.shape)}, but needs [..., {self.n_var}]")
+        if layout is None:
+            return dict(
+                zip(self.variable_names, points.tolist() if points.ndim == 1 else points.unbind(-1), strict=True)
+            )
+        if points.ndim == 1:
+            return layout.point(points)
+        return layout.tensors(points) | ({} if isinstance(self._fn, ByName) else layout.options(points))
 
     def pareto_front(self) -> Tensor:
         """Return points `[points, n_obj]` of the true front. The built-in problems compute theirs."""
@@ -123,18 +168,89 @@ class Problem:
 
     @staticmethod
     def from_pointwise(
-        fn: Callable[..., Any], lower: ArrayLike, upper: ArrayLike, *, executor: Executor | None = None, **options: Any
+        fn: Callable[..., Any],
+        lower: ArrayLike,
+        upper: ArrayLike,
+        *,
+        executor: Executor | None = None,
+        on_error: str = "raise",
+        timeout: float | None = None,
+        cache: bool = False,
+        **options: Any,
     ) -> "Problem":
-        """Like `Problem`, for a function of one NumPy point `[n_var]`; `executor` runs the calls side by side.
+        """Like `Problem`, for a function of one NumPy point `[n_var]`. With `per_run=True` it is `fn(x, run)`.
 
-        With `per_run=True` the function is called as `fn(x, run)`.
+        Args:
+            fn: Returns the objectives, or `(objectives, constraints)`.
+            lower: As in `Problem`.
+            upper: As in `Problem`.
+            executor: Any `concurrent.futures` executor, to run the calls side by side.
+            on_error: With "skip", an exception, a None or a timeout is a failed evaluation.
+            timeout: The most seconds that one call may take.
+            cache: Promise that `fn` is deterministic, so that no point is computed twice.
+            options: The other arguments of `Problem`.
         """
-        return Problem(adapters.PointwiseFunction(fn, bool(options.get("n_con")), executor), lower, upper, **options)
+        executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
+        if executor is not None and not hasattr(executor, "submit"):
+            raise TypeError(f"executor is {executor!r}; pass a concurrent.futures executor")
+        problem = Problem(fn, lower, upper, **options)
+        policy = Policy(
+            problem.n_obj,
+            problem.n_con,
+            problem.per_run,
+            skip=checks.one_of("on_error", on_error, ("raise", "skip")) == "skip",
+            timeout=None if timeout is None else checks.real("timeout", timeout, 0, above=True),
+            cache={} if checks.flag("cache", cache) else None,
+        )
+        problem._fn = PointwiseFunction(fn, bool(problem.n_con), executor, policy)
+        return problem
+
+    @staticmethod
+    def from_variables(
+        fn: Callable[..., Any] | None,
+        variables: Mapping[str, Variable],
+        *,
+        n_obj: int,
+        pointwise: bool = False,
+        **options: Any,
+    ) -> "Problem":
+        """Like `Problem`, for a function of a dict of named variables.
+
+        Args:
+            fn: Gets tensors: `[points]` for a number, the option's index for a `Choice`, and `[points, size]` for a
+                vector or for the indices of a `Permutation` or a `Subset`.
+            variables: Maps names to `Real`, `Integer`, `Choice`, `Permutation` and `Subset`.
+            n_obj: The number of objectives.
+            pointwise: Give `fn` one point's plain values, with the option itself for a `Choice`. The arguments of
+                `from_pointwise` then apply.
+            options: The other arguments of `Problem`.
+        """
+        layout = Layout(variables)
+        if clash := set(options) & set(layout.arguments()):
+            raise TypeError(f"{min(clash)} follows from the variables; leave it out")
+        if not checks.flag("pointwise", pointwise) and (
+            clash := set(options) & {"executor", "on_error", "timeout", "cache"}
+        ):
+            raise TypeError(f"{min(clash)} belongs to a function of one point; add pointwise=True")
+        make: Any = Problem.from_pointwise if pointwise and fn is not None else Problem
+        problem: Problem = make(
+            ByName(fn, layout) if callable(fn) else fn, **layout.arguments(), n_obj=n_obj, **options
+        )
+        problem._traits.layout, rules = layout, problem._traits.linear
+        if rules is not None and rules.A[:, layout.logarithmic_columns()].any():
+            raise ValueError(
+                "a linear rule uses a variable on a log scale; leave out log=True, or use n_con or repair="
+            )
+        return problem
 
     @staticmethod
     def from_pymoo(problem: Any) -> "Problem":
-        """Wrap a pymoo problem, with its constraints and, if `vtype` says so, its whole variables."""
-        return Problem(**adapters.pymoo_arguments(problem))
+        """Wrap a pymoo problem, with its constraints and the kinds of variable that `vtype` or `vars` declares."""
+        variables = adapters.pymoo_variables(problem)
+        layout = None if variables is None else Layout(variables)
+        wrapped = Problem(**adapters.pymoo_arguments(problem, layout))
+        wrapped._traits.layout = layout
+        return wrapped
 
     @staticmethod
     def from_pygmo(problem: Any) -> "Problem":
@@ -165,7 +281,7 @@ def identity_of(problem: Problem) -> dict[str, Any]:
         name: getattr(problem, name)
         for name in ("name", "n_obj", "n_con", "maximize", "integer", "per_run", "equalities", "tolerance")
     }
-    return {**settings, "lower": problem.lower.tolist(), "upper": problem.upper.tolist()}
+    return {**settings, "lower": problem.lower.tolist(), "upper": problem.upper.tolist(), **identity_of_traits(problem)}
 
 
 def traits_of(problem: Problem) -> Traits:
@@ -178,7 +294,21 @@ def built_in_compile(problem: Problem) -> bool | None:
 
 
 def identity_of_traits(problem: Problem) -> dict[str, Any]:
-    return {}
+    layout, linear, repair = (getattr(problem._traits, name) for name in ("layout", "linear", "repair"))
+    found = {
+        "variables": layout and layout.described(),
+        "linear": linear and linear.digest(),
+        "repair": repair is not None,
+    }
+    return {name: value for name, value in found.items() if value}
+
+
+@contextlib.contextmanager
+def evaluating(problem: Problem) -> Iterator[None]:
+    """Within this, the objective's modules are in eval mode."""
+    with in_eval_mode(problem._fn, warn=not problem._traits.warned_of_training) as matters:
+        problem._traits.warned_of_training |= matters
+        yield
 
 
 def function_of(problem: Problem) -> Any:
@@ -189,84 +319,3 @@ def known_front(problem: Problem) -> Tensor | None:
     if type(problem).pareto_front is Problem.pareto_front or problem.per_run:
         return None
     return torch.as_tensor(problem.pareto_front(), dtype=torch.float64, device="cpu")
-
-
-def checked_output(
-    values: Any,
-    leading: tuple[int, ...],
-    size_name: str,
-    size: int,
-    dtype: torch.dtype,
-    device: torch.device,
-    source: str = "the objective returned",
-) -> Tensor:
-    """Return objectives or constraints as rows `[points, size]`."""
-    if type(values) is not Tensor or values.requires_grad:
-        if values is None or (isinstance(values, tuple) and size_name == "n_obj"):
-            raise ValueError(
-                f"{source} {'None' if values is None else 'a tuple'}, but must give one tensor of objectives; "
-                "stack them with torch.stack([f1, f2], dim=-1), or set n_con if it returns (F, G)"
-            )
-        values = as_floats(f"what {source}", values)
-    if values.shape != (*leading, size) and not (size == 1 and values.shape == leading):
-        kind, letter = ("objectives", "f") if size_name == "n_obj" else ("constraints", "g")
-        raise ValueError(
-            f"{source} shape {list(values.shape)}, but {size_name}={size} needs {[*leading, size]}; "
-            f"stack the {kind} with torch.stack([{letter}1, {letter}2], dim=-1)"
-        )
-    if values.dtype is not dtype or values.device != device or values.is_neg():
-        values = as_floats(f"what {source}", values).to(device, dtype).resolve_neg()
-    rows: Tensor = values if len(leading) == 1 and size > 1 else values.reshape(-1, size)
-    return rows
-
-
-def _bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[Tensor, Tensor]:
-    low, high = host_floats("lower", lower), host_floats("upper", upper)
-    if max(low.ndim, high.ndim) != 1 or (low.ndim == high.ndim and low.shape != high.shape) or not (low + high).numel():
-        raise ValueError(
-            f"lower has shape {list(low.shape)} and upper {list(high.shape)}; "
-            "give each as a list with one value for each variable"
-        )
-    low, high = (bound.clone() for bound in torch.broadcast_tensors(low, high))
-    for name, bound in (("lower", low), ("upper", high)):
-        if not bound.isfinite().all():
-            index = int((~bound.isfinite()).nonzero()[0])
-            raise ValueError(
-                f"{name}[{index}] is {bound[index]:g}; give a finite bound that holds the values of interest"
-            )
-    if (low > high).any():
-        index = int((low > high).nonzero()[0])
-        raise ValueError(f"lower[{index}] = {low[index]:g} is above upper[{index}] = {high[index]:g}; swap them")
-    return low, high
-
-
-def _flags(maximize: Any, n_obj: int) -> tuple[bool, ...]:
-    flags = host_floats("maximize", maximize)
-    if flags.shape not in ((), (n_obj,)) or ((flags != 0) & (flags != 1)).any():
-        raise ValueError(f"maximize is {maximize!r}; give True, False, or a list of {n_obj} such flags")
-    return tuple(flags.bool().expand(n_obj).tolist())
-
-
-def _indices(name: str, indices: Any, size: int) -> tuple[int, ...]:
-    listed = indices.tolist() if hasattr(indices, "tolist") else indices
-    listed = list(listed) if isinstance(listed, Iterable) else None
-    if listed is None or any(isinstance(index, bool) for index in listed):
-        raise TypeError(f"{name} must list indices, such as [0, 2], but is {indices!r}")
-    if listed and not size:
-        raise ValueError(f"{name} lists constraints, but n_con is 0; count them in n_con too")
-    return tuple(dict.fromkeys(checks.whole(f"an index in {name}", index, 0, size - 1) for index in listed))
-
-
-def _tolerances(tolerance: Any, count: int) -> tuple[float, ...]:
-    values = host_floats("tolerance", tolerance)
-    if values.shape not in ((), (count,)):
-        raise ValueError(f"tolerance has {values.numel()} values; give one, or one for each of the {count} equalities")
-    return tuple(checks.real("tolerance", value, 0) for value in values.expand(count).tolist())
-
-
-def _names(argument: str, names: Sequence[str] | None, prefix: str, size: int) -> tuple[str, ...]:
-    if names is None:
-        return tuple(f"{prefix}{index + 1}" for index in range(size))
-    if isinstance(names, str) or len(names) != size:
-        raise ValueError(f"{argument} is {names!r}; give a list of {size} names")
-    return tuple(map(str, names))

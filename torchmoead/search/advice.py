@@ -5,9 +5,13 @@ import warnings
 
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.algorithms.settings import MOEAD
+from torchmoead.problems.adapters import NumpyFunction
+from torchmoead.problems.pointwise import PointwiseFunction
+from torchmoead.problems.problem import Problem, function_of, traits_of
 from torchmoead.search.result import Result, feasible_F
 
 UNEVEN_RANGES = 100
+QUICK_CALL_SECONDS = 0.002
 
 
 def advise(result: Result, algorithm: Algorithm) -> None:
@@ -35,3 +39,17 @@ def advise(result: Result, algorithm: Algorithm) -> None:
                 RuntimeWarning,
                 stacklevel=3,
             )
+
+
+def why_evaluations_failed(problem: Problem) -> str:
+    function = function_of(problem)
+    if isinstance(function, PointwiseFunction) and function.policy.first_error:
+        return f"The first error was {function.policy.first_error}"
+    return "They gave NaN or infinity"
+
+
+def would_gain_from_compiling(problem: Problem, seconds: float) -> bool:
+    """Say whether a torch function that is quick for each call took most of a search's time. It is never traced."""
+    plain = not isinstance(function_of(problem), PointwiseFunction | NumpyFunction) and not problem.per_run
+    calls, spent = traits_of(problem).calls, traits_of(problem).seconds
+    return plain and traits_of(problem).compile is False and seconds / 2 < spent < calls * QUICK_CALL_SECONDS

@@ -6,9 +6,9 @@ import torch
 
 from torchmoead.algorithms.search import Search
 from torchmoead.kernels.data import Points
-from torchmoead.problems.problem import Problem
+from torchmoead.problems.problem import Problem, traits_of
 from torchmoead.search.partial import WaitingBatch
-from torchmoead.search.result import Result, with_candidates
+from torchmoead.search.result import Result, completed
 
 
 def assemble(search: Search, batch: WaitingBatch, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
@@ -43,6 +43,6 @@ def _result(search: Search, problem: Problem, seeds: tuple[int, ...], evaluation
         objective_names=problem.objective_names,
     )
     if archived is None:
-        return result
+        return completed(result, None, traits_of(problem).layout)
     candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))
-    return with_candidates(result, reported(candidates)).select(search.pop)
+    return completed(result, reported(candidates), traits_of(problem).layout).select(search.reported)

@@ -33,8 +33,8 @@ def _first_format(header: dict[str, Any]) -> int:
     return header.get("first_format", header["format"])
 
 
-def write(course: Course, path: storage.FilePath) -> None:
-    header = {
+def write(course: Course, path: storage.FilePath, extra: dict[str, Any] | None = None) -> None:
+    header = (extra or {}) | {
         "settings": _settings(course),
         "initial": course.initial_digest,
         "history_every": course.history_every,
@@ -43,9 +43,14 @@ def write(course: Course, path: storage.FilePath) -> None:
         "step": course.search.step,
         "started": course.batch.started,
         "asked": course.asked,
+        "given": course.batch.given,
+        "warm": course.batch.warm,
         "first_format": course.first_format,
     }
     tensors = course.search.tensors() | course.batch.tensors()
+    if course.exchange.active:
+        header["exchange"], outstanding = course.exchange.stored()
+        tensors |= outstanding
     storage.save(
         path, "checkpoint", header, tensors | {f"snapshot_{count}": F for count, F in course.snapshots.items()}
     )
@@ -62,10 +67,12 @@ def restore(course: Course, stored: Stored) -> None:
             f"{path} was written with other settings: {difference}; use the same settings, or another path"
         )
     course.search.restore(tensors, header["step"])
-    course.batch.restore(tensors, started=header["started"])
+    course.batch.restore(tensors, started=header["started"], given=header.get("given", 0))
+    if "exchange" in header:
+        course.exchange.restore(header["exchange"], tensors)
     course.snapshots = {count: tensors[f"snapshot_{count}"] for count in header["snapshots"]}
     course.history_every = course.history_every or header["history_every"]
-    course.initial_digest, course.batch.warm = header["initial"], header["initial"] is not None
+    course.initial_digest, course.batch.warm = header["initial"], header.get("warm", header["initial"] is not None)
     course.first_format = _first_format(header)
     course.evaluations, course.asked = header["evaluations"], header["asked"]
 
@@ -73,7 +80,7 @@ def restore(course: Course, stored: Stored) -> None:
 def _settings(course: Course) -> dict[str, Any]:
     return {
         "problem": json.loads(json.dumps(identity_of(course.problem))),
-        "algorithm": catalog.describe(replace(course.algorithm, pop_size=course.search.pop)),
+        "algorithm": catalog.describe(replace(course.algorithm, pop_size=course.search.reported)),
         "scalarization values": catalog.probe(course.algorithm, course.problem),
         "seeds": list(course.seeds),
         "dtype": dtype_name(course.dtype),

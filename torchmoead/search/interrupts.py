@@ -25,13 +25,14 @@ class Interrupts:
         if self._installed:
             signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    def shield(self, change: Callable[..., None], *arguments: Any) -> None:
+    def shield(self, change: Callable[..., Any], *arguments: Any) -> Any:
         """Make a change to the state. If it raises, `held` stays set."""
         self.held = True
-        change(*arguments)
+        outcome = change(*arguments)
         self.held = False
         if self.pending:
             raise KeyboardInterrupt
+        return outcome
 
     def _handle(self, *_: Any) -> None:
         if not self.held:

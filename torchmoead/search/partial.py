@@ -13,11 +13,16 @@ from torchmoead.kernels.torch.evaluate import calibrate, violation_of
 from torchmoead.kernels.torch.replace import mark_failures
 
 
+class AllFailedError(ValueError):
+    pass
+
+
 class WaitingBatch:
     """Objectives are minimised here. Values come as `[runs, points, ...]`, or with those two as one dimension."""
 
-    def __init__(self, search: Search, first_points: Tensor, *, warm: bool) -> None:
-        self._search, self.warm = search, warm
+    def __init__(self, search: Search, first_points: Tensor, given: int) -> None:
+        self._search, self.warm = search, given > 0
+        self.given = given  # of the user's points, which come first, so many are still untold
         state, setting = search.state, search.setting
         state.X.copy_(first_points[:, : search.pop])
         self._rows, self._F_rows, self._G_rows = (
@@ -37,6 +42,8 @@ class WaitingBatch:
 
     def next_rows(self, limit: float) -> tuple[Tensor, int]:
         """Return a private copy `[runs * count, n_var]` of the points that wait, and their count in each run."""
+        if self.started:
+            self._search.breed_the_rest(max(self.told, min(self.told + self.given, self._search.batch)))
         if self.started and not self.told and limit >= self._search.batch:
             return self._rows.clone(), self._search.batch
         count = int(min(limit, self.points.shape[1] - self.told))
@@ -44,6 +51,7 @@ class WaitingBatch:
 
     def absorb(self, F: Tensor, G: Tensor | None, count: int) -> None:
         """Take the values of the next `count` points in each run. A full batch moves the search on."""
+        self.given = max(0, self.given - count)
         if self.started and count == self._search.batch:
             self._advance(F, G)
         else:
@@ -59,16 +67,34 @@ class WaitingBatch:
             self._search.state.offspring[:, : served.shape[1]] = served
             self._hold(self.queue[:, self._search.batch :], self._F, self._G)
 
+    def offer(self, X: Tensor, tags: Tensor, F: Tensor, G: Tensor | None) -> None:
+        """Let evaluated points take the next places. They are `[runs, points, ...]`."""
+        done = 0
+        while done < X.shape[1]:
+            count = min(X.shape[1] - done, self.points.shape[1] - self.told)
+            places, part = slice(self.told, self.told + count), slice(done, done + count)
+            self.points[:, places] = X[:, part]
+            for target, values in zip(self._search.state.tags(), tags.unbind(-1), strict=True) if self.started else ():
+                target[:, places] = values[:, part]
+            self.absorb(F[:, part], None if G is None else G[:, part], count)
+            done += count
+
+    def drain_queue(self) -> Tensor:
+        """Give up the user's points that wait, to someone who will hand them out."""
+        queue, self.given = self.queue, 0
+        self._hold(queue[:, :0], self._F, self._G)
+        return queue
+
     def _start(self, F: Tensor, G: Tensor | None) -> None:
         if G is not None:
             calibrate(self._search.constraints, G)
         violation = torch.zeros_like(F[..., 0]) if G is None else violation_of(self._search.constraints, G)
-        if mark_failures(F, violation).isinf().all():
-            raise ValueError(
-                f"the whole first population failed: all {F.shape[0] * F.shape[1]:,} evaluations gave NaN or infinity; "
+        if self._search.gives_up and mark_failures(F, violation).isinf().all():
+            raise AllFailedError(
+                f"the whole first population failed: all {F.shape[0] * F.shape[1]:,} evaluations; "
                 "check the objective, narrow the bounds, or pass a working point as initial="
             )
-        self._search.start(F, violation, warm=self.warm)
+        self._search.start(F, violation, warm=self.warm, G=G)
         self.started = True
 
     def _advance(self, F: Tensor, G: Tensor | None) -> None:
@@ -87,6 +113,6 @@ class WaitingBatch:
     def tensors(self) -> dict[str, Tensor]:
         return {"queue": self.queue, "told_F": self._F, "told_G": self._G}
 
-    def restore(self, tensors: dict[str, Tensor], *, started: bool) -> None:
+    def restore(self, tensors: dict[str, Tensor], *, started: bool, given: int) -> None:
         self._hold(*(tensors[name].to(self.queue.device) for name in self.tensors()))
-        self.started = started
+        self.started, self.given = started, given

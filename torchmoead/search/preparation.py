@@ -1,9 +1,10 @@
 """Check a request, and turn it into the setting and the first points of a search."""
 
 import math
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
+import numpy as np
 import psutil
 import torch
 from torch import Tensor
@@ -11,12 +12,15 @@ from torch import Tensor
 from torchmoead.algorithms.base import Algorithm, Setting, population
 from torchmoead.algorithms.building import rows_held
 from torchmoead.algorithms.settings import MOEAD
-from torchmoead.problems.problem import Problem
+from torchmoead.kernels.data import Group
+from torchmoead.problems.layout import faults
+from torchmoead.problems.problem import Problem, traits_of
 from torchmoead.support import checks, random
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import dtype_name, host_floats
 
 MAX_RUNS = 10**6
+GIVEN_SLACK = 1e-6  # a given point that was rounded may miss a linear rule by so much
 EXTRA_COLUMNS = 8  # violation, utility, fitness and the like, for each point
 
 
@@ -94,26 +98,36 @@ def make_setting(
         signs=tuple(-1.0 if flag else 1.0 for flag in problem.maximize),
         keys=random.seed_keys(seeds, device),
         backend=backend,
+        groups=groups_of(problem),
+        linear=traits_of(problem).linear,
+        repair=traits_of(problem).repair,
         tolerances=tuple(map(dict(zip(problem.equalities, problem.tolerance, strict=True)).get, range(problem.n_con))),
     )
 
 
-def checked_initial(initial: ArrayLike, problem: Problem, runs: int) -> Tensor:
+def groups_of(problem: Problem) -> tuple[Group, ...]:
+    layout = traits_of(problem).layout
+    return () if layout is None else layout.groups()
+
+
+def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int) -> Tensor:
     """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
+    if (layout := traits_of(problem).layout) is not None and _are_named(initial):
+        initial = layout.encode({key: [_value(name, point, key) for point in initial] for key in layout.variables})
     try:
-        points = host_floats("initial", initial)
+        points = host_floats(name, initial)
     except TypeError:
         if not isinstance(initial, list | tuple):
             raise
-        parts = [host_floats("initial", part) for part in initial]
+        parts = [host_floats(name, part) for part in initial]
         if any(part.ndim != 2 or part.shape[1] != problem.n_var for part in parts):
             raise ValueError(
-                f"initial must hold rows of {problem.n_var} variables, as one table or one for each run"
+                f"{name} must hold rows of {problem.n_var} variables, as one table or one for each run"
             ) from None
         points = torch.nn.utils.rnn.pad_sequence(parts, batch_first=True, padding_value=math.nan)
     if points.shape[-1:] != (problem.n_var,) or points.ndim > 3 or (points.ndim == 3 and len(points) not in (1, runs)):
         raise ValueError(
-            f"initial has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, "
+            f"{name} has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, "
             f"{problem.n_var}] for each run"
         )
     points = points.view(*[1] * (3 - points.ndim), *points.shape)
@@ -127,28 +141,27 @@ def checked_initial(initial: ArrayLike, problem: Problem, runs: int) -> Tensor:
     if len(wrong):
         run, row, column = wrong[0].tolist()
         raise ValueError(
-            f"initial point {row} has {points[run, row, column]:g} for variable {column}; it must be a "
+            f"{name} point {row} has {points[run, row, column]:g} for variable {column}; it must be a "
             f"{'whole ' * (column in whole)}number from {problem.lower[column]:g} to {problem.upper[column]:g}"
         )
+    if len(wrong := faults(groups_of(problem), points).nonzero()):
+        raise ValueError(
+            f"{name} point {wrong[0, 1]} is no valid {problem.variable_names[wrong[0, 2]].removesuffix('[0]')}; "
+            "give each index once, and those of a subset in rising order"
+        )
+    rules = traits_of(problem).linear
+    if rules is not None and len(
+        broken := np.argwhere(rules.excess(points.numpy()) > GIVEN_SLACK * np.abs(rules.A).sum(1))
+    ):
+        raise ValueError(f"{name} point {broken[0, 1]} breaks row {broken[0, 2]} of the linear rules; leave it out")
     return points
 
 
-def first_points(setting: Setting, pop: int, initial: Tensor | None) -> Tensor:
-    """Return the given points, filled up to the population with uniform random ones."""
-    lower, upper = setting.lower, setting.upper
-    count = max(pop, 0 if initial is None else initial.shape[1])
-    draws, whole = random.Draws(setting.keys, 0), list(setting.integer)
-    points = setting.full(count, len(lower))
-    rows = max(1, 2**20 // points[:, 0].numel())
-    for first, part in zip(range(0, count, rows), points.split(rows, dim=1), strict=True):
-        uniform = (
-            draws.words(random.START, *part.shape[1:], first=first * len(lower)).to(lower.dtype)
-            * 2.0**-random.WORD_BITS
-        )
-        part.copy_(lower + uniform * (upper - lower))
-        if whole:
-            part[..., whole] = (lower + (uniform * (upper - lower + 1)).floor())[..., whole]
-    if initial is not None:
-        given, head = initial.to(lower), points[:, : initial.shape[1]]
-        head.copy_(torch.where(given.isnan(), head, given))
-    return points.clamp_(lower, upper)
+def _are_named(points: Any) -> bool:
+    return isinstance(points, list | tuple) and bool(points) and all(isinstance(each, Mapping) for each in points)
+
+
+def _value(name: str, point: Mapping[str, Any], key: str) -> Any:
+    if key not in point:
+        raise ValueError(f"a point of {name} lacks {key!r}; give every variable")
+    return point[key]

@@ -11,6 +11,7 @@ from torch import Tensor
 from torchmoead import selection
 from torchmoead.indicators.volume import hypervolume
 from torchmoead.kernels.data import Points
+from torchmoead.problems.layout import Layout
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats, rows_at
@@ -66,6 +67,7 @@ class Result:
     variable_names: tuple[str, ...]
     objective_names: tuple[str, ...]
     _candidates: Points | None = field(default=None)  # the archive and the population
+    _layout: Layout | None = field(default=None)
 
     def __repr__(self) -> str:
         runs, pop, n_obj = self.F.shape
@@ -122,6 +124,15 @@ class Result:
         index = selection.compromise(self._minimized(F), importance)
         return X[index], F[index]
 
+    def to_pandas(self) -> Any:
+        """Return every run's front as a DataFrame: run, seed, the objectives, and the variables as you named them."""
+        try:
+            import pandas
+        except ImportError:
+            raise ImportError("to_pandas needs pandas; run `pip install pandas`") from None
+        names, columns = zip(*front_columns(self, variables=True, as_text=False), strict=True)
+        return pandas.DataFrame(dict(enumerate(columns))).set_axis(names, axis="columns")
+
     def best_so_far(self, reference_point: ArrayLike) -> Tensor:
         """Return the largest hypervolume of the history up to each snapshot, `[snapshots, runs]`. It never falls."""
         if self.history is None:
@@ -153,6 +164,8 @@ class Result:
 def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
     header = {name: getattr(result, name) for name in _SEQUENCES + _SCALARS}
     tensors = {name: getattr(result, name) for name in _TENSORS}
+    if result._layout is not None:
+        header["variables"] = result._layout.described()
     if result.last_improved is not None:
         tensors["last_improved"] = result.last_improved
     if result.history is not None:
@@ -169,6 +182,7 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     }
     return Result(
         **members,
+        _layout=Layout.from_description(header["variables"]) if "variables" in header else None,
         last_improved=tensors.get("last_improved"),
         history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,
         _candidates=Points(*(tensors[f"candidate_{name}"] for name in Points._fields))
@@ -181,5 +195,17 @@ def feasible_F(result: Result) -> Tensor:
     return torch.where(result.violation[..., None] == 0, result.F, math.nan)
 
 
-def with_candidates(result: Result, candidates: Points) -> Result:
-    return replace(result, _candidates=candidates)
+def completed(result: Result, candidates: Points | None, layout: Layout | None) -> Result:
+    return replace(result, _candidates=candidates, _layout=layout)
+
+
+def front_columns(result: Result, *, variables: bool, as_text: bool) -> list[tuple[str, list[Any]]]:
+    """Return the names and the values of a table with a row for each point of each run's front."""
+    fronts = [result.front(run) for run in range(len(result.seeds))]
+    X, F = (torch.cat(parts).cpu() for parts in zip(*fronts, strict=True))
+    runs = [run for run, (points, _) in enumerate(fronts) for _ in range(len(points))]
+    columns = [("run", runs), ("seed", [result.seeds[run] for run in runs])]
+    columns += zip(result.objective_names, F.T.tolist(), strict=True)
+    if variables and result._layout is not None:
+        return [*columns, *(result._layout.text_table(X) if as_text else result._layout.table(X)).items()]
+    return [*columns, *zip(result.variable_names, X.T.tolist(), strict=True)] if variables else columns

@@ -54,15 +54,23 @@ class Stagnation:
         if course.evaluations < self.next_look or not course.batch.started:
             return False
         self.next_look = course.evaluations + math.ceil(self._window / LOOKS_IN_A_WINDOW)
-        now = course.search.state.population()
+        now = course.search.standing()
+        now = _padded(now, now.F.shape[1] if self._marks is None else self._marks.F.shape[1])
         if self._marks is None or self.last_improved is None:
             self._marks = Points(now.X[:, :0], now.F.clone(), now.violation.clone())
             self.last_improved = torch.full_like(course.search.state.failures, course.evaluations)
             return False
+        self._marks = _padded(self._marks, now.F.shape[1])
         improved = has_improved(self._marks, now)
         self._marks.F[improved], self._marks.violation[improved] = now.F[improved], now.violation[improved]
         self.last_improved.masked_fill_(improved, course.evaluations)
         return course.evaluations - int(self.last_improved.max()) >= self._window
+
+
+def _padded(points: Points, size: int) -> Points:
+    """Add failed points up to a size, as the surrogate's points grow in number."""
+    pad, missing = torch.nn.functional.pad, max(0, size - points.F.shape[1])
+    return Points(points.X, pad(points.F, (0, 0, 0, missing)), pad(points.violation, (0, missing), value=math.inf))
 
 
 def has_improved(before: Points, now: Points) -> Tensor:

@@ -15,7 +15,8 @@ from torchmoead.problems.benchmarks.common import Benchmark
 from torchmoead.problems.benchmarks.dtlz import DTLZ
 from torchmoead.problems.benchmarks.uf import UF
 from torchmoead.problems.benchmarks.zdt import ZDT
-from torchmoead.problems.problem import Problem, function_of, identity_of_traits
+from torchmoead.problems.pointwise import PointwiseFunction
+from torchmoead.problems.problem import Problem, function_of, identity_of_traits, traits_of
 from torchmoead.reservoir.model import Reservoir
 
 DEPTH = 10
@@ -28,6 +29,8 @@ def fingerprint(problem: Problem) -> str | None:
     digest = hashlib.sha256()
     for part in _parts(function_of(problem), DEPTH, {}):
         digest.update(part + b"\0")
+    if (repair := traits_of(problem).repair) is not None:
+        digest.update(b"\0".join(_parts(repair, DEPTH, {})))
     return digest.hexdigest()[:16]
 
 
@@ -74,6 +77,9 @@ def _attributes(value: Any) -> list[Any]:
     if isinstance(value, Problem):
         named.pop("_traits", None)
         named |= {"traits": traits} if (traits := identity_of_traits(value)) else {}
+    if isinstance(value, PointwiseFunction):
+        policy = named.pop("policy")
+        named |= {"skips": [policy.timeout]} if policy.skip else {}
     if isinstance(value, ZDT):
         named |= {"sizes": (1, value.n_var - 1), "slope": np.array(9 / (value.n_var - 1))}
     if isinstance(value, DTLZ | UF):

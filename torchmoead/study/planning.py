@@ -15,6 +15,7 @@ from torch import Tensor
 
 from torchmoead.algorithms import catalog
 from torchmoead.algorithms.base import Algorithm, population
+from torchmoead.algorithms.building import first_population
 from torchmoead.indicators import scoring
 from torchmoead.io.fronts import load_fronts
 from torchmoead.problems.loading import Recipe, origin
@@ -224,7 +225,7 @@ def _cell(
     algorithm = protocol.algorithm_for(problem, name, settings) if isinstance(name, str) else replace(name, **settings)
     algorithm = replace(algorithm, pop_size=algorithm.pop_size or row.pop_size)
     algorithm = replace(algorithm, pop_size=population(algorithm, problem.n_obj))
-    checks.whole("evaluations", row.evaluations, population(algorithm, problem.n_obj))
+    checks.whole("evaluations", row.evaluations, first_population(algorithm, problem))
     per_run_p = isinstance(getattr(getattr(algorithm, "scalarization", None), "p", None), tuple)
     Optimizer(
         problem, algorithm, seeds=seeds if per_run_p else seeds[:1], device="cpu", dtype=DTYPES[dtype], backend="torch"

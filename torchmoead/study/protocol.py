@@ -42,7 +42,7 @@ def algorithm_for(problem: Problem, name: str, settings: dict[str, Any]) -> Algo
         built["scalarization"] = PTch(checks.real("p", built.pop("p"), 0, above=True))
     if isinstance(built.get("preference"), dict):
         built["preference"] = _filled("preference", Preference, built["preference"])
-    if _is_uf(problem) and str(name).lower() != "adaptive":
+    if _is_uf(problem) and str(name).lower() not in ("adaptive", "surrogate"):
         built.setdefault("variation", DE())
     return catalog.algorithm(name, **built)
 

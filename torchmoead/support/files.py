@@ -1,18 +1,44 @@
 """Write a file so that a crash leaves either the old one or the new one."""
 
+import contextlib
 import os
+import stat
+import time
 from pathlib import Path
 
+REPLACE_WAITS = (0.01, 0.05, 0.2, 1.0)  # seconds
 
-def write_atomically(path: Path, content: bytes) -> None:
+
+def write_atomically(path: Path, content: bytes, *, like: Path | None = None) -> None:
+    """A file that is replaced keeps its permissions. A new one takes those of `like`."""
     path = path.resolve()  # a link keeps pointing at the file
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name[:100]}.{os.urandom(4).hex()}.part")
+    model = next((each.stat() for each in (path, like) if each is not None and each.exists()), None)
+    if path.exists() and model is not None and not stat.S_ISREG(model.st_mode):
+        raise OSError(f"{path} is no ordinary file; use another path")
+    draft = path.with_name(f".{path.name[:60]}.{os.urandom(4).hex()}.part")
     try:
-        with draft.open("xb") as file:
+        with open(
+            draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o666 if model is None else 0o600)
+        ) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())
-        draft.replace(path)
+        if model is not None:
+            with contextlib.suppress(AttributeError, OSError):  # Windows has no owners, and few may give a file away
+                os.chown(draft, model.st_uid, model.st_gid)
+            with contextlib.suppress(OSError):  # some file systems have no permissions
+                draft.chmod(stat.S_IMODE(model.st_mode))
+        _replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _replace(draft: Path, path: Path) -> None:
+    """Windows refuses while a reader or a virus scanner has the file open, which is seldom for long."""
+    for seconds in REPLACE_WAITS:
+        with contextlib.suppress(PermissionError):
+            draft.replace(path)
+            return
+        time.sleep(seconds)
+    draft.replace(path)

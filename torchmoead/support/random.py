@@ -35,14 +35,14 @@ def seed_keys(seeds: Sequence[int], device: torch.device) -> Tensor:
 def keys_for(purpose: str, keys: Tensor) -> Tensor:
     """Give a part streams of its own, which still depend on nothing but the run's seed."""
     salt = signed(zlib.crc32(purpose.encode()))
-    return _mix(keys[:, :1], keys[:, 1:], torch.arange(2, dtype=torch.int32, device=keys.device) ^ salt)
+    return mix(keys[:, :1], keys[:, 1:], torch.arange(2, dtype=torch.int32, device=keys.device) ^ salt)
 
 
 def _shift(x: Tensor, by: int) -> Tensor:
     return (x >> by) & (2 ** (32 - by) - 1)
 
 
-def _mix(low: Tensor, high: Tensor, slot: Tensor) -> Tensor:
+def mix(low: Tensor, high: Tensor, slot: Tensor) -> Tensor:
     x = slot * GOLDEN + low
     x = (x ^ _shift(x, 16)) * MIX_A
     x = (x ^ _shift(x, 15) ^ high) * MIX_B
@@ -54,18 +54,18 @@ class Draws:
 
     def __init__(self, keys: Tensor, step: int) -> None:
         slots = torch.arange(2 * STREAMS, dtype=torch.int32, device=keys.device) + signed(2 * STREAMS * step)
-        self._keys = _mix(keys[:, :1], keys[:, 1:], slots)
+        self._keys = mix(keys[:, :1], keys[:, 1:], slots)
 
     def words(self, stream: int, *shape: int, first: int = 0) -> Tensor:
         """Return uniform 31-bit words `[runs, *shape]`, from consecutive slots."""
         slots = torch.arange(torch.Size(shape).numel(), dtype=torch.int32, device=self._keys.device) + signed(first)
         low, high = self._keys[:, 2 * stream, None], self._keys[:, 2 * stream + 1, None]
-        return _shift(_mix(low, high, slots), 1).view(-1, *shape)
+        return _shift(mix(low, high, slots), 1).view(-1, *shape)
 
     def words_at(self, stream: int, slots: Tensor) -> Tensor:
         """Return the words of int32 slots `[runs, ...]`."""
         low, high = self._keys[:, 2 * stream, None], self._keys[:, 2 * stream + 1, None]
-        return _shift(_mix(low, high, slots.flatten(1)), 1).view(slots.shape)
+        return _shift(mix(low, high, slots.flatten(1)), 1).view(slots.shape)
 
     def uniform(self, stream: int, *shape: int, dtype: torch.dtype, first: int = 0) -> Tensor:
         """Return numbers from 0 up to, but never at, 1."""

@@ -8,6 +8,7 @@ from torchmoead.algorithms.adaptive.probe import Probing
 from torchmoead.algorithms.adaptive.scout import Scouting
 from torchmoead.algorithms.base import Setting
 from torchmoead.algorithms.search import Part, Search
+from torchmoead.kernels.data import Kind, Move
 from torchmoead.variation import DE, SBX
 
 
@@ -15,20 +16,31 @@ class Operator(NamedTuple):
     variation: Any  # None where the part writes the child
     claim: Claim
     part: Callable[[Search, int], Part] | None = None
+    move: Move = Move.ANY
 
 
 EXTRA = {
     # Without a mutation, its steps follow the population's spread and not the bounds.
-    "refine": Operator(DE(mutation_rate=0), Claim(0, 0.12, only_in_need=True, before_feasible=0.5)),
+    "refine": Operator(DE(mutation_rate=0), Claim(0, 0.1, only_in_need=True), move=Move.KEEP),
     "probe": Operator(None, Claim(0.04, before_feasible=1), Probing),
     "scout": Operator(None, Claim(0.02, 0.45, before_feasible=0.7), Scouting),
 }
 
 
+MOVES = (Move.ORDER, Move.SHIFT, Move.LINK, Move.REVERSE, Move.SWAP)  # a crossing first, then a mutation
+
+
 def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Setting) -> list[Operator]:
-    if not parts:
-        return list(map(Operator, variations, even_claims(len(variations))))
+    moves = [Move.ANY] * len(variations)
+    if len(variations) > 1 and setting.groups:
+        # Each move of an order earns its own share, in a pair with one of the variations.
+        count = max(len(variations), len(MOVES) * any(group.kind == Kind.PERMUTATION for group in setting.groups))
+        variations = [variations[index % len(variations)] for index in range(count)]
+        moves = [MOVES[index % len(MOVES)] for index in range(count)]
     floor = min(0.05, 0.25 / len(variations))
-    given = [Operator(each, Claim(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5)) for each in variations]
-    continuous = len(setting.integer) < setting.n_var
-    return given + [EXTRA[name] for name in EXTRA if name in parts and (continuous or name == "probe")]
+    claims = [Claim(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5) for each in variations]
+    given = zip(variations, claims if parts else even_claims(len(variations)), moves, strict=True)
+    has_reals = len(setting.integer) < setting.n_var
+    useful = {"refine": has_reals, "probe": True, "scout": has_reals and not setting.groups}
+    extra = [operator for name, operator in EXTRA.items() if name in parts and useful[name]]
+    return [Operator(variation, claim, move=move) for variation, claim, move in given] + extra

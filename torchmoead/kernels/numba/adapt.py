@@ -6,7 +6,7 @@ from typing import Any
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import load
 from torchmoead.kernels.numba.simd import LANES, lanes, largest, like, maximum, minimum, where
-from torchmoead.kernels.torch.adapt import INERTIA, MEMORY, MOST_SHRINKAGE, NARROW, STALLED
+from torchmoead.kernels.torch.adapt import BEFORE_FEASIBLE, INERTIA, MEMORY, MOST_SHRINKAGE, NARROW, STALLED
 from torchmoead.support.random import WORD_BITS
 
 
@@ -67,14 +67,16 @@ def update_odds(s: Any, run: int, step: int, thread: int) -> None:
     for operator in range(count):
         earned[operator], uses[operator] = 0, 0
     for index in range(size):
-        earned[operators[index]] += math.sqrt(min(gains[index], most))
-        uses[operators[index]] += 1
+        if operators[index] >= 0:  # a point that was never asked for has none
+            earned[operators[index]] += math.sqrt(min(gains[index], most))
+            uses[operators[index]] += 1
     for operator in range(count):
         earned[operator] /= max(1, uses[operator])
         lead = max(lead, earned[operator])
     need, claims, floors = 0.0, s.claims, 0.0
     if s.heeds_need:
         need = 1.0 if extent_of(s, run) < NARROW else STALLED**2 / (STALLED**2 + lead * lead)
+        need *= 1.0 if s.ideal[run * s.n_obj] < math.inf else BEFORE_FEASIBLE
     for operator in range(count):
         earned[operator] *= need if claims[2 * count + operator] else 1.0
         if s.heeds_need and s.ideal[run * s.n_obj] == math.inf:

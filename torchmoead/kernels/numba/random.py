@@ -4,7 +4,7 @@ from typing import Any
 
 from torchmoead.kernels.numba.compiler import inlined
 from torchmoead.kernels.numba.memory import store
-from torchmoead.kernels.numba.simd import LANES, lanes
+from torchmoead.kernels.numba.simd import LANES, first_lane, lanes
 from torchmoead.support.random import GOLDEN, MIX_A, MIX_B
 
 
@@ -25,3 +25,8 @@ def derive_keys(keys: Any, seed: Any, step: int) -> None:
 def words(keys: Any, slot: Any) -> Any:
     """`keys` points at the two keys of one stream."""
     return mix(keys[0], keys[1], slot) >> 1
+
+
+@inlined
+def word_at(keys: Any, slot: int) -> int:
+    return first_lane(words(keys, lanes() + slot)) + 0

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import BLOCK
-from torchmoead.kernels.torch import adapt, archive, breed, evaluate, probe, relocate, replace, scout
+from torchmoead.kernels.torch import adapt, archive, breed, evaluate, kinds, probe, relocate, repeats, replace, scout
 
 Needs = dict[str, Any]
 
@@ -61,6 +61,9 @@ TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     ),
     adapt.log_gains: ("adapt.log_gains", lambda **_: {}),
     adapt.update_odds: ("adapt.update_odds", lambda operators, **_: {"reals": operators, "ints": operators}),
+    kinds.vary_kinds: ("kinds.vary_kinds", lambda n_var, **_: {"ints": BLOCK + n_var}),
+    repeats.remember: ("repeats.remember", lambda batch, **_: {"ints": batch}),
+    repeats.renew: ("repeats.renew", lambda batch, **_: {"ints": BLOCK + 2 * batch + 1}),
     probe.probe: ("probe.probe", lambda **_: {"ints": BLOCK}),
     scout.send_scouts: ("scout.send_scouts", _scouting),
     scout.hear_scouts: ("scout.hear_scouts", _scouting),

@@ -13,6 +13,7 @@ INERTIA = 0.8  # the same, in one update
 MEMORY = 0.6
 STALLED = 0.004  # the mean root of the gains at which a run is half in need
 NARROW = 0.2  # of the bounds
+BEFORE_FEASIBLE = 0.15  # of the need counts then, as a population that only cuts its violation is soon narrow
 
 
 def update_scale(state: State, plan: Breeding, ranges: Ranges, step: int) -> None:
@@ -53,6 +54,7 @@ def update_odds(state: State, plan: Breeding, earnings: Earnings, step: int) -> 
     if earnings.heeds_need:
         stalled = STALLED**2 / (STALLED**2 + earned.amax(dim=-1).square())
         need = torch.where(extent_of(state, plan) < NARROW, 1, stalled)[:, None]
+        need = torch.where(state.ideal[:, :1] < math.inf, need, need * BEFORE_FEASIBLE)
         floor, earned = floor + floor_in_need * need, torch.where(only_in_need > 0, earned * need, earned)
         earned = torch.where(state.ideal[:, :1] < math.inf, earned, before_feasible)
     total = earned.sum(dim=-1, keepdim=True)

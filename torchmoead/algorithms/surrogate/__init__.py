@@ -1,0 +1,1 @@
+"""For small budgets: model each objective, search the models with MOEA/D, and evaluate what adds most."""

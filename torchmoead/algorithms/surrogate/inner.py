@@ -1,0 +1,41 @@
+"""Search the models with the paper's algorithm, on the host."""
+
+from collections.abc import Callable
+
+import numpy as np
+import torch
+
+from torchmoead import directions
+from torchmoead.algorithms.adaptive.normalisation import Normalisation
+from torchmoead.algorithms.base import Setting
+from torchmoead.algorithms.moead.algorithm import Decomposition
+from torchmoead.algorithms.moead.subproblems import Rules
+from torchmoead.algorithms.starting import random_points
+from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.scalarization import PTch
+from torchmoead.variation import DE, SBX
+
+POP, GENERATIONS, GENERATIONS_KEPT = 48, 30, 4
+RULES = Rules(PTch(2), (SBX(eta=10), DE(mutation_eta=6)), neighbours=8, allocation=False)
+
+Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from X to F and a violation
+
+
+def candidates(setting: Setting, predict: Predict, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return valid points of two sorts: the best by the models, and ones bred or drawn without regard to them."""
+    search = Decomposition(setting, directions.uniform(setting.n_obj, POP), RULES)
+    search.parts.append(Normalisation(search))
+    add_parts_for_variables(search)
+    search.assemble()
+    state, anywhere = search.state, random_points(search)[0]
+    state.X[0] = anywhere
+    state.X[0, : len(starts[: POP * 3 // 4])] = torch.from_numpy(starts[: POP * 3 // 4])
+    F, violation = predict(state.X[0].double().numpy())
+    search.start(torch.from_numpy(F)[None].to(state.X), torch.from_numpy(violation)[None].to(state.X), warm=False)
+    bred = []
+    for _ in range(GENERATIONS):
+        bred.append(state.offspring[0].double().numpy().copy())
+        state.new_F.numpy()[0], state.new_violation.numpy()[0] = predict(bred[-1])
+        search.advance()
+    best = np.vstack([state.X[0].double().numpy(), *bred[-GENERATIONS_KEPT:]])
+    return best, np.vstack([anywhere.double().numpy(), *bred[:2]])

@@ -1,0 +1,109 @@
+"""Radial-basis models with a polynomial tail. Each output takes the form that predicts left-out points best."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from torchmoead.algorithms.base import Setting
+from torchmoead.kernels.data import Kind
+
+TAIL_RIDGE = 1e-8  # keeps a tail with more terms than points solvable
+MOST_SQUARES = 40  # coordinates, for a tail with their squares
+
+
+class Features:
+    """Coordinates in which points that are near each other have like values."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._lower, upper = (bound.cpu().double().numpy() for bound in (setting.lower, setting.upper))
+        self._width, self._groups = upper - self._lower, setting.groups
+        self.numeric = self._width > 0
+        for _, first, size in self._groups:
+            self.numeric[first : first + size] = False
+
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        parts = [(X - self._lower)[:, self.numeric] / self._width[self.numeric] - 0.5]
+        for kind, first, size in self._groups:
+            codes = X[:, first : first + size].astype(np.int64)
+            if kind == Kind.PERMUTATION:
+                parts.append(codes.argsort(axis=1) / size - 0.5)
+            else:
+                parts.append(np.zeros((len(X), int(self._width[first]) + 1)))
+                np.put_along_axis(parts[-1], codes, 0.5, axis=1)
+        return np.hstack(parts)
+
+
+class Form(NamedTuple):
+    width: float  # of a Gaussian, in the points' typical distance; 0 for the cubic, which suits rough functions
+    ridge: float  # a large one smooths noise
+
+
+FORMS = (Form(0, 1e-9), Form(0, 1e-2), Form(0, 1.0), Form(1, 1e-9), Form(2.5, 1e-10))
+
+
+class Fit(NamedTuple):
+    error: float  # on left-out points
+    form: Form
+    stretch: tuple[float, ...]  # of each coordinate
+    coefficients: np.ndarray
+    squeeze: tuple[float, float] | None  # the origin and the unit of an arsinh, which tames values of many magnitudes
+
+
+class Models:
+    def __init__(self, points: np.ndarray, Y: np.ndarray, origins: np.ndarray, focus: np.ndarray) -> None:
+        """`focus` weighs each point's error. Each output's arsinh starts from its `origins`."""
+        self._points, (count, size) = points, points.shape
+        self._squares, self._typical = count > 3 * size and size <= MOST_SQUARES, np.sqrt(max(size, 2) / 6)
+        units = np.maximum(np.quantile(np.abs(Y - origins), 0.25, axis=0), 1e-9 * np.ptp(Y, axis=0) + 1e-300)
+        self._Y, self._squeezes, self._focus = Y, list(zip(origins, units, strict=True)), focus / focus.sum()
+        self._fits = self._best((1.0,) * size, list(range(Y.shape[1])), FORMS)
+        for output, fit in enumerate(self._fits) if size <= MOST_SQUARES and count > size + 4 else ():
+            if fit.error > 1e-3 * np.std(Y[:, output]):
+                (stretched,) = self._best(self._sensitivity(fit), [output], (FORMS[0], FORMS[3]))
+                self._fits[output] = stretched if stretched.error < fit.error else fit
+        self.errors = np.array([fit.error for fit in self._fits])
+
+    def _basis(self, points: np.ndarray, stretch: tuple[float, ...], width: float) -> np.ndarray:
+        squared = cdist(points * stretch, self._points * stretch, "sqeuclidean")
+        radial = np.exp(squared * (-0.5 / (width * self._typical) ** 2)) if width else squared * np.sqrt(squared)
+        return np.hstack([radial, np.ones((len(points), 1)), points, points**2 if self._squares else points[:, :0]])
+
+    def _best(self, stretch: tuple[float, ...], outputs: list[int], forms: tuple[Form, ...]) -> list[Fit]:
+        count, fits = len(self._points), {output: list[Fit]() for output in outputs}
+        for form in forms:
+            basis = self._basis(self._points, stretch, form.width)
+            terms = basis.shape[1] - count
+            system = np.vstack([basis, np.hstack([basis[:, count:].T, np.zeros((terms, terms))])])
+            inverse = np.linalg.inv(system + np.diag([form.ridge] * count + [-TAIL_RIDGE] * terms))[:, :count]
+            for output in outputs:
+                for squeeze in (None, self._squeezes[output]):
+                    y = _squeezed(self._Y[:, output], squeeze)
+                    coefficients = inverse @ y
+                    with np.errstate(all="ignore"):  # Rippa's formula gives every left-out error at once
+                        left_out = _restored(y - coefficients[:count] / inverse.diagonal(), squeeze)
+                        error = (np.sqrt(np.abs(left_out - self._Y[:, output])) @ self._focus) ** 2
+                    fits[output].append(Fit(error if error < np.inf else np.inf, form, stretch, coefficients, squeeze))
+        return [min(fits[output], key=lambda fit: fit.error) for output in outputs]
+
+    def _sensitivity(self, fit: Fit) -> tuple[float, ...]:
+        """Stretch the coordinates along which the model's bend varies most."""
+        centres, size = self._points[np.argsort(-self._focus, kind="stable")[:40]], self._points.shape[1]
+        steps = np.vstack([np.zeros(size), 0.15 * np.eye(size), -0.15 * np.eye(size)])
+        basis = self._basis((centres[:, None] + steps).reshape(-1, size), fit.stretch, fit.form.width)
+        values = (basis @ fit.coefficients).reshape(len(centres), -1)
+        bends = (values[:, 1 : size + 1] + values[:, size + 1 :] - 2 * values[:, :1]).std(axis=0) + 1e-300
+        return tuple(2 * (bends / bends.max()).clip(min=0.03))
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        bases = {key: self._basis(points, *key) for key in {(fit.stretch, fit.form.width) for fit in self._fits}}
+        values = [_restored(bases[fit.stretch, fit.form.width] @ fit.coefficients, fit.squeeze) for fit in self._fits]
+        return np.column_stack(values)
+
+
+def _squeezed(y: np.ndarray, squeeze: tuple[float, float] | None) -> np.ndarray:
+    return y if squeeze is None else np.arcsinh((y - squeeze[0]) / squeeze[1])
+
+
+def _restored(y: np.ndarray, squeeze: tuple[float, float] | None) -> np.ndarray:
+    return y if squeeze is None else squeeze[0] + squeeze[1] * np.sinh(y.clip(-40, 40))

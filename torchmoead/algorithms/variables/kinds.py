@@ -1,0 +1,50 @@
+"""Operators for choices, orders and subsets, and a guard against repeated points."""
+
+import math
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.search import Part, Search
+from torchmoead.kernels.data import Kind, Kinds, Move, Seen
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.kinds import vary_kinds
+from torchmoead.kernels.torch.repeats import enter, remember, renew, renewed
+from torchmoead.support import random
+
+MOST_SEEN = 2**15
+
+
+class Discrete(Part):
+    def __init__(self, search: Search, moves: Sequence[Move]) -> None:
+        setting, self._plan = search.setting, search.plan
+        kind, first, size = [Kind.REAL.value] * setting.n_var, list(range(setting.n_var)), [1] * setting.n_var
+        for column in setting.integer:
+            kind[column] = Kind.WHOLE.value
+        for group in setting.groups:
+            for column in range(group.first, group.first + group.size):
+                kind[column], first[column], size[column] = group.kind.value, group.first, group.size
+        tables = (setting.tensor(each, torch.int32) for each in (kind, first, size, [move.value for move in moves]))
+        self._kinds = Kinds(setting.groups, random.keys_for("kinds", setting.keys), *tables)
+        bits = (setting.upper - setting.lower + 1).log2().sum().item() if min(kind) > Kind.REAL else math.inf
+        self._seen = Seen(setting.full(2 ** math.ceil(min(bits + 5, math.log2(MOST_SEEN))), dtype=torch.int32))
+        self.before_survival = [Stage(remember, self._seen)]
+        self.breeding = [
+            *[Stage(vary_kinds, self._kinds)] * bool(setting.groups),
+            Stage(renew, self._kinds, self._seen),
+        ]
+
+    def shape_first_points(self, points: Tensor, number: int) -> Tensor:
+        points = renewed(points, self._plan, self._kinds, self._seen, random.Draws(self._kinds.keys, -1 - number))
+        enter(self._seen, points)
+        return points
+
+    def lend(self, points: Tensor) -> None:
+        enter(self._seen, points)
+
+    def begin(self, search: Search) -> None:
+        enter(self._seen, search.state.X)
+
+    def tensors(self) -> dict[str, Tensor]:
+        return self._seen.tensors()

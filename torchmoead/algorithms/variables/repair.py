@@ -1,0 +1,49 @@
+"""Pass every point through the user's repair function."""
+
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.search import Part, Search
+from torchmoead.kernels.data import Breeding, State
+from torchmoead.kernels.stage import Stage
+from torchmoead.problems.layout import faults
+from torchmoead.support.tensors import as_floats
+
+
+class Repairing(Part):
+    def __init__(self, search: Search, repair: Callable[[Tensor], Tensor]) -> None:
+        self._repair, self._setting, self._whole = repair, search.setting, search.plan.integer > 0
+        lower, upper = search.setting.lower, search.setting.upper
+        self._slack = 1000 * torch.finfo(lower.dtype).eps * torch.maximum(lower.abs(), upper.abs())  # for its rounding
+        self.breeding = [Stage(self._repair_offspring)]
+
+    def _repair_offspring(self, state: State, plan: Breeding, step: int) -> None:
+        state.offspring.copy_(self._repaired(state.offspring, checked=state.offspring.is_cpu))  # a GPU must not wait
+
+    def shape_first_points(self, points: Tensor, number: int) -> Tensor:
+        return self._repaired(points, checked=True)
+
+    def shape_given_points(self, points: Tensor) -> Tensor:
+        return self._repaired(points, checked=True)
+
+    def _repaired(self, points: Tensor, *, checked: bool) -> Tensor:
+        rows, lower, upper = points.flatten(0, 1), self._setting.lower, self._setting.upper
+        if (output := self._repair(rows.clone())) is None:
+            raise ValueError("repair returned None; end it with `return X`")
+        repaired = as_floats("what repair returned", output, rows)
+        if repaired.shape != rows.shape:
+            raise ValueError(
+                f"repair returned shape {list(repaired.shape)}; return that of its input, {list(rows.shape)}"
+            )
+        if checked:
+            sound = (repaired >= lower - self._slack) & (repaired <= upper + self._slack)
+            wrong = ~sound | (self._whole & (repaired != repaired.round())) | faults(self._setting.groups, repaired)
+            if wrong.any():
+                row, column = wrong.nonzero()[0].tolist()
+                raise ValueError(
+                    f"repair returned {repaired[row, column]:g} in column {column}, which that variable cannot take; "
+                    f"keep it from {lower[column]:g} to {upper[column]:g} and of its kind, with subsets in rising order"
+                )
+        return repaired.clamp(lower, upper).reshape(points.shape)

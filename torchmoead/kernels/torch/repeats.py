@@ -1,0 +1,51 @@
+"""Spend evaluations on new points: nudge a child until it is none that was seen.
+
+Each run has a table of fingerprints. A newer point may take an older one's place in it.
+"""
+
+import torch
+from torch import Tensor
+
+from torchmoead.kernels.data import Breeding, Kinds, Seen, State
+from torchmoead.kernels.torch.kinds import MOVE, MUTATIONS, nudged
+from torchmoead.support import random
+
+TURNS = 32
+SALT = 0x5BD1E995
+
+
+def fingerprints(rows: Tensor) -> Tensor:
+    """They are odd, so that 0 marks an empty place."""
+    columns = torch.arange(rows.shape[-1], dtype=torch.int32, device=rows.device)
+    return random.mix(columns * SALT, columns, (rows.float() + 0.0).view(torch.int32)).sum(dim=-1).int() | 1
+
+
+def _places(seen: Seen, prints: Tensor) -> Tensor:
+    return ((prints >> 8) & (seen.table.shape[1] - 1)).long()
+
+
+def enter(seen: Seen, rows: Tensor) -> None:
+    prints = fingerprints(rows)
+    seen.table.scatter_reduce_(1, _places(seen, prints), prints, "amax", include_self=False)
+
+
+def remember(state: State, plan: Breeding, seen: Seen, step: int) -> None:
+    enter(seen, state.offspring)
+
+
+def renew(state: State, plan: Breeding, kinds: Kinds, seen: Seen, step: int) -> None:
+    state.offspring.copy_(renewed(state.offspring, plan, kinds, seen, random.Draws(kinds.keys, step)))
+
+
+def renewed(rows: Tensor, plan: Breeding, kinds: Kinds, seen: Seen, draws: random.Draws) -> Tensor:
+    count = rows.shape[1]
+    for turn in range(TURNS):
+        prints = fingerprints(rows)
+        ordered, order = prints.sort(dim=1, stable=True)
+        again = torch.zeros_like(prints).scatter(1, order[:, 1:], (ordered[:, 1:] == ordered[:, :-1]).int()) > 0
+        again |= seen.table.gather(1, _places(seen, prints)) == prints
+        if again.is_cpu and not again.any():
+            break
+        words = draws.words(random.MUTATE, 4, count, first=4 * count * turn)
+        rows = nudged(rows, plan, kinds, words, random.below(words[:, MOVE], MUTATIONS), again, turn)
+    return rows
