@@ -3,14 +3,21 @@
 Triton reads TRITON_INTERPRET when it is imported, so its checks need a process of their own.
 """
 
+import json
 import math
 import sys
+import tempfile
 import warnings
+from pathlib import Path
 
 import torch
 from helpers import search_of
+from torch.utils._python_dispatch import TorchDispatchMode
 
 import torchmoead as tm
+from torchmoead.kernels.trace.graph import FUNCTIONS
+from torchmoead.kernels.trace.recorder import trace
+from torchmoead.problems.problem import evaluate_rows
 
 
 def rugged(n_var, n_obj, *, constrained=False, failing=False, integer=()):
@@ -76,6 +83,9 @@ CASES = {
     "kinds": (EVERY_KIND, tm.MOEAD.adaptive(30)),
     "repeats": (mixed(a=tm.Integer(0, 4), b=tm.Permutation(3), c=tm.Subset(5, 2)), tm.MOEAD(30)),
     "preference": (rugged(5, 2), tm.MOEAD.adaptive(12, preference=tm.Preference([0, 1]))),
+    "niches": (tm.problems.DTLZ2(5), tm.NSGA3(14)),
+    **{f"sms-{n_obj}": (tm.problems.DTLZ2(n_obj), tm.SMSEMOA(10)) for n_obj in (2, 3, 5)},
+    "sms-constrained": (rugged(5, 2, constrained=True, failing=True), tm.SMSEMOA(9)),
     "nsga3": (rugged(5, 3, constrained=True), tm.NSGA3(11, variation=tm.DE())),
 }
 
@@ -84,12 +94,19 @@ ROUNDED = {"gain", "gain_log", "utility", "scale", "merit", "odds", "weights", "
 ROUNDED |= {f"scout_{name}" for name in ("direction", "mean", "step", "wins", "shape", "path")}
 
 
-def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu"):
+def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu", first=0):
+    """The steps before the `first` are taken on torch alone."""
     pair = [
         tm.Optimizer(problem, algorithm, seeds=[3, 2**40], dtype=dtype, backend=name, device=device)
         for name in ("torch", backend)
     ]
     assert search_of(pair[1]).engine.name == backend
+    for _ in range(first):
+        pair[0].tell(*problem.evaluate(pair[0].ask()))
+    if first:
+        with tempfile.TemporaryDirectory() as folder:
+            pair[0].save(Path(folder) / "state")
+            pair[1] = tm.Optimizer.load(Path(folder) / "state", problem, backend=backend, device=device)
     for step in range(steps):
         for optimizer in pair:
             optimizer.tell(*problem.evaluate(optimizer.ask()))
@@ -115,20 +132,51 @@ def assert_converges(backend, device="cpu"):
     assert tm.indicators.igd(result.F, problem.pareto_front()).item() < 0.08
 
 
-def compile_for_gpus():
+def rich_objective(X):
+    """It uses every operation of a graph."""
+    table, weights = torch.arange(4.0).to(X), torch.arange(16.0).to(X).view(8, 2).sin()
+    index, inner = (X[:, :1].abs() * 2).long() % 4, X[:, 1:2] / 9
+    smooth = sum(getattr(torch, name)(inner + (name == "acosh") * 2 + 0.5) for name in FUNCTIONS[:-4])
+    both = sum(getattr(torch, name)(inner + 2, X[:, :1] + 3) for name in FUNCTIONS[-4:])
+    steps = (X.round() + X.ceil() - X.floor()).sum(-1, keepdim=True) * (
+        (X[:, :1] <= 1) & ~(X[:, 1:2] == 0) | X[:, :1].isnan()
+    )
+    F = (
+        X.repeat(1, 2) @ weights
+        + smooth
+        - both * steps
+        + table[index]
+        + X.gather(1, index)
+        + (-X[:, :2].float() / 3).abs().sqrt()
+    )
+    return F, X[:, :1] - 1.5
+
+
+COMPILED = tm.Problem(rich_objective, [-1] * 4, [2] * 4, n_obj=2, n_con=1, maximize=[False, True], compile=True)
+
+
+def assert_compiled_objective(device="cpu"):
+    for dtype in (torch.float64, torch.float32):
+        result = tm.minimize(COMPILED, tm.MOEAD(10), evaluations=22, backend="triton", device=device, dtype=dtype)
+        assert result.compiled
+        torch.testing.assert_close(result.F, COMPILED.evaluate(result.X).F, rtol=1e-4, atol=1e-4)
+
+
+def compile_for_gpus(dtype, capability):
     import triton
     from triton.backends.compiler import GPUTarget
     from triton.compiler import ASTSource
     from triton.runtime.jit import mangle_type
 
     from torchmoead.kernels.triton.engine import Engine
+    from torchmoead.kernels.triton.twins import TWINS
 
-    compiled = set()
+    compiled, covered = set(), set()
 
     class Compiling(Engine):
-        capability = None
-
         def launch(self, kernel, grid, values):
+            if (kernel, values.get("RAYS")) in compiled:
+                return
             # At a launch, Triton also turns an integer argument of 1 into a constant.
             constants = {
                 p.name: values[p.name]
@@ -139,36 +187,71 @@ def compile_for_gpus():
             signature = {
                 name: "constexpr" if name in constants else mangle_type(value) for name, value in values.items()
             }
-            binary = triton.compile(
-                ASTSource(kernel, signature, constants),
-                GPUTarget("cuda", self.capability, 32),
-                {"enable_fp_fusion": False},
+            target, options = GPUTarget("cuda", capability, 32), {"enable_fp_fusion": False}
+            assert (
+                triton.compile(ASTSource(kernel, signature, constants), target, options).asm["cubin"][:4] == b"\x7fELF"
             )
-            assert binary.asm["cubin"].startswith(b"\x7fELF")
-            compiled.add((kernel.__name__, self.capability))
+            compiled.add((kernel, values.get("RAYS")))
 
-    for name, dtype, capability in (
-        ("constrained", torch.float64, 80),
-        ("pbi", torch.float32, 90),
-        ("min-fitness", torch.float64, 90),
-        ("sweep", torch.float32, 80),
-    ):
-        Compiling.capability, (problem, algorithm) = capability, CASES[name]
-        optimizer = tm.Optimizer(problem, algorithm, seeds=[0, 1], dtype=dtype, backend="torch")
-        optimizer.tell(*problem.evaluate(optimizer.ask()))
-        search = search_of(optimizer)
-        for call in Compiling(search.state, search.plan).calls(search.generation):
+    for name in ("pbi" if capability == 90 else "min-fitness", "adaptive", "kinds", "nsga3", "sms-3", "sms-5"):
+        search = search_of(tm.Optimizer(*CASES[name], seeds=[0, 1], dtype=dtype, backend="torch"))
+        engine, covered = Compiling(search.state, search.plan), covered | {stage.define for stage in search.generation}
+        for call in engine.calls(search.generation):
             call(0)
-    assert len(compiled) == 10
+    X = torch.ones(3, 4, dtype=dtype)
+    engine.compile(trace(rich_objective, X)[0])(X)
+    assert covered >= set(TWINS)
+
+
+def count_launches():
+    """Print the mean launches and the waits for the host in a generation. Triton's kernels are counted, not run."""
+    from torchmoead.kernels.triton.engine import Engine
+
+    seen = []
+
+    class Counting(TorchDispatchMode):
+        def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+            seen.extend([] if func.is_view else [func.overloadpacket.__name__])
+            return func(*args, **kwargs or {})
+
+    class Counted(Engine):
+        def launch(self, kernel, grid, values):
+            seen.append("triton")
+
+    found = {}
+    for name in ("moead-2tchmfi", "adaptive", "nsga3", "sms-emoa"):
+        problem = tm.problems.DTLZ2(5)
+        search = search_of(tm.Optimizer(problem, tm.algorithm(name, pop_size=70), backend="torch"))
+        search.engine = Counted(search.state, search.plan)
+        traced = trace(lambda X, problem=problem: evaluate_rows(problem, X, 1), search.state.X[0])[0]
+        generations = {"plain": search.engine.repeating(search.generation)}
+        leap = search.leaping(traced, None)
+        for way, run in (generations | {"compiled": lambda _, count, leap=leap: leap(count)}).items():
+            with Counting():
+                run(1, 300)
+            found[f"{name}, {way}"] = len(seen) / 300, sum(each in ("_local_scalar_dense", "nonzero") for each in seen)
+            seen.clear()
+    print(json.dumps(found))
+
+
+def in_the_interpreter(dtype):
+    for name, case in CASES.items():
+        assert_same_steps(*case, "triton", dtype, steps=3 + 2 * (name in ("adaptive", "scouts")))
+    assert_same_steps(*CASES["paper"], "triton", dtype, steps=3, first=29)  # the utility
+    assert_same_steps(*CASES["episodes"], "triton", dtype, steps=22, first=98)  # all of the default's parts
+    assert_same_steps(*CASES["scouts"], "triton", dtype, steps=8, first=197)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    if sys.argv[1] == "compile":
-        compile_for_gpus()
-    elif sys.argv[1] == "converge":
-        assert_converges("triton")
-    else:
-        for case in CASES.values():
-            assert_same_steps(*case, "triton", getattr(torch, sys.argv[1]), steps=4)
+    match sys.argv[1:]:
+        case ["compile", dtype, capability]:
+            compile_for_gpus(getattr(torch, dtype), int(capability))
+        case ["count"]:
+            count_launches()
+        case ["converge"]:
+            assert_converges("triton")
+            assert_compiled_objective()
+        case [dtype]:
+            in_the_interpreter(getattr(torch, dtype))
     print("passed")

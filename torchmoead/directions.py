@@ -15,6 +15,8 @@ __all__ = ["lattice", "uniform"]
 
 LARGEST_RELAXED = 1000
 LARGEST_EXACT_SEARCH = 4096
+LARGEST_TREE_SEARCH = 20_000  # in over six dimensions
+LEAF, TREES = 256, 4
 BLOCK = 16  # the kernels skip whole blocks of subproblems, so a block should be compact
 
 
@@ -115,18 +117,20 @@ def _relaxed(points: np.ndarray, rounds: int = 120) -> np.ndarray:
     return points
 
 
-def _compact_order(points: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    if len(indices) <= BLOCK:
+def _compact_order(points: np.ndarray, indices: np.ndarray, block: int = BLOCK) -> np.ndarray:
+    if len(indices) <= block:
         return indices
     part = points[indices]
     ordered = indices[np.argsort(part[:, part.var(axis=0).argmax()], kind="stable")]
-    half = BLOCK * math.ceil(len(indices) / (2 * BLOCK))
-    return np.concatenate([_compact_order(points, ordered[:half]), _compact_order(points, ordered[half:])])
+    half = block * math.ceil(len(indices) / (2 * block))
+    return np.concatenate([_compact_order(points, part, block) for part in (ordered[:half], ordered[half:])])
 
 
 def nearest_neighbours(directions: Tensor, count: int) -> Tensor:
     """Return the `count` nearest directions to each one, itself included, without an N x N matrix."""
     size, n_obj = directions.shape
+    if size > LARGEST_TREE_SEARCH and n_obj > 6 and count <= LEAF // 4:
+        return _neighbours_within_leaves(directions.numpy(), count)
     if size > LARGEST_EXACT_SEARCH:
         from scipy.spatial import KDTree
 
@@ -146,3 +150,22 @@ def _exact_neighbours(values: bytes, n_obj: int, count: int) -> Tensor:
         keys = (distance * 1e9).round().long() * size + torch.arange(size, device="cpu")
         found.append(keys.topk(count, largest=False).indices)
     return torch.cat(found)
+
+
+def _neighbours_within_leaves(points: np.ndarray, count: int) -> Tensor:
+    """Cut the points into compact leaves in a few ways, and take each one's nearest from the leaves that it is in."""
+    size, n_obj = points.shape
+    single, found = torch.from_numpy((points / points.max()).astype(np.float32)), []
+    for turn in np.linalg.qr(cube_sample(n_obj, TREES * n_obj + 1)[1:].reshape(TREES, n_obj, n_obj) - 0.5)[0]:
+        order = torch.from_numpy(_compact_order(points @ turn, np.arange(size), LEAF))
+        keys = torch.empty(size, count, dtype=torch.int64, device="cpu")
+        for first in range(0, size, LEAF):
+            leaf = order[min(first, size - LEAF) :][:LEAF]
+            squared = torch.cdist(single[leaf], single[leaf]).square_().fill_diagonal_(-1e-4)
+            keys[leaf] = torch.from_numpy(
+                np.partition(((squared * 2**16).long() * size + leaf).numpy(), count - 1)[:, :count]
+            )
+        found.append(keys)
+    merged = np.sort(torch.cat(found, dim=1).numpy())
+    merged[:, 1:][merged[:, 1:] % size == merged[:, :-1] % size] = np.iinfo(np.int64).max
+    return torch.from_numpy(np.sort(merged)[:, :count] % size)

@@ -113,7 +113,7 @@ class _Search:
         variables: dict[str, Any] = {}
         for name, each in self._space.items():
             low, high = _bounds(each)
-            whole = getattr(each, "step", None) is not None and not each.log
+            whole = getattr(each, "step", None) is not None and not getattr(each, "log", False)
             variables[name] = (
                 Choice(range(len(each.choices)))
                 if isinstance(each, CategoricalDistribution)

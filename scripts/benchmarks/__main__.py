@@ -11,6 +11,8 @@ SUITES = {
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
     "workers": "evaluations in flight",
+    "memory": "the estimate of memory against the measured peak",
+    "files": "time and memory to read or refuse the largest files",
     "engineering": "constrained design problems against pymoo",
     "scaling": "time and memory at ten times each size, and the largest sizes",
 }

@@ -21,6 +21,7 @@ GROWN = {
     "adaptive": {"adaptive": True},
     "adaptive, 10 x budget": {"adaptive": True, "evaluations": 240_000},
     "m = 10, N = 10,000, 4 runs": {"runs": 4, "n_var": 19, "evaluations": 200_000, "pop_size": 10_000, "n_obj": 10},
+    "m = 15, N = 100,000": {"runs": 1, "n_var": 24, "evaluations": 200_000, "pop_size": 100_000, "n_obj": 15},
     "10,000 variables, 4 runs": {"runs": 4, "n_var": 10_000, "evaluations": 6000},
     "10,000 runs": {"runs": 10_000, "n_var": 12, "evaluations": 2400},
 }

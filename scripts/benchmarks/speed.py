@@ -4,6 +4,7 @@ pygmo and genoxide evaluate their own native problems. fcmaes-rust has none, and
 """
 
 import functools
+import itertools
 import os
 import subprocess
 import sys
@@ -135,8 +136,20 @@ def beside_a_busy_core():
     print_table([f"one of {os.cpu_count()} cores busy", "", "two threads, in times one"], rows)
 
 
+def on_a_device(device):
+    rows, (case, pop_size, _) = [], CASES[2]
+    for name, runs in itertools.product(("moead-2tchmfi", "adaptive", "nsga3", "sms-emoa"), (30, 1000)):
+        run = functools.partial(ours, users_problem(case), tm.algorithm(name, pop_size=pop_size), 6000, runs=runs)
+        ways = {"cpu": run, "torch": functools.partial(run, device=device, backend="torch")}
+        times = race(ways | {"auto": functools.partial(run, device=device)})[0]
+        rows.append([name, runs, *(f"{spent:.3f}" for spent in times.values())])
+    print_table(["DTLZ2, µs per evaluation", "runs", "one CPU thread", f"torch on {device}", f"auto on {device}"], rows)
+
+
 def main(device):
     for case in CASES:
         compare(*case, device)
     if device == "cpu":
         beside_a_busy_core()
+    else:
+        on_a_device(device)

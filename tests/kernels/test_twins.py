@@ -1,3 +1,4 @@
+import json
 import warnings
 
 import pytest
@@ -55,8 +56,21 @@ def test_triton_in_the_interpreter(check):
 
 
 @pytest.mark.triton
-def test_triton_compiles_for_sm_80_and_sm_90(tmp_path):
-    assert "passed" in python(twins.__file__, "compile", TRITON_CACHE_DIR=str(tmp_path))
+@pytest.mark.parametrize(("dtype", "capability"), [("float64", 80), ("float32", 90)])
+def test_every_triton_kernel_compiles(tmp_path, dtype, capability):
+    assert "passed" in python(twins.__file__, "compile", dtype, capability, TRITON_CACHE_DIR=str(tmp_path))
+
+
+@pytest.mark.triton
+def test_a_generation_takes_few_launches_and_no_wait():
+    counts = json.loads(python(twins.__file__, "count").splitlines()[0])
+    assert len(counts) == 8 and all(0 < launches <= 40 and waits == 0 for launches, waits in counts.values())
+    assert counts["adaptive, compiled"][0] == pytest.approx(counts["adaptive, plain"][0] + 1)
+
+
+@pytest.mark.cuda
+def test_an_objective_compiles_on_a_gpu():
+    twins.assert_compiled_objective("cuda")
 
 
 class Wrong(Engine):

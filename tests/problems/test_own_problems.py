@@ -97,7 +97,7 @@ def run(problem=None, algorithm=None, **options):
         (lambda: run(on_cube(n_con=1)), "return F, G"),
         (lambda: run(on_cube(lambda X: line(X) * np.nan)), "whole first population failed"),
         (lambda: run(device="cuda:99"), "device='cuda:99' is not available"),
-        (lambda: run(device="mps"), "float32"),
+        (lambda: run(device="mps", dtype=torch.float64), "float32"),
         (lambda: run(dtype=torch.float16), "dtype"),
         (lambda: run(backend="numpa"), "did you mean 'numba'"),
         (lambda: run(backend="triton", device="cpu"), "backend='triton' cannot be used"),

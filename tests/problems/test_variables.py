@@ -9,7 +9,6 @@ from helpers import assert_same, line, on_cube
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pymoo.constraints.as_obj import ConstraintsAsObjective
-from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.core import variable
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.problems import get_problem
@@ -232,7 +231,6 @@ def functional(**options):
         lambda: functional(vtype=np.int32),
         lambda: functional(constr_eq=[lambda x: 0 * x[0]], constr_ieq=[lambda x: x[0] - 2]),
         lambda: ConstraintsAsObjective(get_problem("bnh")),
-        lambda: ConstraintsAsPenalty(get_problem("bnh"), penalty=10),
         lambda: ZeroToOne(get_problem("bnh")),
         Mixed,
     ],

@@ -77,7 +77,7 @@ def test_errors_and_hangs_are_skipped_counted_and_shown(kind):
     with pytest.warns(RuntimeWarning, match="first error was RuntimeError: the mesh|first error was .*(None|timeout)"):
         result = tm.minimize(problem, evaluations=200, in_flight=pool and 4)
     assert 10 < result.failures.item() < 100 and result.evaluations == 200
-    with pytest.raises(TimeoutError, match="timeout=0.05"):
+    with pytest.raises(TimeoutError, match=r"timeout=0\.05"):
         pointwise(simulators.unreliable, executor=pool, timeout=0.05).evaluate([0, 0, 1, 0, 0])
     pool and pool.shutdown()
 
@@ -175,6 +175,7 @@ def test_mistakes_are_named():
         tm.minimize(pointwise(lambda x: 1 / 0, on_error="skip"), evaluations=200)
 
 
+@pytest.mark.filterwarnings("ignore:.*evaluations failed")
 def test_the_command_takes_the_flags(command, tmp_path):
     (tmp_path / "mine.py").write_text(
         "import torchmoead as tm\n"

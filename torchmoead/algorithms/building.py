@@ -4,7 +4,7 @@ import torch
 
 from torchmoead import directions
 from torchmoead.algorithms.adaptive import relocation
-from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
+from torchmoead.algorithms.adaptive.archive import Archiving
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.adaptive.operator_choice import OperatorChoice
 from torchmoead.algorithms.adaptive.operators import Operator, operators_for
@@ -74,16 +74,6 @@ def _weights(algorithm: MOEAD, n_obj: int) -> torch.Tensor:
             "give one column for each"
         )
     return weights / weights.sum(dim=1, keepdim=True)
-
-
-def rows_held(algorithm: Algorithm, n_obj: int) -> int:
-    """Roughly how many points a run holds at once, copies included."""
-    pop = population(algorithm, n_obj)
-    if not isinstance(algorithm, MOEAD):
-        return 6 * pop
-    return (3 if algorithm.allocation else 6) * pop + 3 * (algorithm.archive or algorithm.relocate) * archive_capacity(
-        pop
-    )
 
 
 def first_population(algorithm: Algorithm, problem: Problem) -> int:

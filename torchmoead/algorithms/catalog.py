@@ -99,7 +99,7 @@ def probe(algorithm: Algorithm, problem: Problem) -> list[str]:
         ramp = torch.arange(1, n_obj + 1, dtype=torch.float64, device="cpu")
         weights = torch.stack([ramp / ramp.sum(), ramp.flip(0) ** 2 / (ramp**2).sum()])
         values += as_scalarization(given)(ramp.sqrt(), weights).flatten().tolist()
-    for vary in filter(callable, variations_of(algorithm)):
+    for vary in (each for each in variations_of(algorithm) if callable(each)):
         draws = random.Draws(random.seed_keys([0], problem.lower.device), 0)
         shares = draws.uniform(random.START, 3, 8, problem.n_var, dtype=torch.float64).transpose(0, 1)
         parents = torch.lerp(problem.lower, problem.upper, shares)

@@ -10,7 +10,7 @@ from torch import Tensor
 from torchmoead.algorithms.base import Setting
 from torchmoead.kernels.choice import with_backend
 from torchmoead.kernels.data import Breeding, Constraints, Objective, Points, Rows, State
-from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.stage import Record, Stage
 from torchmoead.kernels.torch.breed import breed
 from torchmoead.kernels.torch.engine import Engine
 from torchmoead.kernels.torch.evaluate import evaluate, weigh
@@ -190,7 +190,7 @@ class Search(ABC):
 
     def tensors(self) -> dict[str, Tensor]:
         """Everything that a checkpoint holds besides `step`. Restoring copies into these."""
-        owners = self.state, self.constraints, *self.parts
+        owners: list[Record | Part] = [self.state, self.constraints, *self.parts]
         return {name: value for owner in owners for name, value in owner.tensors().items()}
 
     def restore(self, tensors: dict[str, Tensor], step: int) -> None:

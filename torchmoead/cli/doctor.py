@@ -20,15 +20,17 @@ def doctor(*, json: bool = False) -> None:
     )
     output.print_table(["device", ""], devices.items())
     output.print_table(
-        ["back end", "device", "µs per evaluation", "verdict"],
+        ["back end", "device", *diagnosis.ALGORITHMS, "verdict"],
         [
             [
                 check["backend"],
                 check["device"],
-                f"{check['microseconds']:.2f}" if check["microseconds"] else "",
+                *(f"{spent:.2f}" if spent else "" for spent in check["algorithms"].values()),
                 check["verdict"],
             ]
             for check in checks
         ],
     )
-    output.say(f"Timed on ZDT1, with {diagnosis.RUNS} runs of {diagnosis.EVALUATIONS:,} evaluations.")
+    output.say(
+        f"Microseconds for an evaluation of ZDT1, with {diagnosis.RUNS} runs of {diagnosis.EVALUATIONS:,} evaluations."
+    )

@@ -28,7 +28,7 @@ def run(
     n_obj: int | None = None,
     n_var: int | None = None,
     device: str = "auto",
-    dtype: Literal["float64", "float32"] = "float64",
+    dtype: Literal["float64", "float32"] | None = None,
     backend: Literal["auto", "torch", "numba", "triton"] = "auto",
     checkpoint: Path | None = None,
     in_flight: int | None = None,
@@ -55,7 +55,7 @@ def run(
         n_obj: The number of objectives, where the problem leaves it open.
         n_var: The number of variables, where the problem leaves it open.
         device: cpu, cuda, or auto for CUDA where there is one.
-        dtype: The precision.
+        dtype: The precision; by default float64, and float32 on mps.
         backend: The kernels.
         checkpoint: A file to resume from if it exists, and to save to.
         in_flight: Keep this many evaluations running, on the problem's executor or else on as many threads.
@@ -77,7 +77,7 @@ def run(
     from torchmoead.search.minimize import minimize
     from torchmoead.study import protocol
     from torchmoead.support import checks
-    from torchmoead.support.tensors import DTYPES
+    from torchmoead.support.tensors import DTYPES, dtype_name
 
     with output.aside(), contextlib.ExitStack() as stack:
         sizes = {name: value for name, value in (("n_obj", n_obj), ("n_var", n_var)) if value is not None}
@@ -96,7 +96,7 @@ def run(
                 evaluations=budget,
                 seeds=seeds,
                 device=device,
-                dtype=DTYPES[dtype],
+                dtype=None if dtype is None else DTYPES[dtype],
                 backend=backend,
                 checkpoint=checkpoint,
                 in_flight=in_flight,
@@ -126,7 +126,7 @@ def run(
         "seconds": seconds,
         "device": str(result.F.device),
         "backend": result.backend,
-        "dtype": dtype,
+        "dtype": dtype_name(result.F.dtype),
         "compiled": result.compiled,
         "suggest_compile": seconds > LONG_RUN_SECONDS and would_gain_from_compiling(built, seconds),
         "knee": _knee(result, scoring.median_run(scores)) if ":" in problem or problem.endswith(".py") else None,

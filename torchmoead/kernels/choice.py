@@ -22,6 +22,10 @@ Outcome = TypeVar("Outcome")
 _reported: set[str] = set()
 
 
+def usual_backend(device: torch.device) -> str:
+    return {"cpu": "numba", "cuda": "triton"}.get(device.type, "torch")
+
+
 def obstacle(backend: str, device: torch.device) -> str | None:
     """Say why a back end cannot run on this device, if it cannot."""
     if backend == "torch":
@@ -58,7 +62,7 @@ def with_backend(
     """Do some work on the back end that was asked for. `unfit` says why only `torch` can do it."""
     automatic = checks.one_of("backend", backend, ("auto", *BACKENDS)) == "auto"
     if automatic:
-        backend = {"cpu": "numba", "cuda": "triton"}.get(device.type, "torch")
+        backend = usual_backend(device)
     if backend == "torch":
         return work(Engine)
     if (reason := obstacle(backend, device) or unfit) is None:

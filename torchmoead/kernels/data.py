@@ -13,7 +13,7 @@ from torch import Tensor
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.stage import Record
 from torchmoead.kernels.trace.graph import Traced
-from torchmoead.scalarization import Form, OwnScalarization, Terms
+from torchmoead.scalarization import Form, OwnScalarization, PTch, Terms
 from torchmoead.support.tensors import rows_at
 
 TABLE_BITS = 12
@@ -287,7 +287,8 @@ class Scouts(Record):
 @dataclass
 class Directions(Record):
     weights: Tensor  # [runs, pop, n_obj]
-    p: float  # of the p-Tchebycheff function
+    scalarization: PTch
+    p: float  # its p, for the twins
 
 
 @dataclass

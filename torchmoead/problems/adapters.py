@@ -45,7 +45,8 @@ def pymoo_variables(problem: Any) -> dict[str, Variable] | None:
 def _pymoo_variable(name: Any, variable: Any) -> Variable:
     if hasattr(variable, "options") or variable.vtype is bool:
         return Choice(getattr(variable, "options", (False, True)))
-    if None in (bounds := getattr(variable, "bounds", (None,))):
+    bounds: Any = getattr(variable, "bounds", (None,))
+    if None in bounds:
         raise ValueError(f"the pymoo variable {name!r} has no bounds; give it bounds=(lower, upper)")
     return Integer(math.ceil(bounds[0]), math.floor(bounds[1])) if variable.vtype is int else Real(*bounds)
 

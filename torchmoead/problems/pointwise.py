@@ -123,7 +123,7 @@ class Calls:
                 self._waiting[earlier].append((point, tag))
                 return
         self._waiting[outcome] = [(point, tag)]
-        arguments = function.fn, policy.timeout, point.x.copy(), *[point.run] * policy.per_run
+        arguments: tuple[Any, ...] = function.fn, policy.timeout, point.x.copy(), *[point.run] * policy.per_run
         if outcome.done():
             return
         if function.executor is None:

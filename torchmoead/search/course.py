@@ -14,6 +14,7 @@ from torchmoead.problems.problem import Problem
 from torchmoead.search import preparation
 from torchmoead.search.assembly import assemble
 from torchmoead.search.exchange import Exchange, untagged
+from torchmoead.search.memory import check_memory
 from torchmoead.search.partial import WaitingBatch
 from torchmoead.search.result import History, Result, feasible_F
 from torchmoead.support import checks, storage
@@ -28,16 +29,16 @@ class Course:
         algorithm: Algorithm,
         seeds: Iterable[int],
         device: torch.device | str | None,
-        dtype: torch.dtype,
+        dtype: torch.dtype | None,
         backend: str,
         initial: ArrayLike,
         history: int | None,
     ) -> None:
         self.problem, self.algorithm = problem, algorithm
-        self.device, self.dtype = resolve_device(device, dtype), dtype
-        preparation.check_memory(problem, algorithm, seeds, self.device, dtype)
+        self.device, self.dtype = _, dtype = resolve_device(device, dtype)
+        check_memory(problem, algorithm, seeds, self.device, dtype, backend)
         self.seeds = preparation.checked_seeds(seeds)
-        preparation.check_memory(problem, algorithm, self.seeds, self.device, dtype)
+        check_memory(problem, algorithm, self.seeds, self.device, dtype, backend)
         self.history_every = None if history is None else checks.whole("history", history, 1)
         given = None if initial is None else preparation.checked_points("initial", initial, problem, len(self.seeds))
         self.initial_digest = None if given is None else hashlib.sha256(given.numpy().tobytes()).hexdigest()[:16]

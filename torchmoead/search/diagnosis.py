@@ -8,13 +8,14 @@ from typing import Any
 import torch
 
 from torchmoead._version import __version__
-from torchmoead.algorithms.settings import MOEAD
+from torchmoead.algorithms.catalog import algorithm
 from torchmoead.kernels import choice
 from torchmoead.problems.benchmarks.zdt import ZDT1
 from torchmoead.search.minimize import minimize
 
-PACKAGES = ("torch", "numba", "triton", "numpy", "scipy", "moocore", "distributed", "openpyxl")
-RUNS, EVALUATIONS = 30, 2000
+PACKAGES = ("torch", "numba", "triton", "numpy", "scipy", "moocore", "distributed", "openpyxl", "optuna")
+RUNS, EVALUATIONS = 30, 1000
+ALGORITHMS = ("moead-2tchmfi", "adaptive", "nsga3", "sms-emoa")
 
 
 def versions() -> dict[str, str | None]:
@@ -41,25 +42,26 @@ def check_backends() -> list[dict[str, Any]]:
 
 def _check(backend: str, device: torch.device) -> dict[str, Any]:
     dtype = torch.float32 if device.type == "mps" else torch.float64
-    row = {"backend": backend, "device": str(device), "microseconds": None}
+    row = {"backend": backend, "device": str(device), "microseconds": None, "algorithms": dict.fromkeys(ALGORITHMS)}
     if obstacle := choice.obstacle(backend, device):
         return row | {"verdict": f"not usable: {obstacle}"}
     if backend != "torch" and (fault := choice.verdict(backend, device, dtype)):
         return row | {"verdict": fault}
-    for evaluations in (200, EVALUATIONS):  # the first call compiles
+    times = {name: _microseconds(name, backend, device) for name in ALGORITHMS}
+    verdict = "the reference" if backend == "torch" else "agrees with torch"
+    faults = [f"{name} {found}" for name, found in times.items() if isinstance(found, str)]
+    times = {name: None if isinstance(found, str) else found for name, found in times.items()}  # type: ignore[misc]
+    return row | {"microseconds": times["moead-2tchmfi"], "algorithms": times, "verdict": "; ".join(faults) or verdict}
+
+
+def _microseconds(name: str, backend: str, device: torch.device) -> float | str:
+    """Return the time for an evaluation, or what went wrong."""
+    options: dict[str, Any] = {"seeds": range(RUNS), "device": device, "backend": backend, "progress": False}
+    try:
+        first = minimize(ZDT1(), algorithm(name), evaluations=200, **options).F  # this call compiles
         began = time.perf_counter()
-        minimize(
-            ZDT1(),
-            MOEAD(),
-            evaluations=evaluations,
-            seeds=range(RUNS),
-            device=device,
-            dtype=dtype,
-            backend=backend,
-            progress=False,
-        ).F.cpu()
+        last = minimize(ZDT1(), algorithm(name), evaluations=EVALUATIONS, **options).F.cpu()
+    except Exception as error:  # this is the place to learn of any
+        return f"fails ({type(error).__name__}: {str(error)[:200]})"
     microseconds = (time.perf_counter() - began) * 1e6 / (RUNS * EVALUATIONS)
-    return row | {
-        "microseconds": microseconds,
-        "verdict": "the reference" if backend == "torch" else "agrees with torch",
-    }
+    return microseconds if last.sum() < first.sum().cpu() else "makes no progress"

@@ -26,8 +26,8 @@ class Ledger:
         function = function_of(problem)
         self._policy = function.policy if isinstance(function, PointwiseFunction) else None
         self._caches = self._policy is not None and self._policy.cache is not None
-        self._journal = checkpoint and Journal(checkpoint, problem.n_var, problem.n_obj + problem.n_con)
-        self.log = log and Log(log, problem, seeds)
+        self._journal = Journal(checkpoint, problem.n_var, problem.n_obj + problem.n_con) if checkpoint else None
+        self.log = Log(log, problem, seeds) if log else None
         self._open: dict[tuple[int, bytes], list[Receipt]] = {}  # paid for, but not yet taken in
         self._dear = True
         self._serial, self._lock, self._closed = 0, threading.RLock(), False

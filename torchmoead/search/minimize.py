@@ -38,7 +38,7 @@ def minimize(
     evaluations: int,
     seeds: Iterable[int] = (0,),
     device: torch.device | str | None = None,
-    dtype: torch.dtype = torch.float64,
+    dtype: torch.dtype | None = None,
     backend: str = "auto",
     initial: ArrayLike = None,
     checkpoint: storage.FilePath | None = None,
@@ -63,7 +63,7 @@ def minimize(
         evaluations: The budget of each run, first population included. It is met exactly.
         seeds: One whole number for each run, such as `range(30)`.
         device: None is torch's default device, and "auto" takes CUDA if there is one.
-        dtype: `torch.float64` or `torch.float32`.
+        dtype: `torch.float64` or `torch.float32`; by default the first, unless the device lacks it.
         backend: "auto", "torch", "numba" or "triton".
         initial: Any number of starting points: `[points, n_var]`, or such a table for each run.
         checkpoint: A file to resume from if it exists, and to save to along the way and at the end.
@@ -145,7 +145,7 @@ def _take_up(course: Course, stored: checkpoints.Stored | None, known: Any) -> I
         checkpoints.restore(course, stored)
     if known is None:
         return ()
-    X, values = checked_known(known, course.problem, len(course.seeds))
+    X, values = checked_known(known, course.problem, len(course.seeds), course.search.pop)
     if stored is None and X.shape[1]:
         like = course.search.setting.lower
         course.know(

@@ -34,7 +34,7 @@ class Optimizer:
         *,
         seeds: Iterable[int] = (0,),
         device: torch.device | str | None = None,
-        dtype: torch.dtype = torch.float64,
+        dtype: torch.dtype | None = None,
         backend: str = "auto",
         initial: ArrayLike = None,
         history: int | None = None,

@@ -1,16 +1,14 @@
 """Check a request, and turn it into the setting and the first points of a search."""
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import psutil
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.base import Algorithm, Setting, population
-from torchmoead.algorithms.building import rows_held
+from torchmoead.algorithms.base import Algorithm, Setting
 from torchmoead.algorithms.settings import MOEAD
 from torchmoead.kernels.data import Group
 from torchmoead.problems.layout import faults
@@ -21,7 +19,6 @@ from torchmoead.support.tensors import dtype_name, host_floats
 
 MAX_RUNS = 10**6
 GIVEN_SLACK = 1e-6  # a given point that was rounded may miss a linear rule by so much
-EXTRA_COLUMNS = 8  # violation, utility, fitness and the like, for each point
 
 
 def checked_pair(problem: Any, algorithm: Any) -> Algorithm:
@@ -51,27 +48,6 @@ def checked_seeds(seeds: Any) -> tuple[int, ...]:
     )
     checks.whole("the number of seeds", len(checked), 1, MAX_RUNS)
     return checked
-
-
-def check_memory(problem: Problem, algorithm: Algorithm, seeds: Any, device: torch.device, dtype: torch.dtype) -> None:
-    if not isinstance(seeds, Sized) or getattr(seeds, "ndim", 1) == 0:
-        return
-    columns = problem.n_var + 3 * problem.n_obj + problem.n_con + EXTRA_COLUMNS
-    needed = len(seeds) * rows_held(algorithm, problem.n_obj) * columns * dtype.itemsize
-    free = psutil.virtual_memory().available
-    if device.type == "cuda":
-        free = (
-            torch.cuda.mem_get_info(device)[0]
-            + torch.cuda.memory_reserved(device)
-            - torch.cuda.memory_allocated(device)
-        )
-    if needed > free:
-        raise MemoryError(
-            f"{len(seeds):,} runs x {population(algorithm, problem.n_obj):,} points x {problem.n_var:,} variables need "
-            "about "
-            f"{needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB is free on {device}; "
-            "use fewer seeds in each call, a smaller pop_size, or dtype=torch.float32"
-        )
 
 
 def make_setting(

@@ -40,8 +40,8 @@ def host_floats(name: str, values: ArrayLike) -> Tensor:
     return as_floats(name, values).cpu().to(torch.float64, copy=True)
 
 
-def resolve_device(device: Any, dtype: torch.dtype) -> torch.device:
-    if dtype not in DTYPES.values():
+def resolve_device(device: Any, dtype: torch.dtype | None) -> tuple[torch.device, torch.dtype]:
+    if dtype not in (None, *DTYPES.values()):
         raise ValueError(f"dtype is {dtype!r}; choose torch.float64 or torch.float32")
     if device == "auto":
         device = "cuda" if torch.cuda.is_available() else "cpu"
@@ -50,14 +50,15 @@ def resolve_device(device: Any, dtype: torch.dtype) -> torch.device:
         chosen = torch.get_default_device() if device is None else torch.device(device)
     except (RuntimeError, TypeError):
         raise ValueError(f"device={device!r} is not a device that torch knows; {remedy}") from None
+    dtype = dtype or (torch.float32 if chosen.type == "mps" else torch.float64)
     if chosen.type == "mps" and dtype == torch.float64:
-        raise ValueError("device 'mps' has no float64; pass dtype=torch.float32")
+        raise ValueError("device 'mps' has no float64; leave out dtype, or pass torch.float32")
     try:
         probe = torch.zeros(1, device=chosen, dtype=dtype)
         probe.cpu()
     except (AssertionError, ImportError, RuntimeError):
         raise ValueError(f"device={str(chosen)!r} is not available with torch {torch.__version__}; {remedy}") from None
-    return probe.device
+    return probe.device, dtype
 
 
 def point_sets(name: str, values: ArrayLike, like: Tensor | None = None) -> tuple[Tensor, torch.Size]:

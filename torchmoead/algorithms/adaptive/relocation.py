@@ -8,6 +8,7 @@ from torchmoead.algorithms.search import Part
 from torchmoead.kernels.data import Archive, Directions
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.relocate import relocate
+from torchmoead.scalarization import PTch
 
 LARGEST_POPULATION = 500  # the work grows with its square
 PERIOD = 10  # adaptations
@@ -16,9 +17,12 @@ PERIOD = 10  # adaptations
 class Relocation(Part):
     def __init__(self, search: Decomposition, archive: Archive) -> None:
         give_each_run_its_subproblems(search)
-        setting, p = search.setting, search.rules.scalarization.p  # type: ignore[attr-defined]
+        setting, scalarization = search.setting, search.rules.scalarization
+        assert isinstance(scalarization, PTch) and isinstance(scalarization.p, float)
         search.plan.neighbours = search.plan.neighbours.repeat(setting.runs, 1, 1)
-        self._directions = Directions(setting.tensor(search.weights.expand(setting.runs, -1, -1)), p)
+        self._directions = Directions(
+            setting.tensor(search.weights.expand(setting.runs, -1, -1)), scalarization, scalarization.p
+        )
         records = search.subproblems, archive, self._directions
         self.after_breeding = [Stage(relocate, *records, every=PERIOD * adapt_period(search))]
 

@@ -59,7 +59,7 @@ def propose(setting: Setting, known: Known, pending: np.ndarray, count: int) -> 
             index = np.argmax(
                 apart * np.where(violation == 0, 1, 0.3) * np.where(np.arange(len(X)) < len(best), 1, 0.2)
             )
-        chosen.append(index)
+        chosen.append(int(index))
         gain.add(reach[index, None] * (violation[index] == 0))
         apart = np.minimum(apart, np.linalg.norm(places - places[index], axis=1))
     return X[chosen]

@@ -44,7 +44,7 @@ def compile_kernel(name: str, fields: tuple[tuple[str, str], ...]) -> bytes:
     kernel.compile(signature)
     compiled = kernel.overloads[signature]
     module = llvm.parse_assembly(compiled.library.get_llvm_str())
-    variants = [*getattr(source, "VARIANTS", ()), {}]
+    variants: list[dict[str, int]] = [*getattr(source, "VARIANTS", ()), {}]
     entry = llvm.parse_assembly(_entry(compiled.fndesc.mangled_name, [field for field, _ in fields], variants))
     entry.triple, entry.data_layout = module.triple, module.data_layout
     module.link_in(entry)

@@ -93,7 +93,10 @@ def prepare(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any) -> None:
 @inlined
 def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, found: Any, values: Any) -> int:
     """List the subproblems that a feasible offspring improves, with its fitness on them."""
-    blocks, count = s.blocks, 0
+    blocks, count, one, two = s.blocks, 0, 0, 1
+    coefficients, screening = s.coefficients + run * s.subproblem_stride * s.n_obj, s.n_obj > 4 and s.form == MAX
+    for k in range(1, s.n_obj * screening):  # with many objectives, the two worst rule out most blocks
+        one, two = (k, one) if shifted[k] > shifted[one] else (one, k if shifted[k] > shifted[two] else two)
     for group in range(0, blocks, LANES):
         live = lanes() < blocks - group
         inside = live
@@ -104,6 +107,13 @@ def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, foun
             first = (group + lowest_bit(pending)) * LANES
             pending &= pending - 1
             live = lanes() < s.pop - first
+            if screening:
+                least = maximum(
+                    load(coefficients + (one * s.pop + first), live) * shifted[one],
+                    load(coefficients + (two * s.pop + first), live) * shifted[two],
+                )
+                if not bits(live & (least <= load(fitness + first, lanes() < LANES))):
+                    continue
             value = block_fitness(s, run, first, shifted, False)
             better = live & (
                 (value < load(fitness + first, lanes() < LANES)) | (load(s.violation + (run * s.pop + first), live) > 0)

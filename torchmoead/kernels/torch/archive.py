@@ -1,5 +1,6 @@
 """A bounded archive of feasible, non-dominated points that keeps them apart."""
 
+import functools
 import math
 
 import torch
@@ -12,8 +13,13 @@ from torchmoead.kernels.torch.replace import mark_failures
 def add_to_archive(state: State, plan: Breeding, archive: Archive, step: int) -> None:
     """Offer the offspring to the archive, one after another."""
     feasible = mark_failures(state.new_F, state.new_violation) == 0
-    for x, f, usable in zip(state.offspring.unbind(1), state.new_F.unbind(1), feasible.unbind(1), strict=True):
-        offer(archive, state, x[:, None], f[..., None], usable[:, None])
+    places = torch.where(archive.gap[:, None] < 0, math.inf, place_of(state, archive.F))
+    offspring = (
+        state.offspring.split(1, 1),
+        *(each.split(1, -1) for each in (state.new_F.mT, place_of(state, state.new_F.mT), feasible)),
+    )
+    for child in zip(*offspring, strict=True):
+        offer(archive, places, *child)
 
 
 def place_of(state: State, F: Tensor) -> Tensor:
@@ -21,26 +27,26 @@ def place_of(state: State, F: Tensor) -> Tensor:
     return ((F - state.ideal[..., None]) * state.scale[..., None]).clamp(-FARTHEST_PLACE, FARTHEST_PLACE).float()
 
 
-def offer(archive: Archive, state: State, x: Tensor, f: Tensor, usable: Tensor) -> None:
+def offer(archive: Archive, places: Tensor, x: Tensor, f: Tensor, place: Tensor, usable: Tensor) -> None:
     welcome = usable & ~(f >= archive.F).all(dim=1).any(dim=-1, keepdim=True)
     beaten = (f <= archive.F).all(dim=1) & welcome
     archive.F.masked_fill_(beaten[:, None], math.inf)
+    places.masked_fill_(beaten[:, None], math.inf)
     archive.gap.masked_fill_(beaten, -1)
 
-    distance, lead = torch.zeros_like(archive.gap), torch.zeros_like(archive.gap)
-    places = torch.where(archive.gap[:, None] < 0, math.inf, place_of(state, archive.F))
-    for difference in (places - place_of(state, f)).unbind(1):
-        distance += difference * difference
-        lead += difference
+    differences = places - place
+    distance = functools.reduce(torch.add, differences.square().unbind(1))  # in order, as the twins add
     gap, nearest = distance.min(dim=-1, keepdim=True)
     tightest, crowded = archive.gap.min(dim=-1, keepdim=True)
     # A point that opens up the front takes the most crowded slot. Any other must be ahead of its neighbour.
     opens = gap > tightest
     slot = torch.where(opens, crowded, nearest)
-    enters = welcome & (opens | (lead.gather(-1, nearest) > 0))
+    lead = functools.reduce(torch.add, differences.gather(-1, nearest[:, None].expand_as(f)).unbind(1))
+    enters = welcome & (opens | (lead > 0))
 
     _put(archive.gap, 1, slot, torch.where(opens, gap, archive.gap.gather(-1, nearest)), enters)
     _put(archive.F, 2, slot[:, None].expand_as(f), f, enters[:, None])
+    _put(places, 2, slot[:, None].expand_as(f), place, enters[:, None])
     _put(archive.X, 1, slot[..., None].expand_as(x), x, enters[:, None])
 
 

@@ -60,15 +60,15 @@ def choose_mates(plan: Breeding, base: Tensor, local: Tensor, first: Tensor, sec
 
 def cross(plan: Breeding, operator: Tensor, x: Tensor, r1: Tensor, r2: Tensor, forced: Tensor, words: Tensor) -> Tensor:
     operator = operator[..., None]
-    kind = plan.crossover.take(operator)
-    crossed = (words & (RATE_STEPS - 1)) < plan.cross_limit.take(operator)
+    kind = plan.crossover[operator]
+    crossed = (words & (RATE_STEPS - 1)) < plan.cross_limit[operator]
 
     parent = torch.where(kind == Crossover.SBX_WITH_BASE.value, x, r1)
-    half_spread = plan.spread.take(operator * TABLE_SIZE + (words >> TABLE_SHIFT))
+    half_spread = plan.spread.flatten()[operator * TABLE_SIZE + (words >> TABLE_SHIFT)]
     share = 0.5 + torch.where((words & RATE_STEPS) > 0, half_spread, -half_spread)
     sbx = torch.where(crossed, parent + share * (r2 - parent), parent)
 
-    stepped = x + plan.de_scale.take(operator) * (r1 - r2)
+    stepped = x + plan.de_scale[operator] * (r1 - r2)
     bound = stepped.clamp(plan.lower, plan.upper)
     redrawn = bound + (words >> 16).to(x.dtype) * 2.0**-15 * (x - bound)
     crossed |= torch.arange(x.shape[-1], device=x.device) == forced[..., None]
@@ -78,10 +78,10 @@ def cross(plan: Breeding, operator: Tensor, x: Tensor, r1: Tensor, r2: Tensor, f
 
 def mutate(plan: Breeding, operator: Tensor, child: Tensor, draws: Draws) -> Tensor:
     operator = operator[..., None]
-    chosen = draws.words(random.MUTATE, *child.shape[1:]) <= plan.mutation_limit.take(operator)
+    chosen = draws.words(random.MUTATE, *child.shape[1:]) <= plan.mutation_limit[operator]
     words = draws.words(random.MUTATION_STEP, *child.shape[1:])
     cell = operator * (TABLE_SIZE + 1) + (words >> TABLE_SHIFT)
-    start, end = plan.mutation_steps.take(cell), plan.mutation_steps.take(cell + 1)
+    start, end = plan.mutation_steps.flatten()[cell], plan.mutation_steps.flatten()[cell + 1]
     within = (words & (2**TABLE_SHIFT - 1)).float() * 2.0**-TABLE_SHIFT
     length = (start + within * (end - start)).to(child.dtype) * (plan.upper - plan.lower)
     upward = (words & 1) > 0

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchmoead.kernels.data import Archive, Breeding, Directions, Distance, State, Subproblems
 from torchmoead.kernels.torch.nearest import nearest
-from torchmoead.scalarization import PTch, directions_of, terms_of
+from torchmoead.scalarization import directions_of, terms_of
 from torchmoead.support.tensors import rows_at
 
 SHARE_MOVED = 0.15
@@ -27,7 +27,7 @@ def relocate(
     step: int,
 ) -> None:
     """Turn the weights, seat each moved subproblem on its archived point, and find the neighbours anew."""
-    weights, scalarization = directions.weights, PTch(directions.p)
+    weights, scalarization = directions.weights, directions.scalarization
     members, spots = (_normalized(state, F) for F in (state.F, archive.F))
     hole = torch.where(archive.gap >= 0, nearest(spots, members, Distance.SQUARED)[0], -1)
     source = _moves(members.float(), spots.float(), hole.float(), weights.amax(dim=-1) == 1)

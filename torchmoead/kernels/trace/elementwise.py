@@ -147,7 +147,7 @@ COMPARISONS: dict[str, Callable[..., Symbols]] = {
 }
 
 
-def _logical(function: Callable[..., Symbols], first: Symbols, *others: Any) -> Symbols:
+def _logical(function: Any, first: Symbols, *others: Any) -> Symbols:
     return function(first.to(TRUTH), *map(first.to(TRUTH).like, others))
 
 

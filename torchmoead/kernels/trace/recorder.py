@@ -55,7 +55,7 @@ def _tensors_in(value: Any) -> list[Tensor]:
 
 class Recorder(TorchDispatchMode):
     def __init__(self) -> None:
-        super().__init__()
+        super().__init__()  # type: ignore[no-untyped-call]
         self.shadows = Shadows()
         self.own: dict[int, Tensor] = {}  # the memory that the objective made itself
         self.captured: dict[int, Tensor] = {}

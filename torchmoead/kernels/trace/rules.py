@@ -48,7 +48,8 @@ def _copied(shadows: Shadows, source: Any, out: Tensor) -> Symbols:
 
 
 def _where(shadows: Shadows, out: Tensor, mask: Tensor, chosen: Any, otherwise: Any) -> Symbols:
-    return shadows.read(mask).where(*(shadows.read(each, kind_of(out.dtype)) for each in (chosen, otherwise)))
+    kind = kind_of(out.dtype)
+    return shadows.read(mask).where(shadows.read(chosen, kind), shadows.read(otherwise, kind))
 
 
 def _added_product(shadows: Shadows, func: Any, arguments: list[Any], options: dict[str, Any], out: Tensor) -> Symbols:

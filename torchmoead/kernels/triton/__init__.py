@@ -1,1 +1,1 @@
-"""CUDA twins of the `torch` back end's breed and replace. They draw the same random numbers."""
+"""CUDA twins of the stages in `kernels/torch`. They draw the same random numbers."""

@@ -4,6 +4,7 @@ import triton
 import triton.language as tl
 
 from torchmoead.kernels import data
+from torchmoead.kernels.triton.common import clamp
 from torchmoead.kernels.triton.random import below, words
 from torchmoead.support import random
 
@@ -15,11 +16,6 @@ OPERATOR, FORCED, ENTRANTS = map(tl.constexpr, (data.OPERATOR, data.FORCED, data
 RATE_STEPS, TABLE_SHIFT, TABLE_SIZE = map(tl.constexpr, (data.RATE_STEPS, data.TABLE_SHIFT, data.TABLE_SIZE))
 CELL = tl.constexpr(2**data.TABLE_SHIFT)
 DE, SBX_WITH_BASE = tl.constexpr(data.Crossover.DE.value), tl.constexpr(data.Crossover.SBX_WITH_BASE.value)
-
-
-@triton.jit
-def clamp(value: tl.tensor, lower: tl.tensor, upper: tl.tensor) -> tl.tensor:
-    return tl.minimum(tl.maximum(value, lower), upper)
 
 
 @triton.jit(do_not_specialize=["step"])

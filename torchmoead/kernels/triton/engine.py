@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
@@ -10,9 +11,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead.kernels.data import Objective, Rows
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch import engine
-from torchmoead.kernels.triton.twins import TWINS, Launch, tile_sizes
+from torchmoead.kernels.torch.evaluate import evaluate
+from torchmoead.kernels.trace.graph import Traced
+from torchmoead.kernels.triton import objective
+from torchmoead.kernels.triton.twins import TWINS, Arguments, Launch, tile_sizes
 
 
 @functools.cache
@@ -22,6 +27,7 @@ def parameters(kernel: Any) -> tuple[str, ...]:
 
 class Engine(engine.Engine):
     name = "triton"
+    compiles = True
 
     def arguments(self, stage: Stage) -> dict[str, Any]:
         def passed(value: Any) -> Any:
@@ -32,15 +38,47 @@ class Engine(engine.Engine):
             return value.value if isinstance(value, IntEnum) else value
 
         named = super().arguments(stage)
-        return {name: passed(value) for name, value in named.items()} | tile_sizes(**named)
+        return {name: passed(value) for name, value in named.items()} | tile_sizes(named) | {"step": 0}
 
     def bind(self, stage: Stage) -> Callable[[int], None]:
-        if stage.define not in TWINS:
-            return super().bind(stage)
         arguments = self.arguments(stage)
-        return functools.partial(self.run, TWINS[stage.define](arguments), arguments)
+        if stage.define is evaluate:
+            (record,) = stage.records
+            assert isinstance(record, Objective)
+            buffers = self.state.offspring, self.state.new_F, arguments["G"], record.signs
+            return functools.partial(self._run, *self._objective(record.traced, *buffers))
+        launches = TWINS[stage.define](arguments) if stage.define in TWINS else []
+        return functools.partial(self._run, *self._ready(launches, arguments)) if launches else super().bind(stage)
 
-    def run(self, launches: list[Launch], arguments: dict[str, Any], step: int) -> None:
+    def compile(self, traced: Traced) -> Rows:
+        def function(X: Tensor) -> tuple[Tensor, Tensor | None]:
+            graph = traced.graph
+            F, G = (X.new_empty(len(X), max(1, len(each))) for each in (graph.objectives, graph.constraints))
+            self._run(*self._objective(traced, X.contiguous(), F, G, X.new_ones(F.shape[1])), 0)
+            return F, G if graph.constraints else None
+
+        return function
+
+    def _objective(
+        self, traced: Traced, X: Tensor, F: Tensor, G: Tensor, signs: Tensor
+    ) -> tuple[list[Launch], Arguments]:
+        count, constants = X.numel() // traced.graph.n_var, torch.from_numpy(traced.constants).to(X.device)
+        launch = objective.compiled(traced.graph), (-(-count // objective.POINTS),)
+        return self._ready(
+            [launch], {"points": X, "F": F, "G": G, "constants": constants, "signs": signs, "count": count}
+        )
+
+    def _ready(self, launches: list[Launch], arguments: Arguments) -> tuple[list[Launch], Arguments]:
+        """Compile now, while there is still a way back to torch."""
+        for kernel, grid in launches if self.state.X.is_cuda and os.environ.get("TRITON_INTERPRET") != "1" else ():
+            try:
+                with torch.cuda.device(self.state.X.device):
+                    kernel.warmup(*(arguments[name] for name in parameters(kernel)), grid=grid, enable_fp_fusion=False)
+            except Exception as error:  # compilers and drivers raise errors of every kind
+                raise engine.KernelError(f"cannot be compiled ({type(error).__name__}: {str(error)[-300:]})") from error
+        return launches, arguments
+
+    def _run(self, launches: list[Launch], arguments: Arguments, step: int) -> None:
         arguments["step"] = step
         # Triton's interpreter computes with NumPy, which would warn of the infinities that mark failures.
         with torch.cuda.device(self.state.X.device) if self.state.X.is_cuda else np.errstate(all="ignore"):

@@ -12,13 +12,14 @@ import triton
 import triton.language as tl
 
 from torchmoead.kernels.data import Rule
+from torchmoead.kernels.triton.common import INFINITY, NEVER, violation_of
 from torchmoead.kernels.triton.random import words
 from torchmoead.scalarization import Form
 from torchmoead.support import random
 
 MAX, PBI = tl.constexpr(Form.MAX.value), tl.constexpr(Form.PBI.value)
 RANDOM, MIN_FITNESS = tl.constexpr(Rule.RANDOM.value), tl.constexpr(Rule.MIN_FITNESS.value)
-ORDER, INFINITY, NEVER = tl.constexpr(random.ORDER), tl.constexpr(float("inf")), tl.constexpr(2**31 - 1)
+ORDER = tl.constexpr(random.ORDER)
 
 
 @triton.jit
@@ -68,16 +69,13 @@ def take_in(
     for first in range(0, batch, TILE):
         live = first + tl.arange(0, TILE) < batch
         row = run * batch + first + tl.arange(0, TILE)
-        own = tl.load(new_violation + row, mask=live, other=0)
-        worked = tl.abs(own) < INFINITY
-        for k in tl.static_range(n_obj):
-            worked &= tl.abs(tl.load(new_F + row * n_obj + k, mask=live, other=0)) < INFINITY
-        tl.store(marked + row, tl.where(worked, own, INFINITY), mask=live)
-        failed = tl.load(failures + run) + tl.sum(tl.where(worked, 0, 1))
+        own = violation_of(new_F, new_violation, row, live, n_obj)
+        tl.store(marked + row, own, mask=live)
+        failed = tl.load(failures + run) + tl.sum(tl.where(own < INFINITY, 0, 1))
         tl.debug_barrier()
         tl.store(failures + run, failed)
         for k in tl.static_range(n_obj):
-            values = tl.load(new_F + row * n_obj + k, mask=live & worked & (own == 0), other=INFINITY)
+            values = tl.load(new_F + row * n_obj + k, mask=live & (own == 0), other=INFINITY)
             least = tl.minimum(tl.load(ideal + run * n_obj + k), tl.min(values))
             tl.store(ideal + run * n_obj + k, least)
         tl.debug_barrier()

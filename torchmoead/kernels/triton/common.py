@@ -1,0 +1,52 @@
+"""Small pieces that several kernels share."""
+
+import triton
+import triton.language as tl
+
+INFINITY, NEVER = tl.constexpr(float("inf")), tl.constexpr(2**31 - 1)
+
+
+@triton.jit
+def clamp(value: tl.tensor, lower: tl.tensor, upper: tl.tensor) -> tl.tensor:
+    return tl.minimum(tl.maximum(value, lower), upper)
+
+
+@triton.jit
+def first_of(mask: tl.tensor, index: tl.tensor) -> tl.tensor:
+    return tl.min(tl.where(mask, index, NEVER))
+
+
+@triton.jit
+def any_of(mask: tl.tensor) -> tl.tensor:
+    return tl.max(mask.to(tl.int32)) > 0
+
+
+@triton.jit
+def value_at(values: tl.tensor, mask: tl.tensor) -> tl.tensor:
+    """Return the one value that the mask marks."""
+    return tl.sum(tl.where(mask, values, 0))
+
+
+@triton.jit
+def root(value: tl.tensor) -> tl.tensor:
+    """Triton's own root of a float32 is approximate."""
+    return tl.sqrt(value.to(tl.float64)).to(value.dtype)
+
+
+@triton.jit
+def violation_of(
+    new_F: tl.tensor, new_violation: tl.tensor, row: tl.tensor, live: tl.tensor, n_obj: tl.constexpr
+) -> tl.tensor:
+    """It is infinite where the evaluation failed."""
+    own = tl.load(new_violation + row, mask=live, other=0)
+    worked = tl.abs(own) < INFINITY
+    for k in tl.static_range(n_obj):
+        worked &= tl.abs(tl.load(new_F + row * n_obj + k, mask=live, other=0)) < INFINITY
+    return tl.where(worked, own, INFINITY)
+
+
+@triton.jit
+def copy_row(target: tl.tensor, source: tl.tensor, n_var: tl.tensor, VARIABLES: tl.constexpr) -> None:
+    for first in range(0, n_var, VARIABLES):
+        variable = first + tl.arange(0, VARIABLES)
+        tl.store(target + variable, tl.load(source + variable, mask=variable < n_var), mask=variable < n_var)

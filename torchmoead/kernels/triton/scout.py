@@ -1,0 +1,288 @@
+"""The twins of `kernels.torch.probe` and `scout`."""
+
+import triton
+import triton.language as tl
+
+from torchmoead.kernels import data
+from torchmoead.kernels.torch import probe as probing
+from torchmoead.kernels.torch import scout as rules
+from torchmoead.kernels.triton.adapt import NARROW, extent_of
+from torchmoead.kernels.triton.common import INFINITY, clamp, first_of, root, value_at, violation_of
+from torchmoead.kernels.triton.random import below, words
+from torchmoead.support import random
+
+CROSS, MUTATE, START, TABLE_SHIFT = map(tl.constexpr, (random.CROSS, random.MUTATE, random.START, data.TABLE_SHIFT))
+MEMBER, VARIABLE, KIND = map(tl.constexpr, (probing.MEMBER, probing.VARIABLE, probing.KIND))
+PLACE, LENGTH, JUMP_LIMIT, REACH = map(tl.constexpr, (probing.PLACE, probing.LENGTH, probing.JUMP_LIMIT, probing.REACH))
+EPISODE, AGE, HELD = map(tl.constexpr, (rules.EPISODE, rules.AGE, rules.HELD))
+FIRST_TICKET, NEXT_TICKET, CAPACITY = map(tl.constexpr, (rules.FIRST_TICKET, rules.NEXT_TICKET, rules.CAPACITY))
+FEWEST_SAMPLES, MOST_SAMPLES, UNIT = map(tl.constexpr, (rules.FEWEST_SAMPLES, rules.MOST_SAMPLES, rules.UNIT))
+FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = map(tl.constexpr, (rules.FIRST_STEP, rules.LONGEST_STEP, rules.SHORTEST_STEP))
+OPENING_TOLERANCE, TOLERANCE, MARGIN = map(tl.constexpr, (rules.OPENING_TOLERANCE, rules.TOLERANCE, rules.MARGIN))
+REOPENING, FORGETTING = map(tl.constexpr, (rules.REOPENING, rules.FORGETTING))
+END_WEIGHT, END_SHARE = map(tl.constexpr, (rules.END_WEIGHT, rules.END_SHARE))
+
+
+@triton.jit(do_not_specialize=["step"])
+def probe(
+    X: tl.tensor, offspring: tl.tensor, operator: tl.tensor, parents: tl.tensor, pool: tl.tensor, lower: tl.tensor,
+    upper: tl.tensor, integer: tl.tensor, probe_keys: tl.tensor, probe_operator: tl.tensor, step: tl.tensor,
+    pop: tl.tensor, batch: tl.tensor, n_var: tl.tensor, VARIABLES: tl.constexpr,
+) -> None:  # fmt: skip
+    row, column = tl.program_id(0).to(tl.int64), tl.program_id(1) * VARIABLES + tl.arange(0, VARIABLES)
+    run, child = row // batch, row % batch
+    if tl.load(operator + row) == probe_operator:
+        seed, live = probe_keys + 2 * run, column < n_var
+        member = below(words(seed, step, MUTATE, child + MEMBER * batch), pop)
+        variable = below(words(seed, step, MUTATE, child + VARIABLE * batch), n_var)
+        x = tl.load(X + (run * pop + member) * n_var + column, mask=live, other=0)
+        place = (words(seed, step, MUTATE, child + PLACE * batch) >> 15).to(x.dtype) * UNIT
+        length = (words(seed, step, MUTATE, child + LENGTH * batch) >> 15).to(x.dtype) * UNIT
+        low, high = tl.load(lower + variable), tl.load(upper + variable)
+        jumped, stepped = low + (2 * place - 0.5) * (high - low), x + (2 * place - 1) * length * REACH * (high - low)
+        value = tl.where(words(seed, step, MUTATE, child + KIND * batch) <= JUMP_LIMIT, jumped, stepped)
+        value = clamp(tl.where(tl.load(integer + variable) > 0, tl.floor(value + 0.5), value), low, high)
+        tl.store(offspring + row * n_var + column, tl.where(column == variable, value, x), mask=live)
+        tl.store(parents + run * 3 * batch + child, member)
+        tl.store(pool + row, -1)
+
+
+@triton.jit
+def normals(
+    seed: tl.tensor, table: tl.tensor, ticket: tl.tensor, variable: tl.tensor, n_var: tl.tensor, padded: tl.tensor
+) -> tl.tensor:
+    word = words(seed, tl.zeros((), tl.int32), CROSS, ticket * padded + variable)
+    return tl.where(variable < n_var, tl.load(table + (word >> TABLE_SHIFT)), 0)
+
+
+@triton.jit
+def issue_tickets(
+    operator: tl.tensor, ticket: tl.tensor, pool: tl.tensor, scout_counters: tl.tensor, scout_operator: tl.tensor,
+    batch: tl.tensor, TILE: tl.constexpr,
+) -> None:  # fmt: skip
+    run = tl.program_id(0).to(tl.int64)
+    issued = tl.load(scout_counters + 5 * run + NEXT_TICKET)
+    for first in range(0, batch, TILE):
+        child = first + tl.arange(0, TILE)
+        chosen = tl.load(operator + run * batch + child, mask=child < batch, other=-1) == scout_operator
+        tl.store(ticket + run * batch + child, issued + tl.cumsum(chosen.to(tl.int32), axis=0) - 1, mask=chosen)
+        tl.store(pool + run * batch + child, -1, mask=chosen)
+        issued += tl.sum(chosen.to(tl.int32))
+    tl.debug_barrier()
+    tl.store(scout_counters + 5 * run + NEXT_TICKET, issued)
+
+
+@triton.jit
+def send_scouts(
+    offspring: tl.tensor, operator: tl.tensor, ticket: tl.tensor, lower: tl.tensor, upper: tl.tensor,
+    integer: tl.tensor,
+    scout_keys: tl.tensor, scout_operator: tl.tensor, scout_normal: tl.tensor, scout_mean: tl.tensor,
+    scout_step: tl.tensor, scout_shape: tl.tensor, batch: tl.tensor, n_var: tl.tensor, scout_padded: tl.tensor,
+    scout_width: tl.constexpr,
+) -> None:  # fmt: skip
+    row, within = tl.program_id(0).to(tl.int64), tl.arange(0, scout_width)
+    run, variable = row // batch, tl.program_id(1) * scout_width + within
+    if tl.load(operator + row) == scout_operator:
+        z = normals(scout_keys + 2 * run, scout_normal, tl.load(ticket + row), variable, n_var, scout_padded)
+        shape = tl.load(scout_shape + (run * scout_padded + variable[:, None]) * scout_width + within[None, :])
+        live = variable < n_var
+        low, high = tl.load(lower + variable, mask=live, other=0), tl.load(upper + variable, mask=live, other=0)
+        moved = tl.sum(z[:, None] * shape, axis=0).to(low.dtype) * tl.load(scout_step + run) * (high - low)
+        value = tl.load(scout_mean + run * n_var + variable, mask=live, other=0) + moved
+        value = tl.where(tl.load(integer + variable, mask=live, other=0) > 0, tl.floor(value + 0.5), value)
+        tl.store(offspring + row * n_var + variable, clamp(value, low, high), mask=live)
+
+
+@triton.jit
+def collect_samples(
+    operator: tl.tensor, ticket: tl.tensor, gain: tl.tensor, new_F: tl.tensor, new_violation: tl.tensor,
+    scout_operator: tl.tensor, scout_counters: tl.tensor, scout_tickets: tl.tensor, scout_F: tl.tensor,
+    scout_violation: tl.tensor, scout_wins: tl.tensor, batch: tl.tensor, n_obj: tl.constexpr, TILE: tl.constexpr,
+) -> None:  # fmt: skip
+    run = tl.program_id(0).to(tl.int64)
+    held, wins = tl.load(scout_counters + 5 * run + HELD), tl.load(scout_wins + run)
+    for first in range(0, batch, TILE):
+        row, live = run * batch + first + tl.arange(0, TILE), first + tl.arange(0, TILE) < batch
+        tickets = tl.load(ticket + row, mask=live, other=0)
+        heard = tl.load(operator + row, mask=live, other=-1) == scout_operator
+        heard &= tickets >= tl.load(scout_counters + 5 * run + FIRST_TICKET)
+        place = held + tl.cumsum(heard.to(tl.int32), axis=0) - 1
+        kept = heard & (place < CAPACITY)
+        tl.store(scout_tickets + run * CAPACITY + place, tickets, mask=kept)
+        tl.store(
+            scout_violation + run * CAPACITY + place, violation_of(new_F, new_violation, row, live, n_obj), mask=kept
+        )
+        for k in tl.static_range(n_obj):
+            tl.store(
+                scout_F + (run * n_obj + k) * CAPACITY + place, tl.load(new_F + row * n_obj + k, mask=kept), mask=kept
+            )
+        held += tl.sum(heard.to(tl.int32))
+        wins += tl.sum((heard & (tl.load(gain + row, mask=live, other=0) > 0)).to(wins.dtype))
+    tl.debug_barrier()
+    tl.store(scout_counters + 5 * run + HELD, tl.minimum(held, CAPACITY))
+    tl.store(scout_wins + run, wins)
+
+
+@triton.jit
+def score(F: tl.tensor, stride: tl.tensor, live: tl.tensor, aim: tl.tuple, n_obj: tl.constexpr) -> tl.tensor:
+    ideal, scale, direction = aim
+    total = tl.zeros(live.shape, ideal.dtype.element_ty)
+    for k in tl.static_range(n_obj):
+        lowest = tl.load(ideal + k)
+        shifted = (tl.load(F + k * stride, mask=live, other=0) - tl.where(lowest < INFINITY, lowest, 0)) * tl.load(
+            scale + k
+        ) + MARGIN
+        term = tl.where(shifted < 0, 0, shifted) * tl.load(direction + k)
+        total += term * term
+    return tl.where(total == total, total, INFINITY)
+
+
+@triton.jit
+def learn(
+    ideal: tl.tensor, scale: tl.tensor, lower: tl.tensor, upper: tl.tensor, scout_keys: tl.tensor,
+    scout_normal: tl.tensor, scout_counters: tl.tensor, scout_direction: tl.tensor, scout_mean: tl.tensor,
+    scout_step: tl.tensor, scout_wins: tl.tensor, scout_shape: tl.tensor, scout_path: tl.tensor,
+    scout_tickets: tl.tensor, scout_F: tl.tensor, scout_violation: tl.tensor, ended: tl.tensor, n_var: tl.tensor,
+    scout_padded: tl.tensor, n_obj: tl.constexpr, scout_width: tl.constexpr,
+) -> None:  # fmt: skip
+    run, index, within = tl.program_id(0).to(tl.int64), tl.arange(0, CAPACITY), tl.arange(0, scout_width)
+    counters, seed, n = scout_counters + 5 * run, scout_keys + 2 * run, n_var + 0.0
+    episode, count, age = tl.load(counters + EPISODE), tl.load(counters + HELD), tl.load(counters + AGE) + 1
+    over = episode < 0
+    if count >= tl.minimum(FEWEST_SAMPLES + episode, MOST_SAMPLES):
+        held, aim = index < count, (ideal + run * n_obj, scale + run * n_obj, scout_direction + run * n_obj)
+        scores = score(scout_F + run * n_obj * CAPACITY + index, CAPACITY, held, aim, n_obj)
+        broken = tl.load(scout_violation + run * CAPACITY + index)
+        broken = tl.where((episode > n_obj) & ((episode - n_obj) % 4 == 1) & (broken < INFINITY), 0, broken)
+        ahead = (scores[None, :] < scores[:, None]) | (
+            (scores[None, :] == scores[:, None]) & (index[None, :] < index[:, None])
+        )
+        ahead = (broken[None, :] < broken[:, None]) | ((broken[None, :] == broken[:, None]) & ahead)
+        rank = tl.sum((ahead & held[None, :]).to(tl.int32), axis=1)
+        weight = tl.where(held, tl.log((count + 1.0) / (2 * rank + 2.0)), 0)
+        better, worse = tl.maximum(weight, 0), tl.minimum(weight, 0)
+        better, worse = better / tl.sum(better), worse / -tl.sum(worse)
+        mass = 1 / tl.sum(better * better)
+        path_rate, area = (mass + 2) / (n + mass + 5), (n + 2) * (tl.minimum(n, scout_width) + 2) + mass
+        tickets, step = tl.load(scout_tickets + run * CAPACITY + index)[:, None], tl.load(scout_step + run)
+        length, squares, size = tl.zeros((), tl.float32), tl.zeros_like(weight), tl.zeros((), tl.float32)
+        paths, shapes = (
+            scout_path + run * scout_padded + within,
+            scout_shape + (run * scout_padded + within[:, None]) * scout_width + within[None, :],
+        )
+        for block in range(0, scout_padded, scout_width):
+            z = normals(seed, scout_normal, tickets, block + within[None, :], n_var, scout_padded)
+            path = (1 - path_rate) * tl.load(paths + block) + root(mass * path_rate * (2 - path_rate)) * tl.sum(
+                better[:, None] * z, axis=0
+            )
+            tl.debug_barrier()
+            tl.store(paths + block, path)
+            length, squares = length + tl.sum(path * path), squares + tl.sum(z * z, axis=1)
+        rates = (better + worse * tl.minimum(n / squares, 2)) * tl.minimum((mass - 1.75 + 1 / mass) / area, 0.2)
+        tl.debug_barrier()
+        for block in range(0, scout_padded, scout_width):
+            shape, path, variable = tl.load(shapes + block * scout_width), tl.load(paths + block), block + within
+            pull = tl.minimum(2 * n / length, 1) / area * path[:, None] * tl.sum(path[:, None] * shape, axis=0)[None, :]
+            new, moved = shape * (1 - 1 / area) + pull, tl.zeros_like(path)
+            for sample in range(count):
+                own = normals(
+                    seed, scout_normal, tl.load(scout_tickets + run * CAPACITY + sample), variable, n_var, scout_padded
+                )
+                steps = tl.sum(own[:, None] * shape, axis=0)
+                new += value_at(rates, index == sample) * own[:, None] * steps[None, :]
+                moved += value_at(better, index == sample) * steps
+            live = variable < n_var
+            low, high = tl.load(lower + variable, mask=live, other=0), tl.load(upper + variable, mask=live, other=0)
+            mean = tl.load(scout_mean + run * n_var + variable, mask=live, other=0) + moved.to(low.dtype) * step * (
+                high - low
+            )
+            tl.debug_barrier()
+            tl.store(scout_mean + run * n_var + variable, clamp(mean, low, high), mask=live)
+            tl.store(shapes + block * scout_width, new)
+            size += tl.sum(new * new)
+        size = root(size / n)
+        tl.debug_barrier()
+        for block in range(0, scout_padded, scout_width):
+            tl.store(shapes + block * scout_width, tl.load(shapes + block * scout_width) / size)
+        growth = tl.exp(tl.minimum(path_rate / (1 + path_rate) * (root(length / (n - 0.5)) - 1), 0.5))
+        step, wins = step * growth * size, tl.load(scout_wins + run) * FORGETTING
+        best, middle = value_at(scores, held & (rank == 0)), held & (rank == count // 2)
+        tolerance = tl.where(episode < n_obj, 2 * OPENING_TOLERANCE, 2 * TOLERANCE)
+        settled = (
+            (tl.abs(value_at(scores, middle) - best) <= tolerance * best) & (value_at(broken, middle) == 0) & (wins < 1)
+        )
+        over = settled | (age > 30 * n_var + 50) | ((step >= SHORTEST_STEP) == 0)
+        tl.debug_barrier()
+        tl.store(scout_step + run, tl.where(step > LONGEST_STEP, LONGEST_STEP, step))
+        tl.store(scout_wins + run, wins)
+        tl.store(counters + AGE, age)
+        tl.store(counters + HELD, 0)
+        tl.store(counters + FIRST_TICKET, tl.load(counters + NEXT_TICKET))
+    tl.store(ended + run, over.to(tl.int32))
+
+
+@triton.jit
+def uniform(seed: tl.tensor, slot: tl.tensor, like: tl.tensor) -> tl.tensor:
+    return ((words(seed, tl.zeros((), tl.int32), START, slot) >> 15).to(like.dtype) + 0.5) * UNIT
+
+
+@triton.jit
+def open_episode(
+    X: tl.tensor, F: tl.tensor, violation: tl.tensor, ideal: tl.tensor, scale: tl.tensor, lower: tl.tensor,
+    upper: tl.tensor, scout_keys: tl.tensor, scout_counters: tl.tensor, scout_direction: tl.tensor,
+    scout_mean: tl.tensor, scout_step: tl.tensor, scout_shape: tl.tensor, scout_path: tl.tensor, ended: tl.tensor,
+    pop: tl.tensor, n_var: tl.tensor, scout_padded: tl.tensor, n_obj: tl.constexpr, scout_width: tl.constexpr,
+    OBJECTIVES: tl.constexpr, TILE: tl.constexpr, MEMBERS: tl.constexpr, VARIABLES: tl.constexpr,
+) -> None:  # fmt: skip
+    run, k, within = tl.program_id(0).to(tl.int64), tl.arange(0, OBJECTIVES), tl.arange(0, scout_width)
+    if tl.load(ended + run) > 0:
+        seed, step, episode = (
+            scout_keys + 2 * run,
+            tl.load(scout_step + run),
+            tl.load(scout_counters + 5 * run + EPISODE) + 1,
+        )
+        first, opening = episode * (n_var + n_obj + 3), episode < n_obj
+        last = first + n_var + n_obj
+        axis = tl.where(opening, episode, (uniform(seed, last + 1, step) * n_obj).to(tl.int32))
+        toward = tl.where(k == axis, END_WEIGHT, 1.0).to(step.dtype)
+        toward = tl.where(
+            opening | (uniform(seed, last, step) < END_SHARE), toward, -tl.log(uniform(seed, first + n_var + k, step))
+        )
+        tl.store(scout_direction + run * n_obj + k, toward / tl.sum(tl.where(k < n_obj, toward, 0)), mask=k < n_obj)
+        tl.debug_barrier()
+        aim, leader = (ideal + run * n_obj, scale + run * n_obj, scout_direction + run * n_obj), tl.zeros((), tl.int32)
+        least, best = tl.full((), INFINITY, step.dtype), tl.full((), INFINITY, step.dtype)
+        for start in range(0, pop, TILE):
+            index = start + tl.arange(0, TILE)
+            held = tl.load(violation + run * pop + index, mask=index < pop, other=INFINITY)
+            contends = (index < pop) & (held == tl.min(held))
+            scores = tl.where(contends, score(F + run * n_obj * pop + index, pop, index < pop, aim, n_obj), INFINITY)
+            if (tl.min(held) < least) | ((tl.min(held) == least) & (tl.min(scores) < best)):
+                least, best, leader = (
+                    tl.min(held),
+                    tl.min(scores),
+                    first_of(contends & (scores == tl.min(scores)), index),
+                )
+        extent = extent_of(X + run * pop * n_var, lower, upper, pop, n_var, MEMBERS, VARIABLES)
+        fresh = opening | ((episode - n_obj) % 2 == 1) | ((step >= SHORTEST_STEP) == 0)
+        elsewhere = fresh & (extent >= NARROW) & (opening | (uniform(seed, last + 2, step) < 0.5))
+        first_step = tl.where(extent < NARROW, tl.maximum(extent, 100 * SHORTEST_STEP), FIRST_STEP)
+        for block in range(0, scout_padded, scout_width):
+            variable = block + within
+            live = variable < n_var
+            low, high = tl.load(lower + variable, mask=live, other=0), tl.load(upper + variable, mask=live, other=0)
+            somewhere = low + (0.2 + 0.6 * uniform(seed, first + variable, step)) * (high - low)
+            mean = tl.where(
+                elsewhere, somewhere, tl.load(X + (run * pop + leader) * n_var + variable, mask=live, other=0)
+            )
+            tl.store(scout_mean + run * n_var + variable, mean, mask=live)
+            tl.store(scout_path + run * scout_padded + variable, 0)
+            if fresh:
+                identity = (live[:, None] & (within[:, None] == within[None, :])).to(tl.float32)
+                tl.store(
+                    scout_shape + (run * scout_padded + variable[:, None]) * scout_width + within[None, :], identity
+                )
+        tl.debug_barrier()
+        tl.store(scout_step + run, tl.where(fresh, first_step, tl.minimum(step * REOPENING, NARROW)))
+        tl.store(scout_counters + 5 * run + EPISODE, episode)
+        tl.store(scout_counters + 5 * run + AGE, 0)
