@@ -111,6 +111,7 @@ def test_flood_plans_the_real_records(command, data, name):
         np.loadtxt(folder / f"inflow_{name}_hourly.csv", delimiter=",", skiprows=1),
     )
     assert 6 * sum(period["inflow_m3s"] for period in periods) == pytest.approx(np.trapezoid(hourly[:, 1]))
+    assert plan["recommended"]["peak_level_m"] >= 317 and plan["recommended"]["peak_release_m3s"] <= hourly[:, 1].max()
     assert all(300 <= period["level_m"] <= 330 for period in periods) and "1e6m3" in " ".join(plan["read_as"])
 
 

@@ -93,7 +93,7 @@ def test_xlsx(tmp_path):
         (text().replace("12,17730\n", ""), "row 4: .*gap of 12 h"),
         (text().replace("12,", "6,"), "row 4: .*not later"),
         (text(header="time,inflow"), "--flow-unit"),
-        (text(header="time,inflow (1000 cfs)"), "--flow-unit"),
+        (text(header="time,inflow (lakh cfs)"), "--flow-unit"),
         (text("{t},{q},{q}", "time,inflow A m3/s,inflow B m3/s"), "--flow-column"),
         ("time;inflow m3/s\n0;879\n6;5.092\n", "row 3: .*--decimal"),
         ("date,inflow m3/s\n01/02/2010,5\n01/03/2010,6\n", "row 2: .*--day-first"),

@@ -39,6 +39,10 @@ def flood(
     max_gap_hours: float | None = None,
     day_first: Annotated[bool | None, Parameter(negative="--no-day-first")] = None,
     decimal: Literal[".", ","] | None = None,
+    date_order: Literal["ymd", "dmy", "mdy"] | None = None,
+    time_unit: str | None = None,
+    pick_release: float | None = None,
+    pick_level: float | None = None,
     example: bool = False,
     out: Path | None = None,
     json: bool = False,
@@ -60,9 +64,9 @@ def flood(
         final_level: The low and the high end of the range for the last level, in m.
         start_release: The release before the first period, in m3/s.
         balance: How the flows within a period are averaged.
-        flow_unit: m3/s or cfs, if the header does not say.
-        level_unit: m or ft, if the header does not say.
-        storage_unit: m3, 1e4m3, 1e6m3, 1e8m3 or acre-ft, if the header does not say.
+        flow_unit: m3/s, L/s, ML/d, cfs, kcfs or a multiple. It overrules the header.
+        level_unit: m, cm or ft. It overrules the header.
+        storage_unit: m3, ML, GL, km3, acre-ft or a multiple, such as 1000m3. It overrules the header.
         time_column: The header or number of the column of times.
         flow_column: The header or number of the column of inflows.
         level_column: The header or number of the column of levels.
@@ -71,6 +75,10 @@ def flood(
         max_gap_hours: The longest gap in the record that may be interpolated.
         day_first: Whether 03/04 is the third of April, where the file leaves it open.
         decimal: The decimal mark, where a file leaves it open.
+        date_order: The order of year, month and day, where the file leaves it open.
+        time_unit: h, min, s, d or hhmm, for times that are plain numbers.
+        pick_release: Recommend the lowest peak that needs at most this release, in m3/s.
+        pick_level: Recommend the least release that keeps to this level, in m.
         example: Use a synthetic flood and curve.
         out: A folder for front.csv, schedules.csv, recommended.csv and flood.png.
         json: Print one JSON document.
@@ -78,6 +86,8 @@ def flood(
     from torchmoead.io.table import Table
     from torchmoead.reservoir import plan as planning
     from torchmoead.reservoir import readers
+    from torchmoead.reservoir.recommendation import Wish
+    from torchmoead.support.folders import claimed
 
     required = {
         "start_level": start_level,
@@ -103,6 +113,8 @@ def flood(
             step_hours=inflow_step_hours,
             max_gap_hours=max_gap_hours,
             day_first=day_first,
+            date_order=date_order,
+            time_unit=time_unit,
         )
         curve = readers.read_curve(
             Table(storage, decimal),
@@ -119,13 +131,13 @@ def flood(
         "balance": balance,
         "start_release": start_release,
     }
-    output.prepare_folder(out)
-    plan = planning.make_plan(series, curve, limits)
-    if out is not None:
-        from torchmoead.reservoir.picture import draw
+    with claimed(out, planning.FILES, [inflow, storage]):
+        plan = planning.make_plan(series, curve, limits, Wish(pick_release, pick_level))
+        if out is not None:
+            from torchmoead.reservoir.picture import draw
 
-        planning.write_plan(plan, out)
-        draw(plan, title).savefig(out / "flood.png", dpi=120)
+            planning.write_plan(plan, out)
+            draw(plan, title).savefig(out / "flood.png", dpi=120)
     (_print_json if json else _print)(plan)
 
 
@@ -134,7 +146,12 @@ def _print_json(plan: "Plan") -> None:
 
     front = [{"peak_level_m": level, "peak_release_m3s": release} for level, release in plan.peaks.tolist()]
     periods = [dict(zip(SCHEDULE_COLUMNS, row, strict=True)) for row in schedule_rows(plan, plan.recommended)]
-    recommended = {"schedule": plan.recommended + 1, **front[plan.recommended], "periods": periods}
+    recommended = {
+        "schedule": plan.recommended + 1,
+        **front[plan.recommended],
+        "reason": plan.reason,
+        "periods": periods,
+    }
     output.print_json({"read_as": plan.readings, "limits": plan.limits, "front": front, "recommended": recommended})
 
 
@@ -152,7 +169,7 @@ def _print(plan: "Plan") -> None:
             for row in shown
         ],
     )
-    output.say(f"Recommended: schedule {best + 1}, at the knee of the trade-off\n")
+    output.say(f"Recommended: schedule {best + 1}, because {plan.reason}\n")
     output.print_table(
         ["until (h)", "inflow (m³/s)", "release (m³/s)", "level (m)"],
         [

@@ -5,25 +5,13 @@ import io
 import json
 import math
 import sys
-import tempfile
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import Any
 
 
 def aside() -> contextlib.AbstractContextManager[Any]:
     """Send whatever a user's objective prints to standard error."""
     return contextlib.redirect_stdout(sys.stderr)
-
-
-def prepare_folder(folder: Path | None) -> None:
-    """Fail before the work, not after it, if the folder cannot be written."""
-    if folder is not None:
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-        except OSError as error:
-            raise ValueError(f"cannot write to {folder} ({error.strerror}); choose another --out") from None
 
 
 def _finite(value: Any) -> Any:

@@ -77,17 +77,21 @@ def run(
     from torchmoead.search.minimize import minimize
     from torchmoead.study import protocol
     from torchmoead.support import checks
+    from torchmoead.support.folders import PNG, claimed
     from torchmoead.support.tensors import DTYPES, dtype_name
 
     with output.aside(), contextlib.ExitStack() as stack:
         sizes = {name: value for name, value in (("n_obj", n_obj), ("n_var", n_var)) if value is not None}
-        built = Recipe.parse(problem, sizes).build()
+        recipe = Recipe.parse(problem, sizes)
+        built = recipe.build()
         stack.enter_context(overridden(built, compile, workers, in_flight, on_error, timeout, cache))
         name = algorithm or protocol.default_algorithm(built)
         method = protocol.algorithm_for(built, name, {"pop_size": pop_size})
         seeds = range(first_seed, first_seed + checks.whole("--runs", runs, 1))
         budget = protocol.budget(built) if evaluations is None else evaluations
-        output.prepare_folder(out)
+        files = {"result.safetensors": b"torchmoead", "partial.safetensors": b"torchmoead", "front.png": PNG}
+        files |= dict.fromkeys(("fronts.csv", "solutions.csv"), b"run,seed,")
+        stack.enter_context(claimed(out, files, [recipe.path, checkpoint, known, log]))
         began = time.perf_counter()
         try:
             result = minimize(
@@ -110,11 +114,11 @@ def run(
             raise
         seconds = time.perf_counter() - began
         front = known_front(built)
-    if out is not None:
-        _write_tables(result, out)
-    indicator, scores, basis = _quality(result, front)
-    if out is not None:
-        _draw(result, scoring.median_run(scores), front, built.name, out / "front.png")
+        if out is not None:
+            _write_tables(result, out)
+        indicator, scores, basis = _quality(result, front)
+        if out is not None:
+            _draw(result, scoring.median_run(scores), front, built.name, out / "front.png")
     summary = {
         "problem": built.name,
         "algorithm": name,

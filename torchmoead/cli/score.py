@@ -22,38 +22,47 @@ def score(
     maximize: Annotated[list[int] | None, Several] = None,
     columns: Annotated[list[str] | None, Several] = None,
     decimal: Literal[".", ","] | None = None,
+    reference_columns: Annotated[list[str] | None, Several] = None,
+    header: Annotated[bool | None, Parameter(negative="--no-header")] = None,
+    run_column: str | None = None,
+    algorithm_column: str | None = None,
+    violation_column: str | None = None,
+    all_rows: bool = False,
     json: bool = False,
 ) -> None:
     """Compute every indicator for every run in files of fronts.
 
     Args:
-        files: Saved results, CSV or xlsx tables, or the formats of moocore, jMetal and the MOEA Framework.
+        files: Saved results, folders of `run`, CSV or xlsx tables, or the files of pandas, Optuna, moocore, jMetal
+            and the MOEA Framework.
         reference: A file with the reference front. If it has several runs, their joint front counts.
         problem: A built-in problem whose true front is the reference.
         reference_point: For the hypervolume; by default a tenth of the range past the reference front.
         maximize: The objectives that are maximised, counted from 1, if the files do not say.
         columns: The headers or numbers of the objectives' columns in the scored files.
         decimal: The decimal mark, where a file leaves it open.
+        reference_columns: The headers or numbers of the objectives' columns in the reference.
+        header: Whether a first row such as 0,1 is a header, where a file leaves it open.
+        run_column: The column that divides the runs, or none.
+        algorithm_column: The column that divides the algorithms, or none.
+        violation_column: The column that is above 0 in an infeasible row.
+        all_rows: Keep the rows that are marked as infeasible or failed.
         json: Print one JSON document.
     """
     from torchmoead import problems
     from torchmoead.indicators import scoring
-    from torchmoead.io.fronts import load_fronts
+    from torchmoead.io.fronts import Options
+    from torchmoead.io.matching import load_matched
     from torchmoead.support import checks
 
     if not files or (reference is None) == (problem is None):
         raise ValueError("give one or more files, and either --reference FRONT or --problem NAME")
-    loaded = {str(path): load_fronts(path, columns, decimal) for path in files}
-    first = next(iter(loaded.values()))
-    n_obj = first.F.shape[-1]
-    target = None if reference is None else load_fronts(reference, None, decimal)
+    options = Options(columns, decimal, header, run_column, algorithm_column, violation_column, all_rows)
+    count = len(reference_point) if reference_point else None
+    loaded, target = load_matched(files, options, reference, reference_columns, count)
+    n_obj = loaded[0][1].F.shape[-1]
     flagged = {checks.whole("--maximize", number, 1, n_obj) - 1 for number in maximize or ()}
-    for name, fronts in (loaded if target is None else {**loaded, str(reference): target}).items():
-        if fronts.F.shape[-1] != n_obj:
-            raise ValueError(
-                f"{name} has {fronts.F.shape[-1]} objectives, but {files[0]} has {n_obj}; "
-                "choose the objectives with --columns"
-            )
+    for fronts in filter(None, [target, *(fronts for _, fronts in loaded)]):
         flagged |= {index for index, flag in enumerate(fronts.maximize) if flag}
     senses = [index in flagged for index in range(n_obj)]
     if target is None:
@@ -67,12 +76,18 @@ def score(
     yardstick = scoring.Yardstick.around(front, senses, reference_point)
     document = {
         "reference_points": len(front),
+        "reference_read_as": target and target.reading,
         "ideal": yardstick.ideal.tolist(),
         "reference_point": yardstick.reference_point.tolist(),
         "maximize": senses,
         "files": [
-            {"file": name, "read_as": fronts.reading, "runs": _scores(fronts, yardstick)}
-            for name, fronts in loaded.items()
+            {
+                "file": str(path),
+                "algorithm": fronts.label or None,
+                "read_as": fronts.reading,
+                "runs": _scores(fronts, yardstick),
+            }
+            for path, fronts in loaded
         ],
     }
     (output.print_json if json else _print)(document)
@@ -92,11 +107,16 @@ def _scores(fronts: "Fronts", yardstick: "Yardstick") -> list[dict[str, Any]]:
 
 def _print(document: dict[str, Any]) -> None:
     for file in document["files"]:
-        output.say(f"{file['file']}: {len(file['runs'])} runs; {file['read_as']}\n")
+        output.say(
+            f"{', '.join(filter(None, (file['file'], file['algorithm'])))}: {len(file['runs'])} runs; "
+            f"{file['read_as']}\n"
+        )
         output.print_table(["run", *file["runs"][0]], [[run, *row.values()] for run, row in enumerate(file["runs"])])
     ideal, corner = (", ".join(f"{value:.6g}" for value in document[name]) for name in ("ideal", "reference_point"))
     output.say(
         f"The reference has {document['reference_points']:,} points; ideal point ({ideal}); reference point ({corner})"
     )
+    if document["reference_read_as"]:
+        output.say(f"It was read so: {document['reference_read_as']}")
     if maximised := [str(index) for index, flag in enumerate(document["maximize"], 1) if flag]:
         output.say(f"Maximised objectives: {', '.join(maximised)}")

@@ -51,13 +51,14 @@ def study(
         )
     with output.aside():
         plans = paper.plans(parts, quick, seeds, floods) if file == "paper" else {"": planning.read_plan(file)}
-        output.prepare_folder(out)
         distributed = workers is not None or scheduler is not None
         with cluster.connect(workers, scheduler) if distributed else contextlib.nullcontext() as executor:
             reports = running.run_plans(plans, out, executor, device, None)
     documents: dict[str, Any] = {name: document_of(report) for name, report in reports.items()}
     if file == "paper" and (not parts or "regions" in parts):
-        documents["regions"] = region_trials.run_trials(out / "regions", paper.run_count(quick, seeds))
+        documents["regions"] = region_trials.run_trials(
+            out / "regions", paper.run_count(quick, seeds), out / "cells" / "figures"
+        )
     if json:
         output.print_json(documents.get("", {"parts": documents}))
     else:
@@ -72,6 +73,7 @@ def study(
 def _print(report: "Report") -> None:
     from torchmoead.study import tables
 
+    output.say("\n".join([*tables.findings(report), ""]))
     for table in tables.headline_tables(report):
         output.say(f"{report.title}: {table.title}\n")
         output.print_table(table.header, [[cell.text for cell in row] for row in table.rows])

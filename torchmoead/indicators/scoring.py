@@ -29,7 +29,7 @@ def pooled_front(sets: Sequence[Tensor], maximize: Sequence[bool]) -> Tensor:
 
 def reference_front(F: Tensor, maximize: Sequence[bool], source: str) -> Tensor:
     """Take a file's one run as it stands, repeated rows too, or the joint front of its several runs."""
-    front = F[0].double() if len(F) == 1 else pooled_front([F], maximize)
+    front = F[0, ~F[0].isnan().any(dim=-1)].double() if len(F) == 1 else pooled_front([F], maximize)
     if len(front) == 0:
         raise ValueError(f"{source} holds no feasible point; choose another reference")
     return front

@@ -2,6 +2,9 @@
 
 import re
 
+LONGEST_NUMBER, LONGEST_STAMP = 400, 80
+_DIGIT = re.compile(r"\d")
+_MISSING = {"", "nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity", "na", "n/a", "#n/a", "null", "none"}
 _SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _NUMBER = {
     mark: re.compile(
@@ -17,6 +20,8 @@ _STAMP = re.compile(
 
 def number(cell: str, mark: str) -> float | None:
     """Return the cell's value if `mark` is the decimal mark, or None if it is then no number."""
+    if len(cell) > LONGEST_NUMBER:
+        return None
     text = _SPACERS.sub("", cell.replace("\u2212", "-").removeprefix("'"))
     if not _NUMBER[mark].fullmatch(text):
         return None
@@ -27,8 +32,17 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
 def is_value(cell: str) -> bool:
     """Say whether a cell looks like a number or a time stamp."""
+    if not _DIGIT.search(cell):
+        return False
     return is_number(cell) or (
-        bool(_STAMP.search(cell)) and len(re.findall(r"[^\W\d]", cell)) <= 14 and not re.search(r"[(\[]|\d\^", cell)
+        len(cell) <= LONGEST_STAMP
+        and bool(_STAMP.search(cell))
+        and len(re.findall(r"[^\W\d]", cell)) <= 14
+        and not re.search(r"[(\[]|\d\^", cell)
     )

@@ -2,7 +2,6 @@
 
 import math
 import operator
-import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,18 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead.io.columns import (
+    GROUP,
+    RUN,
+    Hints,
+    bare,
+    is_maximized,
+    label_columns,
+    matched,
+    objective_columns,
+    settle_numbered_header,
+)
+from torchmoead.io.rows import bad_rows
 from torchmoead.io.table import Table
 from torchmoead.io.writing import write_rows
 from torchmoead.search.result import Result, front_columns
@@ -20,11 +31,8 @@ from torchmoead.support.storage import FilePath
 from torchmoead.support.tensors import point_sets
 from torchmoead.support.text import MAXIMIZED
 
-MAX_PADDED_VALUES = 10**8
-UNIT = r"(?: ?[(\[].*[)\]])?"
-RUN = re.compile(r"(run|seed|set|trial|replicate)([ _]?(id|no\.?|number|#))?" + UNIT, re.IGNORECASE)
-OBJECTIVE = re.compile(r"(?:f|obj|objective)[ _]?(\d+)" + UNIT, re.IGNORECASE)
-OTHER = re.compile(r"((x|var|g)[ _]?\d+|index|id|point|schedule|violation|cv|unnamed: 0|)" + UNIT, re.IGNORECASE)
+MAX_PADDED_VALUES = 5 * 10**7
+MAX_COLUMNS_SCORED, MAX_GROUPS, LABELS_SHOWN = 1000, 1000, 8
 
 
 class Fronts(NamedTuple):
@@ -32,49 +40,151 @@ class Fronts(NamedTuple):
     names: tuple[str, ...]
     maximize: tuple[bool, ...]
     reading: str
+    label: str = ""  # of the algorithm, where a file has several
 
 
-def read_fronts(path: FilePath, *, columns: Sequence[str] | None = None, decimal: str | None = None) -> Tensor:
-    """Return a file's runs as `[runs, points, n_obj]`, padded with NaN.
+class Options(NamedTuple):
+    """How to read a table, where the user has a say."""
+
+    columns: Sequence[str] | None = None
+    decimal: str | None = None
+    header: bool | None = None
+    run_column: str | None = None  # or "none"
+    algorithm_column: str | None = None
+    violation_column: str | None = None
+    all_rows: bool = False
+
+
+def read_fronts(
+    path: FilePath, *, columns: Sequence[str] | None = None, decimal: str | None = None, header: bool | None = None
+) -> Tensor:
+    """Return a file's runs as `[runs, points, n_obj]`, padded with NaN, without infeasible and failed rows.
+
+    The runs of several algorithms follow each other.
 
     Args:
         path: A saved result, a CSV or xlsx table, or plain columns.
         columns: The headers or numbers of the objectives' columns, if the file has others too.
         decimal: "." or ",", where the file leaves it open.
+        header: Whether a first row such as 0,1 is a header, where the file leaves it open.
     """
-    return load_fronts(path, columns, decimal).F
+    return joined(load_fronts(path, Options(columns, decimal, header))).F
 
 
-def load_fronts(path: FilePath, columns: Sequence[str] | None = None, decimal: str | None = None) -> Fronts:
-    if _is_stored(Path(path)):
-        result = Result.load(path)
-        return Fronts(
-            _fronts_of(result),
-            result.objective_names,
-            result.maximize,
-            "a saved result; each run's feasible, non-dominated points",
-        )
-    table = Table(path, decimal)
-    chosen = [table.column(str(name)) for name in columns] if columns else _objective_columns(table)
-    if len(chosen) < 2:
-        raise ValueError(f"{path}: fewer than two columns hold objectives; name them with --columns")
-    values = np.stack([table.numbers(column) for column in chosen], axis=1)
-    labels, how = _run_labels(table)
-    runs: dict[object, list[int]] = {}
-    for index, label in enumerate(labels):
-        runs.setdefault(label, []).append(index)
-    if len(runs) * max(map(len, runs.values())) * len(chosen) > MAX_PADDED_VALUES:
+def joined(groups: list[Fronts]) -> Fronts:
+    return (
+        groups[0]
+        if len(groups) == 1
+        else groups[0]._replace(F=_padded([run for each in groups for run in each.F]), label="")
+    )
+
+
+def load_fronts(path: FilePath, options: Options = Options(), hints: Hints = Hints()) -> list[Fronts]:
+    """Return the runs of each algorithm in a file."""
+    path = Path(path) / "result.safetensors" if (Path(path) / "result.safetensors").is_file() else Path(path)
+    if _is_stored(path):
+        return [_from_result(path, hints)]
+    table = Table(path, options.decimal)
+    remarks = [settle_numbered_header(table, options.header)]
+    if options.columns:
+        chosen, how = [table.column(str(name)) for name in options.columns], "as asked"
+    else:
+        chosen, how = objective_columns(table, hints)
+    if not 2 <= len(chosen) <= MAX_COLUMNS_SCORED:
+        raise ValueError(f"{path}: {len(chosen):,} columns seem to hold objectives; name them with --columns")
+    values = np.stack([table.numbers(column, gaps=True) for column in chosen], axis=1)
+    groups, runs = (
+        [] if given == "none" else label_columns(table, pattern, chosen) if given is None else [table.column(given)]
+        for given, pattern in ((options.algorithm_column, GROUP), (options.run_column, RUN))
+    )
+    kept, used, left_out = _sound_rows(table, chosen, values, options)
+    run_of, how_divided = _runs(table, runs, whole=options.run_column == "none")
+    others = sorted(set(range(len(table.names))) - {*chosen, *groups, *runs, *used})
+    remarks += [
+        f"objectives in {_labels(table, chosen)}, {how}",
+        (groups and f"algorithms by {_labels(table, groups)}") or "",
+    ]
+    remarks += [how_divided, left_out, f"{_labels(table, others)} left out" * bool(others)]
+    names = [table.names[column] for column in chosen]
+    described = tuple(map(bare, names)), tuple(map(is_maximized, names)), "; ".join(filter(None, remarks))
+    group_of, labels = _numbered(table, groups)
+    if len(labels) > MAX_GROUPS:
         raise ValueError(
-            f"{path}: padding its {len(runs):,} runs to one length is over the limit of {MAX_PADDED_VALUES:,} values; "
+            f"{path}: it has {len(labels):,} algorithms; name their column with --algorithm-column, or none"
+        )
+    return [
+        Fronts(_by_run(path, values[rows], run_of[rows], kept[rows]), *described, label)
+        for number, label in enumerate(labels)
+        for rows in [np.flatnonzero(group_of == number)]
+    ]
+
+
+def _from_result(path: Path, hints: Hints) -> Fronts:
+    result = Result.load(path)
+    places = [place for place in matched(result.objective_names, hints.names, path) if place is not None]
+    order = places if len(places) == len(hints.names) > 1 else list(range(len(result.maximize)))
+    names, maximize = (tuple(each[place] for place in order) for each in (result.objective_names, result.maximize))
+    reading = f"a saved result, with {', '.join(names)}; each run's feasible, non-dominated points"
+    return Fronts(_fronts_of(result)[..., order], names, maximize, reading)
+
+
+def _labels(table: Table, columns: Sequence[int]) -> str:
+    return ", ".join(map(table.label, columns[:LABELS_SHOWN])) + f" and {len(columns) - LABELS_SHOWN:,} more" * (
+        len(columns) > LABELS_SHOWN
+    )
+
+
+def _sound_rows(
+    table: Table, chosen: list[int], values: np.ndarray, options: Options
+) -> tuple[np.ndarray, list[int], str]:
+    failed, infeasible, used = ~np.isfinite(values).all(axis=1), np.zeros(len(values), bool), list[int]()
+    if not options.all_rows:
+        marked, infeasible, used = bad_rows(table, chosen, options.violation_column)
+        failed |= marked
+    counts = {"failed": failed.sum(), "infeasible": (infeasible & ~failed).sum()}
+    counted = " and ".join(f"{count:,} {kind}" for kind, count in counts.items() if count) or "no"
+    remark = f"{counted} rows left out" + f", by {_labels(table, used)}" * bool(used)
+    return ~(failed | infeasible), used, remark * bool(used or failed.any())
+
+
+def _numbered(table: Table, columns: Sequence[int]) -> tuple[np.ndarray, list[str]]:
+    """Number the rows by their labels in these columns, in the order in which the labels first come."""
+    for column in columns:
+        if "" in (cells := table.cells(column)):
+            raise table.error(table.rows[cells.index("")], f"{table.label(column)} has a gap; give every row its label")
+    labels = list(map(" ".join, zip(*map(table.cells, columns), strict=True))) if columns else [""] * len(table.rows)
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+    return np.array([numbers[label] for label in labels]), list(numbers)
+
+
+def _runs(table: Table, columns: Sequence[int], *, whole: bool) -> tuple[np.ndarray, str]:
+    if columns:
+        return _numbered(table, columns)[0], f"runs by {_labels(table, columns)}"
+    blocks = table.blocks
+    if table.delimiter in (" ", "\t") and not whole:
+        return blocks, "runs divided by blank or comment lines"
+    cause = (
+        "as asked"
+        if whole
+        else "as no column is named run or seed" + " (blank rows divide nothing here)" * bool(blocks[-1])
+    )
+    return 0 * blocks, f"one run, {cause}"
+
+
+def _by_run(path: Path, values: np.ndarray, run_of: np.ndarray, kept: np.ndarray) -> Tensor:
+    """A run with no sound row stays, as an empty one."""
+    labels, run_of = np.unique(run_of, return_inverse=True)
+    order = np.flatnonzero(kept)[np.argsort(run_of[kept], kind="stable")]
+    sizes = np.bincount(run_of[kept], minlength=len(labels))
+    if len(labels) * sizes.max() * values.shape[1] > MAX_PADDED_VALUES:
+        raise ValueError(
+            f"{path}: padding its {len(labels):,} runs to one length is over the limit of "
+            f"{MAX_PADDED_VALUES:,} values; "
             "split the file"
         )
-    names = [table.names[column] for column in chosen]
-    return Fronts(
-        _padded([torch.from_numpy(values[rows]) for rows in runs.values()]),
-        tuple(name.removesuffix(MAXIMIZED) for name in names),
-        tuple(name.endswith(MAXIMIZED) for name in names),
-        f"objectives in {', '.join(map(table.label, chosen))}; {how}",
-    )
+    padded = np.full((len(labels), sizes.max(), values.shape[1]), math.nan)
+    padded[run_of[order], np.arange(len(order)) - (sizes.cumsum() - sizes)[run_of[order]]] = values[order]
+    return torch.from_numpy(padded)
 
 
 def _is_stored(path: Path) -> bool:
@@ -82,40 +192,6 @@ def _is_stored(path: Path) -> bool:
         return False
     with path.open("rb") as file:
         return file.read(10)[5:] == b'\0\0\0{"'
-
-
-def _objective_columns(table: Table) -> list[int]:
-    numbered = sorted(
-        (int(found[1]), column) for column, name in enumerate(table.names) if (found := OBJECTIVE.fullmatch(name))
-    )
-    if len(numbered) > 1:
-        return [column for _, column in numbered]
-    # The MOEA Framework states its sizes, and may list the variables before the objectives.
-    sizes = dict(re.findall(r"NumberOf(Variables|Objectives) ?= ?(\d+)", " ".join(table.comments)))
-    if len(sizes) == 2 and len(table.names) >= (end := sum(map(int, sizes.values()))):
-        return list(range(int(sizes["Variables"]), end))
-    named = any(table.names)
-    return [
-        column
-        for column in table.value_columns
-        if not (named and (RUN.fullmatch(table.names[column]) or OTHER.fullmatch(table.names[column])))
-    ]
-
-
-def _run_labels(table: Table) -> tuple[Sequence[object], str]:
-    for column, name in enumerate(table.names):
-        if RUN.fullmatch(name):
-            labels = table.cells(column)
-            if "" in labels:
-                raise table.error(
-                    table.rows[labels.index("")], f"{table.label(column)} has a gap; give every row its run"
-                )
-            return labels, f"runs by {table.label(column)}"
-    if table.delimiter in (" ", "\t"):
-        return table.blocks.tolist(), "runs divided by blank or comment lines"
-    return [0] * len(
-        table.rows
-    ), "one run, as no column is named run or seed" + " (blank rows divide nothing here)" * bool(table.blocks[-1])
 
 
 def _padded(runs: list[Tensor]) -> Tensor:

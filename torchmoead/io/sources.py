@@ -1,20 +1,26 @@
 """Open a file as people save it, and cut it into rows of text cells."""
 
 import codecs
+import contextlib
 import csv
 import datetime
+import gc
 import io
+import itertools
 import re
 import warnings
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from torchmoead.io.cells import is_number
 
 MAX_BYTES = 20_000_000
-MAX_UNPACKED_BYTES = 100_000_000
-MAX_SHEET_ROWS, MAX_SHEET_COLUMNS = 200_000, 200
+MAX_UNPACKED_BYTES = 30_000_000
+MAX_LINES, MAX_COLUMNS, MAX_CELLS = 1_000_000, 20_000, 4_000_000
+SAMPLED_LINES, SAMPLED_LETTERS = 200, 2000
+MAX_SHEET_ROWS = 200_000
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,7 +30,12 @@ BYTE_ORDER_MARKS = {
 }
 CHINESE_HEADERS = ("时间", "日期", "流量", "水位", "库容")  # in so short a text, a detector takes them for Korean
 # A field between spaces: quoted text, a date with its time, or a word with the unit in brackets after it.
-FIELD = re.compile(r'"[^"]*"|\d+[-/.]\d+[-/.]\d+ +\d+:\S+(?: [AaPp][Mm]\b)?|\S+(?: [(\[][^)\]]*[)\]])?')
+FIELD = re.compile(
+    r'"[^"]*"|\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +\d\d?:\S+(?: [AaPp][Mm]\b)?|\S+(?: [(\[][^)\](\[]{0,60}[)\]])?'
+)
+
+_DIGIT = re.compile(r"\d")
+_JOINING = re.compile(r'["(\[:]')
 
 
 class Row(NamedTuple):
@@ -52,11 +63,31 @@ def read_source(path: Path) -> Source:
         return Source(_sheet_rows(path, content), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path}: this is an old or a password-protected Excel file; save it as plain xlsx or CSV")
-    lines = re.split(r"\r*\n|\r", _decoded(path, content).rstrip("\x1a"))
+    text = _decoded(path, content).rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.rstrip().count("\n") >= MAX_LINES:
+        raise _over_the_limit(path, MAX_LINES, "lines")
+    lines = text.rstrip().split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         lines[0] = ""
     delimiter = declared[1] if declared else _delimiter(lines)
-    return Source(_text_rows(path, lines, delimiter), delimiter)
+    with _without_garbage_collection():
+        return Source(_text_rows(path, lines, delimiter), delimiter)
+
+
+def _over_the_limit(path: Path, limit: int, what: str) -> ValueError:
+    return ValueError(f"{path}: it is over the limit of {limit:,} {what}; keep only the rows and columns that you need")
+
+
+@contextlib.contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """It would scan a million new rows again and again."""
+    enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if enabled:
+            gc.enable()
 
 
 def _decoded(path: Path, content: bytes) -> str:
@@ -93,9 +124,8 @@ def _is_comment(line: str) -> bool:
 
 
 def _delimiter(lines: list[str]) -> str:
-    sample = [
-        re.sub(r'"[^"]*"', "0", line).strip(" ") for line in lines if not _is_comment(line) and re.search(r"\d", line)
-    ][-200:]
+    numbered = (line[:SAMPLED_LETTERS] for line in reversed(lines) if _DIGIT.search(line) and not _is_comment(line))
+    sample = [re.sub(r'"[^"]*"', "0", line).strip(" ") for line in itertools.islice(numbered, SAMPLED_LINES)]
     for candidate in "\t;|,":
         if 2 * sum(candidate in line.strip("\t") for line in sample) <= len(sample):
             continue
@@ -110,12 +140,14 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
-    rows, pending = [], iter(enumerate(lines, 1))
+    rows, pending, total = [], iter(enumerate(lines, 1)), 0
     for number, line in pending:
-        comment = _is_comment(line)
+        comment = ("#" in line or "//" in line) and _is_comment(line)
+        if len(line) > MAX_COLUMNS and len(line.split(delimiter.strip(" ") or None, MAX_COLUMNS)) > MAX_COLUMNS:
+            raise _over_the_limit(path, MAX_COLUMNS, f"columns in row {number}")
         line = line.lstrip(" \t#/") if comment else line
         if delimiter == " ":
-            cells = [cell.strip('"') for cell in FIELD.findall(line)]
+            cells = [cell.strip('"') for cell in FIELD.findall(line)] if _JOINING.search(line) else line.split()
         else:
             # A quoted cell may hold line breaks.
             while not comment and line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) *"', line):
@@ -131,6 +163,8 @@ def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
             except csv.Error as error:
                 raise ValueError(f"{path}, row {number}: {error}; save the file again as CSV") from None
         rows.append(Row(number, _trimmed(cells), comment))
+        if (total := total + len(cells)) > MAX_CELLS:
+            raise _over_the_limit(path, MAX_CELLS, "cells")
     return rows
 
 
@@ -155,7 +189,9 @@ def _sheet_rows(path: Path, content: bytes) -> list[Row]:
             sheets = {sheet.title: _cells_of(sheet) for sheet in book.worksheets}
     except Exception as error:  # a damaged workbook fails anywhere in the zip and XML readers
         raise ValueError(f"{path}: this cannot be read as an xlsx workbook ({error}); save the sheet as CSV") from None
-    tables = {title: rows for title, rows in sheets.items() if sum(any(map(is_number, row.cells)) for row in rows) > 1}
+    tables = {
+        title: rows for title, rows in sheets.items() if sum(any(map(is_number, row.cells)) for row in rows[:2000]) > 1
+    }
     if len(tables) > 1:
         raise ValueError(
             f"{path}: the sheets {', '.join(map(repr, tables))} all hold numbers; "
@@ -166,15 +202,19 @@ def _sheet_rows(path: Path, content: bytes) -> list[Row]:
 
 def _cells_of(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # some writers state a wrong size
-    rows = []
+    rows, total = [], 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
         if number > MAX_SHEET_ROWS:
             raise ValueError(f"it is over the limit of {MAX_SHEET_ROWS:,} rows")
-        rows.append(Row(number, _trimmed([_cell_text(value) for value in values[:MAX_SHEET_COLUMNS]])))
+        if (total := total + len(values)) > MAX_CELLS:
+            raise ValueError(f"it is over the limit of {MAX_CELLS:,} cells")
+        rows.append(Row(number, _trimmed([_cell_text(value) for value in values])))
     return rows
 
 
 def _cell_text(value: Any) -> str:
+    if isinstance(value, datetime.datetime) and value < datetime.datetime(1900, 3, 1):  # hours past 24, shown as h:mm
+        value -= datetime.datetime(1899, 12, 31)
     if isinstance(value, datetime.timedelta):
         seconds = round(value.total_seconds())
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"

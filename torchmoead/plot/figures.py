@@ -1,5 +1,7 @@
 """Fronts, convergence curves and the paper's regions."""
 
+import io
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -168,3 +170,17 @@ def regions(partition: Regions, *, ax: Any = None) -> Axes:
     ax.set(xlabel="f1", ylabel="f2", aspect="equal", xlim=(0, reach * 1.3), ylim=(0, reach * 1.3))
     ax.legend(handles=handles, fontsize="x-small", loc="upper right")
     return ax
+
+
+def convergence_figure(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], name: str) -> Figure:
+    figure = Figure(figsize=(6.4, 4), layout="constrained")
+    convergence(curves, name=name, ax=figure.add_subplot())
+    return figure
+
+
+def as_png(figure: Figure) -> bytes:
+    png = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the heading and the tables show the name in full
+        figure.savefig(png, format="png", dpi=90)
+    return png.getvalue()

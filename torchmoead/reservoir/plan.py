@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 
-from torchmoead import selection
 from torchmoead.io.writing import write_rows
 from torchmoead.reservoir.model import Reservoir
 from torchmoead.reservoir.readers import Series
+from torchmoead.reservoir.recommendation import Wish, knee_that_matters, wished_for
 from torchmoead.support import checks
+from torchmoead.support.folders import PNG
 
 MAX_PERIODS = 1000
 EXAMPLE_LIMITS = {
@@ -62,9 +64,10 @@ class Plan:
     levels: np.ndarray
     peaks: np.ndarray  # [schedules, 2]: level and release
     recommended: int
+    reason: str
 
 
-def make_plan(inflow: Series, curve: Series, limits: dict[str, Any]) -> Plan:
+def make_plan(inflow: Series, curve: Series, limits: dict[str, Any], wish: Wish = Wish()) -> Plan:
     flows = resample(inflow, limits["step_hours"], limits["balance"])
     reservoir = Reservoir(flows, curve.x, curve.y, **limits)
     releases = reservoir.pareto_set(100 if reservoir.n_var <= 200 else 25)
@@ -82,6 +85,20 @@ def make_plan(inflow: Series, curve: Series, limits: dict[str, Any]) -> Plan:
             "and no inflow is counted after its end"
         )
     means = (flows[1:] + flows[:-1]) / 2 if limits["balance"] == "trapezoidal" else flows
+    if wish == Wish():
+        recommended, reason = knee_that_matters(peaks, limits["start_level"], float(flows.max()))
+    else:
+
+        def extremes(**tighter: float) -> np.ndarray:
+            changed = {name: min(value, limits[name]) for name, value in tighter.items()}
+            return Reservoir(flows, curve.x, curve.y, **limits | changed).pareto_set(2).numpy()
+
+        schedule, reason = wished_for(wish, peaks, limits["start_level"], extremes)
+        recommended = int(np.abs(peaks[:, 1] - schedule.max()).argmin())
+        if not np.isclose(peaks[recommended, 1], schedule.max(), rtol=1e-7):
+            recommended = int(np.searchsorted(peaks[:, 1], schedule.max()))
+            releases = torch.from_numpy(np.insert(releases.numpy(), recommended, schedule, axis=0))
+            peaks = reservoir.evaluate(releases).F.numpy()
     return Plan(
         inflow,
         limits,
@@ -91,7 +108,8 @@ def make_plan(inflow: Series, curve: Series, limits: dict[str, Any]) -> Plan:
         releases.numpy(),
         reservoir.levels(releases).numpy(),
         peaks,
-        selection.knee(peaks),
+        recommended,
+        reason,
     )
 
 
@@ -103,6 +121,12 @@ def schedule_rows(plan: Plan, index: int) -> list[list[float]]:
 
 
 SCHEDULE_COLUMNS = ["period_end_h", "inflow_m3s", "release_m3s", "level_m"]
+FILES = {
+    "schedules.csv": b"schedule,period_end_h,",
+    "front.csv": b"peak_level_m,peak_release_m3s\n",
+    "recommended.csv": b"period_end_h,inflow_m3s,release_m3s,level_m\n",
+    "flood.png": PNG,
+}
 
 
 def write_plan(plan: Plan, folder: Path) -> None:

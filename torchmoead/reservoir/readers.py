@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from torchmoead.io.cells import is_number
 from torchmoead.io.table import Table
 from torchmoead.reservoir import times, units
+from torchmoead.reservoir.stamps import GAP
 from torchmoead.support import checks
 
 # Header words for each kind of column, the more telling ones first.
@@ -20,6 +20,7 @@ KEYWORDS = {
     "level": [r"level|elev|\b(stage|pegel|wasserstand|cota|niveau)\b|水位", r"^(z|h|height)\b"],
     "storage": [r"storage|volum|capacity|inhalt|库容", r"^(v|s|vol)\b"],
 }
+LONGEST_STEP = 20 * 24  # hours
 OUTFLOW = re.compile(r"outflow|release|spill|\bq ?out\b|出库")
 
 
@@ -40,6 +41,8 @@ def read_inflow(
     step_hours: float | None = None,
     max_gap_hours: float | None = None,
     day_first: bool | None = None,
+    date_order: str | None = None,
+    time_unit: str | None = None,
 ) -> Series:
     _require_rows(table)
     if step_hours is None and len(table.value_columns) == 1:
@@ -58,18 +61,24 @@ def read_inflow(
     if step_hours is not None:
         hours = np.arange(len(flows)) * checks.real("--inflow-step-hours", step_hours, 0, above=True)
         return Series(hours, flows, [f"{table.path.name}: one row every {step_hours:g} h, from the flag", flow_reading])
-    hours, time_reading = _hours(table, time_column, flow, day_first)
+    order = date_order or {None: None, True: "dmy", False: "mdy"}[day_first]
+    hours, time_reading = _hours(table, time_column, flow, time_unit, order)
     rows = table.rows
     if (np.diff(hours) < 0).all():
         hours, flows, rows, time_reading = hours[::-1], flows[::-1], rows[::-1], time_reading + ", newest first"
     steps = np.diff(hours)
-    longest = (
-        times.GAP * np.median(steps) if max_gap_hours is None else checks.real("--max-gap-hours", max_gap_hours, 0)
-    )
+    longest = GAP * np.median(steps) if max_gap_hours is None else checks.real("--max-gap-hours", max_gap_hours, 0)
     if (steps <= 0).any():
         raise table.error(
             rows[int(np.argmax(steps <= 0)) + 1],
-            "the time is not later than in the row before; sort the rows, and remove repeats",
+            "the time is not later than in the row before; sort the rows and remove repeats, "
+            "or pass --inflow-step-hours",
+        )
+    if max_gap_hours is None and np.median(steps) >= LONGEST_STEP:
+        raise table.error(
+            rows[1],
+            f"the rows lie {np.median(steps) / 24:,.0f} days apart ({time_reading}), which is no flood's record; check "
+            f"--date-order and --time-unit, or pass --max-gap-hours {np.ceil(steps.max()):.0f} if that is meant",
         )
     if (steps > longest).any():
         index = int(np.argmax(steps > longest))
@@ -123,7 +132,7 @@ def _matching(table: Table, kind: str) -> list[int]:
     names = {column: name for column, name in names.items() if not OUTFLOW.search(name)}
     tiers = [[column for column, name in names.items() if re.search(pattern, name)] for pattern in KEYWORDS[kind]]
     if kind != "time":
-        tiers.append([column for column, name in names.items() if units.in_header(kind, name)])
+        tiers.append([column for column, name in names.items() if units.is_in_header(kind, table.unit_cells[column])])
     found = next(filter(None, tiers), [])
     return [column for column in found if column in table.value_columns] or found
 
@@ -141,49 +150,31 @@ def _find(table: Table, kind: str, wanted: str | None, position: int) -> int:
 
 
 def _converted(table: Table, column: int, kind: str, flag: str | None) -> tuple[np.ndarray, str]:
-    stated, flagged = units.in_header(kind, table.names[column]), None if flag is None else units.named(kind, flag)
-    unit = stated or flagged
+    try:
+        stated, doubt = units.in_header(kind, table.unit_cells[column]), "no header gives a known unit"
+    except units.UnknownUnitError as word:
+        stated, doubt = None, f"{str(word)!r} is not understood, and may change the unit"
+    unit = stated if flag is None else units.named(kind, flag)
     if unit is None:
-        known = ", ".join(unit.name for unit in units.UNITS[kind])
         raise ValueError(
-            f"{table.path}: no header gives a known unit for the {kind} in {table.label(column)}; "
-            f"pass --{kind}-unit with one of {known}"
+            f"{table.path}: {doubt} for the {kind} in {table.label(column)}; "
+            f"pass --{kind}-unit with {units.EXAMPLES[kind]}, or any multiple of one"
         )
-    if flagged not in (None, unit):
-        raise ValueError(
-            f"{table.path}: {table.label(column)} is in {unit.name}, but --{kind}-unit says {flag}; correct one of them"
-        )
-    source = "header" if stated else "flag"
-    reading = f"{table.path.name}: {table.label(column)} is the {kind} in {unit.name}, from the {source}"
-    return table.numbers(column) * unit.factor, reading
+    overruled = f", though the header says {stated.name}" if stated and stated.factor != unit.factor else ""
+    source = "header" if flag is None else "flag" + overruled
+    if not np.isfinite(values := table.numbers(column) * unit.factor).all():
+        raise ValueError(f"{table.path}: the {kind} in {table.label(column)} is too large; check its unit")
+    return values, f"{table.path.name}: {table.label(column)} is the {kind} in {unit.name}, from the {source}"
 
 
-def _hours(table: Table, wanted: str | None, flow: int, day_first: bool | None) -> tuple[np.ndarray, str]:
-    pair = [] if wanted else (_matching(table, "time") or [column for column in table.value_columns if column != flow])
-    if len(pair) == 2:
-        dates, clocks = sorted(map(table.cells, pair), key=lambda cells: bool(times.CLOCK.match(cells[0])))
-        if times.CLOCK.match(clocks[0]) and not is_number(dates[0]):
-            hours, how = times.stamp_hours(
-                table,
-                [f"{date.removesuffix(' 00:00:00')} {clock}" for date, clock in zip(dates, clocks, strict=True)],
-                day_first,
-            )
-            return hours, f"{table.label(pair[0])} and {table.label(pair[1])} are {how}"
+def _hours(table: Table, wanted: str | None, flow: int, unit: str | None, order: str | None) -> times.Reading:
+    if wanted is None and unit is None:
+        candidates = _matching(table, "time") or [column for column in table.value_columns if column != flow]
+        if (reading := times.from_several_columns(table, candidates, order)) is not None:
+            return reading
     column = _find(table, "time", wanted, position=0)
     if column == flow:
         raise ValueError(
             f"{table.path}: the time and the flow need a column each; name them with --time-column and --flow-column"
         )
-    cells = table.cells(column)
-    if not is_number(cells[0]) or times.COMPACT.fullmatch(cells[0]):
-        hours, how = times.stamp_hours(table, cells, day_first)
-        return hours, f"{table.label(column)} holds {how}"
-    values, unit = table.numbers(column), units.in_header("time", table.names[column])
-    if unit is None and values[0] > 20_000:
-        raise table.error(
-            table.rows[0],
-            f"the time {cells[0]} may be hours, seconds or a spreadsheet's day count; add (h), "
-            "(s) or (d) to the header",
-        )
-    reading = f"in {unit.name}, from the header" if unit else "taken as hours, since no header gives a unit"
-    return values * (unit.factor if unit else 1), f"{table.label(column)} is the time {reading}"
+    return times.from_one_column(table, column, unit, order)

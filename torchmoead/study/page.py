@@ -1,14 +1,12 @@
 """The report as one HTML file, with its figures inside."""
 
 import base64
-import io
-import warnings
 from html import escape
+from pathlib import Path
+from typing import Any
 
-from matplotlib.figure import Figure
-
-from torchmoead.plot.figures import convergence, front_figure
 from torchmoead.study import tables
+from torchmoead.study.pictures import kept
 from torchmoead.study.planning import Row
 from torchmoead.study.report import Report
 
@@ -23,17 +21,18 @@ footer { margin-top: 2rem; color: #666 }
 """
 
 
-def html(report: Report, footer: str) -> str:
+def html(report: Report, footer: str, figures: Path) -> str:
     title = escape(report.title)
     parts = [
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
         f"<title>{title}</title><style>{STYLE}</style></head><body><h1>{title}</h1>",
-        *(f"<p>{escape(note)}</p>" for note in tables.notes(report)),
-        *map(_table, tables.all_tables(report)),
+        *(f"<p>{escape(finding)}</p>" for finding in tables.findings(report)),
     ]
     for row in report._plan.rows:
-        parts += _figures(report, row)
+        parts += _figures(report, row, figures)
+    parts += ["<h2>Notes</h2>", *(f"<p>{escape(note)}</p>" for note in tables.notes(report))]
+    parts += map(_table, tables.all_tables(report))
     return "\n".join([*parts, f"<footer>{escape(footer)}</footer></body></html>\n"])
 
 
@@ -45,23 +44,31 @@ def _table(table: tables.Table) -> str:
     return f'<h2>{escape(table.title)}</h2><div class="scroll"><table>\n{body}</table></div>'
 
 
-def _figures(report: Report, row: Row) -> list[str]:
+def _figures(report: Report, row: Row, folder: Path) -> list[str]:
     panels = {column: F for (problem, column), F in report._median_fronts.items() if problem == row.label}
     if not panels:
         return []
     truth, front = "joint front" if row.reference is None else "reference front", report._yardsticks[row.label].front
-    figure = front_figure(panels, front, row.problem.objective_names, "median run", truth=truth)
-    parts = [f"<h2>{escape(row.label)}</h2>", _image(figure, f"The median runs' fronts on {row.label}")]
+    drawn = panels, front, row.problem.objective_names, truth
+    png = kept(folder, lambda: _fronts(*drawn), drawn)
+    parts = [f"<h2>{escape(row.label)}</h2>", _image(png, f"The median runs' fronts on {row.label}")]
     if curves := {column: curve for (problem, column), curve in report._curves.items() if problem == row.label}:
-        figure = Figure(figsize=(6.4, 4), layout="constrained")
-        convergence(curves, name=report._leading_indicator(row.label), ax=figure.add_subplot())
-        parts.append(_image(figure, f"Convergence on {row.label}"))
+        name = report._leading_indicator(row.label)
+        parts.append(_image(kept(folder, lambda: _curves(curves, name), curves, name), f"Convergence on {row.label}"))
     return parts
 
 
-def _image(figure: Figure, description: str) -> str:
-    png = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the heading and the tables show the name in full
-        figure.savefig(png, format="png", dpi=90)
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}">'
+def _fronts(panels: Any, front: Any, names: Any, truth: str) -> bytes:
+    from torchmoead.plot.figures import as_png, front_figure
+
+    return as_png(front_figure(panels, front, names, "median run", truth=truth))
+
+
+def _curves(curves: Any, name: str) -> bytes:
+    from torchmoead.plot.figures import as_png, convergence_figure
+
+    return as_png(convergence_figure(curves, name))
+
+
+def _image(png: bytes, description: str) -> str:
+    return f'<img alt="{escape(description)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'

@@ -17,7 +17,8 @@ from torchmoead.algorithms import catalog
 from torchmoead.algorithms.base import Algorithm, population
 from torchmoead.algorithms.building import first_population
 from torchmoead.indicators import scoring
-from torchmoead.io.fronts import load_fronts
+from torchmoead.io.columns import Hints
+from torchmoead.io.fronts import joined, load_fronts
 from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem, identity_of, known_front
 from torchmoead.search import preparation
@@ -69,6 +70,7 @@ class Plan:
     indicators: list[str]
     baseline: str
     holm: bool
+    inputs: tuple[Path, ...]
     remarks: tuple[str, ...] = ()
 
 
@@ -126,6 +128,8 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
         with _within(f"{label} on {row.label}"):
             cells[row.label, label] = _cell(row, name, settings, seeds, dtype, snapshots)
     baseline = checks.one_of("baseline", spec.get("baseline", columns[0]), columns)
+    files = [entry["reference"] for entry in map(_table, spec["problems"]) if "reference" in entry]
+    files += [file for entry in fronts for file in entry["files"].values()]
     holm = checks.flag("holm", spec.get("holm", False))
     return Plan(
         str(spec.get("title", "Study")),
@@ -137,6 +141,7 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
         list(dict.fromkeys(indicators)),
         baseline,
         holm,
+        tuple(folder / name for name in files),
     )
 
 
@@ -172,7 +177,7 @@ def _row(entry: dict[str, Any], budget: Any, folder: Path) -> Row:
     reference = known_front(problem)
     if "reference" in entry:
         path = folder / entry["reference"]
-        reference = scoring.reference_front(_fronts(path, problem), problem.maximize, str(path))
+        reference = scoring.reference_front(_fronts(path, problem, pooled=True), problem.maximize, str(path))
     if (corner := entry.get("reference_point")) is not None:
         scoring.Yardstick.around(problem.lower.new_zeros(1, problem.n_obj), problem.maximize, corner)
     label = str(entry.get("label", label + _suffix(options)))
@@ -183,8 +188,11 @@ def _suffix(settings: Mapping[str, Any]) -> str:
     return "".join(f" {key}={value}" for key, value in settings.items())
 
 
-def _fronts(path: Path, problem: Problem) -> Tensor:
-    F = load_fronts(path).F
+def _fronts(path: Path, problem: Problem, *, pooled: bool = False) -> Tensor:
+    fronts, *others = load_fronts(path, hints=Hints(problem.objective_names, problem.n_obj))
+    if others and not pooled:
+        raise ValueError(f"{path} holds several algorithms, such as {others[0].label}; give each a file of its own")
+    F = joined([fronts, *others]).F
     if F.shape[-1] != problem.n_obj:
         raise ValueError(
             f"{path} has {F.shape[-1]} objectives, but the problem has {problem.n_obj}; keep just their columns"
@@ -213,7 +221,7 @@ def _imported(entry: dict[str, Any], rows: list[Row], folder: Path) -> dict[tupl
         raise ValueError('fronts need a label and files; write label = "other tool" and files = { ZDT1 = "runs.csv" }')
     labels, found = {row.label.lower(): row for row in rows}, {}
     for label, file in entry["files"].items():
-        row = labels[checks.one_of("problem in fronts", label.lower(), labels)]
+        row = labels[checks.one_of("problem in fronts", str(label).lower(), labels)]
         found[row.label, str(entry["label"])] = _fronts(folder / file, row.problem)
     return found
 

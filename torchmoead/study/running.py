@@ -15,6 +15,7 @@ from torchmoead.study import cluster, writing
 from torchmoead.study.cells import Cell, Store, compute
 from torchmoead.study.planning import Plan, read_plan
 from torchmoead.study.report import Report
+from torchmoead.support.folders import claimed
 from torchmoead.support.storage import FilePath
 from torchmoead.support.tensors import DTYPES, resolve_device
 
@@ -56,9 +57,17 @@ def run_plans(
     plans: dict[str, Plan], out: Path, executor: Executor | None, device: str, progress: bool | None
 ) -> dict[str, Report]:
     """Several plans share one store, so a cell that they have in common runs once."""
-    (out / "cells").mkdir(parents=True, exist_ok=True)
-    for name in plans:
-        writing.check_folder(out / name)
+    with contextlib.ExitStack() as stack:
+        for name, plan in plans.items():
+            writing.check_folder(out / name)
+            stack.enter_context(claimed(out / name, writing.FILES, plan.inputs))
+        return _run_plans(plans, out, executor, device, progress)
+
+
+def _run_plans(
+    plans: dict[str, Plan], out: Path, executor: Executor | None, device: str, progress: bool | None
+) -> dict[str, Report]:
+    (out / "cells").mkdir(exist_ok=True)
     store = Store(out / "cells")
     plans = {name: _as_stored(plan, store) for name, plan in plans.items()}
     lacking = {
@@ -93,7 +102,7 @@ def run_plans(
         failures = {place: errors[cell.key] for place, cell in plan.cells.items() if cell.key in errors}
         counts = [len(seeds) for place, seeds in lacking[name].items() if place not in failures]
         reports[name] = Report(plan, store, failures, sum(counts), len(counts) * len(plan.seeds) - sum(counts))
-        writing.write_all(reports[name], out / name)
+        writing.write_all(reports[name], out / name, out / "cells" / "figures")
     return reports
 
 

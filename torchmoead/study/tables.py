@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from torchmoead.indicators import scoring
+from torchmoead.study import statistics
 from torchmoead.study.report import Report
 
-MEDIAN, MEAN = ("median", "iqr", "median (IQR)"), ("mean", "sd", "mean (sd)")
+MEDIAN, MEAN = ("median", "iqr", "median (IQR) [worst run]"), ("mean", "sd", "mean (sd)")
 
 
 class Entry(NamedTuple):
@@ -43,7 +44,9 @@ def _scores(report: Report, indicator: str, centre: str, spread: str, caption: s
         for column in report.algorithms:
             if column in figures:
                 value, mark = figures[column][centre], marks.get((problem, column), ("",))[0]
-                row.append(Entry(f"{value:.3e} ({figures[column][spread]:.1e}) {mark}".rstrip(), value == best))
+                worst = f" [{figures[column]['min' if larger else 'max']:.2e}]" * (centre == "median")
+                text = f"{value:.3e} ({figures[column][spread]:.1e}){worst} {mark}".rstrip()
+                row.append(Entry(text, value == best and mark != statistics.WORSE))
             else:
                 row.append(Entry("failed" if (problem, column) in report.failures else "n/a"))
         rows.append(row)
@@ -54,7 +57,10 @@ def _scores(report: Report, indicator: str, centre: str, spread: str, caption: s
             name = "Friedman rank" + ("" if p is None else f" (p = {p:.2g})")
             rows.append([Entry(name), *(Entry(f"{rank:.2f}", rank == min(ranks.values())) for rank in ranks.values())])
     return Table(
-        f"{indicator}, {caption}; {'larger' if larger else 'smaller'} is better", ["problem", *report.algorithms], rows
+        f"{indicator}, {caption}; {'larger' if larger else 'smaller'} is better; bold is the best {centre} "
+        "of a row, unless the test of the runs' ranks marks it as worse",
+        ["problem", *report.algorithms],
+        rows,
     )
 
 
@@ -71,6 +77,20 @@ def _pairs(report: Report, indicator: str) -> Table:
     return Table(
         f"{indicator}, wins/ties/losses of each column against each row", ["against", *report.algorithms], rows
     )
+
+
+def findings(report: Report) -> list[str]:
+    """Say in a few sentences what the first indicator shows."""
+    indicator, baseline = report._plan.indicators[0], report._plan.baseline
+    (ranks, _, count), marks, lines = report._friedman(indicator), report._marks(indicator, baseline), []
+    if len(ranks) > 1:
+        leaders = " and ".join(column for column, rank in ranks.items() if rank == min(ranks.values()))
+        over = f"the best mean rank over {count} problems" if count > 1 else "the best median"
+        lines.append(f"In {indicator}, {over} is that of {leaders}.")
+    for column in (column for column in report.algorithms if column != baseline):
+        better, tied, worse = report._tally(marks, column)
+        lines.append(f"Against {baseline}, {column} is better on {better}, tied on {tied} and worse on {worse}.")
+    return lines + [f"{len(report.failures)} cells failed; the notes say why."] * bool(report.failures)
 
 
 def notes(report: Report) -> list[str]:

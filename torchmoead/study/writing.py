@@ -24,6 +24,14 @@ SUMMARY_COLUMNS = [
     "versus_baseline",
     "p",
 ]
+FILES = {
+    "study.json": b'"versions"',
+    "scores.csv": b"problem,algorithm,run,seed,indicator,value",
+    "summary.csv": ",".join(SUMMARY_COLUMNS).encode(),
+    "tables.md": b"\n\n## ",
+    "tables.tex": b"\\newcommand{\\glyph}",
+    "report.html": b".scroll { overflow-x: auto }",
+}
 
 
 def check_folder(folder: Path) -> None:
@@ -39,7 +47,7 @@ def check_folder(folder: Path) -> None:
             raise ValueError(f"{path} has a newer format than this release's {FORMAT}; upgrade torchmoead")
 
 
-def write_all(report: Report, folder: Path) -> None:
+def write_all(report: Report, folder: Path, figures: Path) -> None:
     from torchmoead.study import page
 
     plan, versions = report._plan, diagnosis.versions()
@@ -71,9 +79,9 @@ def write_all(report: Report, folder: Path) -> None:
             for (row, column), cell in plan.cells.items()
         ],
     }
-    content = report.title, tables.all_tables(report), tables.notes(report)
+    content = report.title, tables.all_tables(report), [*tables.findings(report), *tables.notes(report)]
     write_atomically(folder / "study.json", json.dumps(record, indent=1).encode())
     write_atomically(folder / "tables.md", markup.markdown(*content).encode())
     write_atomically(folder / "tables.tex", markup.latex(*content).encode())
     footer = ", ".join(f"{name} {version}" for name, version in versions.items() if version)
-    write_atomically(folder / "report.html", page.html(report, footer).encode())
+    write_atomically(folder / "report.html", page.html(report, footer, figures).encode())

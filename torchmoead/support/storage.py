@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import zlib
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,8 @@ from torchmoead.support.files import write_atomically
 
 VERSIONS = {"checkpoint": 2, "result": 2, "study cell": 2}
 _KEY = "torchmoead"
+LONGEST_HEADER = 10**6  # safetensors refuses 100 MB, so a longer one is stored as a tensor
+_PACKED = "packed_header"
 
 FilePath = str | os.PathLike[str]
 
@@ -40,6 +43,8 @@ def encode(kind: str, header: dict[str, Any], tensors: dict[str, Tensor]) -> byt
         name: tensor.detach().to("cpu", copy=True, memory_format=torch.contiguous_format).contiguous()
         for name, tensor in tensors.items()
     }
+    if len(text := json.dumps(header)) > LONGEST_HEADER:
+        header, on_host[_PACKED] = {}, torch.frombuffer(bytearray(zlib.compress(text.encode(), 1)), dtype=torch.uint8)
     header = {"kind": kind, "format": VERSIONS[kind], "written_by": __version__, **header}
     metadata = {_KEY: json.dumps(header), "sha256": _digest(header, on_host)}
     return safetensors.torch.save(on_host, metadata)
@@ -67,4 +72,6 @@ def load(path: FilePath, kind: str) -> tuple[dict[str, Any], dict[str, Tensor]]:
         )
     if metadata.get("sha256") != _digest(header, tensors):
         raise DamagedFileError(damaged)
+    if _PACKED in tensors:
+        header |= json.loads(zlib.decompress(tensors.pop(_PACKED).numpy().tobytes()))
     return header, tensors
