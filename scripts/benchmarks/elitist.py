@@ -26,8 +26,8 @@ def main():
     for case in CASES:
         problem = tm.problems.get(case.name)
         for name in ("nsga3", "sms-emoa"):
-            ours(problem, tm.algorithm(name), 500, "cpu", 0)  # compiles
-            run = functools.partial(ours, problem, tm.algorithm(name), EVALUATIONS, "cpu")
+            ours(problem, tm.algorithm(name), 500, 0)  # compiles
+            run = functools.partial(ours, problem, tm.algorithm(name), EVALUATIONS)
             times, fronts = race({"ours": run, "pymoo": functools.partial(theirs, case, name)}, rounds=1)
             cached = np.stack([np.load(rivals.cache_file(case, name, seed))[-1] for seed in rivals.SEEDS])
             igd, rival = (np.median(tm.indicators.igd(F, problem.pareto_front())) for F in (fronts["ours"][0], cached))

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from benchmarks import reliability
 from helpers import LINE, line, median_igd, on_cube
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
@@ -40,6 +41,15 @@ def test_one_offspring_at_a_time_agrees_with_a_batch(name):
 @pytest.mark.parametrize(("name", "limit"), [("zdt3", 5e-3), ("dtlz7", 0.055)])
 def test_the_default_covers_fronts_in_pieces(name, limit):
     assert np.median(igd_at_the_papers_budget(name, None, 11)) <= limit
+
+
+@pytest.mark.parametrize(("name", "n_obj"), [("uf7", 2), ("dtlz7", 4)])
+def test_the_default_finds_lost_parts_of_a_front_again(name, n_obj):
+    assert reliability.bad_seeds(name, n_obj, None, range(50))[1] <= 0.02
+
+
+def test_the_default_does_not_mind_wide_bounds():
+    assert reliability.share_of_the_spheres(1e6, None).median() >= 0.97
 
 
 def test_the_default_does_not_collapse_on_dtlz4():

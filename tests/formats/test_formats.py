@@ -8,10 +8,12 @@ from pathlib import Path
 
 import own_problems
 import pytest
+import second
 import torch
 from helpers import assert_same
 
 import torchmoead as tm
+from torchmoead.search.optimizer import course_of
 
 FORMAT_1 = Path(__file__).parent / "1"
 ALGORITHMS = {"moead": tm.MOEAD(6), "adaptive": tm.MOEAD.adaptive(6), "nsga3": tm.NSGA3(6), "sms-emoa": tm.SMSEMOA(6)}
@@ -71,3 +73,49 @@ def test_the_first_default_goes_on_with_its_stored_settings(tmp_path):
             results.append(tm.minimize(PROBLEM, algorithm, evaluations=budget, seeds=[5], checkpoint=path))
     assert_same(results[1], results[3])
     assert_same(results[1], tm.minimize(PROBLEM, algorithm, evaluations=500, seeds=[5]))
+
+
+@pytest.fixture
+def second_format(tmp_path):
+    folder = shutil.copytree(FORMAT_1.with_name("2"), tmp_path / "2")
+    return folder, json.loads((folder / "expected.json").read_text())
+
+
+@pytest.mark.parametrize("name", second.SEARCHES)
+def test_a_second_checkpoint_opens_with_its_outstanding_points(name, second_format):
+    (folder, expected), (problem, algorithm) = second_format, second.SEARCHES[name]
+    optimizer = tm.Optimizer.load(path := folder / f"checkpoint-{name}.safetensors", problem)
+    assert optimizer.evaluations == 20 and optimizer.result().F.tolist() == expected[name]["F"]
+    assert course_of(optimizer).exchange.holds(torch.tensor(expected[name]["outstanding"], dtype=torch.float64))
+    result = tm.minimize(problem, algorithm, evaluations=30, seeds=[5], checkpoint=path)
+    assert result.evaluations == 30 and result.feasible.all()
+
+
+def test_a_second_result_opens_in_the_users_terms(second_format):
+    folder, expected = second_format
+    result = tm.Result.load(folder / "result.safetensors")
+    assert result.to_pandas()["metal"].tolist() == expected["metals"]
+    assert result.last_improved.tolist() == expected["last_improved"]
+
+
+def test_a_second_study_opens_without_computing_anything(second_format):
+    folder, expected = second_format
+    report = tm.study.run(folder / "study/study.toml", folder / "study")
+    assert (report.computed, report.reused) == (0, 2)
+    assert report.scores("ZDT1 n_var=2", "adaptive").tolist() == pytest.approx(expected["study"])
+
+
+def test_a_journal_and_a_log_give_back_what_was_paid_for(second_format):
+    (folder, expected), calls = second_format, []
+    problem = tm.Problem.from_pointwise(lambda x: calls.append(x) or second.plain(x), [0, 0], [1, 1], n_obj=2)
+    tm.minimize(problem, tm.MOEAD(6), evaluations=6, checkpoint=folder / "killed")
+    assert len(calls) == 2
+    known = tm.minimize(problem, tm.MOEAD(4), evaluations=1, known=folder / "log.csv", history=1).history.F[0, 0]
+    assert len(calls) == 3 and any(row in expected["logged"] for row in known.tolist())
+
+
+def test_a_folders_record_tells_our_files_from_changed_ones(second_format):
+    folder = second_format[0] / "study"
+    (folder / "summary.csv").write_text("my own notes")
+    with pytest.raises(ValueError, match="changed since we wrote it"):
+        tm.study.run(folder / "study.toml", folder)

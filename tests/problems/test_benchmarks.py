@@ -6,11 +6,12 @@ import pytest
 import torch
 from helpers import assert_same
 from pymoo.problems import get_problem
-from pymoo.problems.many import dtlz
+from pymoo.problems.many import cdtlz, dtlz
 from pymoo.util.ref_dirs import get_reference_directions
 from scipy.spatial import KDTree
 
 import torchmoead as tm
+from torchmoead.search.result import feasible_F
 
 NAMES = tm.problems.names()
 WFG_FOLDERS = {"2obj": (2, 6, 4), "3obj": (3, 6, 4), "10obj": (10, 20, 18), "random_3obj": (3, 24, 4)}
@@ -60,6 +61,17 @@ def test_dtlz_in_other_sizes_matches_pymoo(name, n_obj):
     assert_values(problem, X, getattr(dtlz, name)(n_var=12, n_obj=n_obj).evaluate(X))
 
 
+@pytest.mark.parametrize("name", [name for name in NAMES if name.startswith("mw") or name[1].isdigit()])
+@pytest.mark.filterwarnings("ignore:.*no feasible point")
+def test_the_constrained_problems_match_pymoo(name):
+    problem = tm.problems.get(name)
+    theirs = get_problem(name) if name.startswith("mw") else getattr(cdtlz, name.upper())()
+    X = np.vstack([uniform_points(problem, 50), tm.minimize(problem, evaluations=3000).X[0]])
+    for ours, expected in zip(problem.evaluate(X), theirs.evaluate(X, return_values_of=["F", "G"]), strict=True):
+        np.testing.assert_allclose(ours, expected, rtol=1e-8, atol=1e-9)
+    np.testing.assert_array_equal([problem.lower, problem.upper], theirs.bounds())
+
+
 def test_rotation_constants_come_from_a_folder_or_the_error_says_how(data, monkeypatch):
     packaged = tm.problems.UF12()
     X = uniform_points(packaged, 5)
@@ -74,7 +86,7 @@ def test_the_front_is_non_dominated_and_no_point_beats_it(name):
     problem = tm.problems.get(name)
     front = problem.pareto_front()
     assert tm.dominance.non_dominated(front).all()
-    found = tm.minimize(problem, evaluations=3000).F[0]
+    found = feasible_F(tm.minimize(problem, evaluations=3000))[0]
     assert not (found[:, None] < front - 1e-9).all(-1).any()
 
 

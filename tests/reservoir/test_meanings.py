@@ -103,6 +103,11 @@ def test_times_give_their_hours_or_a_question(table, spelling, start, step, coun
         np.testing.assert_allclose(hours, step * np.arange(count), atol=1e-6)
 
 
+def test_a_date_without_separators_counts_beside_its_time(table):
+    daily = table("Date,Time,inflow (m3/s)\n01Jan2001,0600,1\n02Jan2001,0700,2\n03Jan2001,0800,3\n")
+    assert readers.read_inflow(daily).x.tolist() == [0, 25, 50]
+
+
 @pytest.mark.parametrize(
     ("times", "message", "options", "last"),
     [

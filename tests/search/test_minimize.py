@@ -134,3 +134,23 @@ def test_progress_shows_only_when_asked_for_off_a_terminal(capsys):
     assert capsys.readouterr() == ("", "")
     tm.minimize(on_cube(name="[bold]mine"), evaluations=200, progress=True)
     assert "[bold]mine" in capsys.readouterr().err
+
+
+def test_each_run_says_when_it_last_improved():
+    calls = []
+
+    def one_run_drifts(X):
+        calls.append(None)
+        return line(X) - torch.tensor([0, 0.01 * min(len(calls), 3000)])[:, None, None]
+
+    problem = on_cube(one_run_drifts, per_run=True)
+    result = tm.minimize(problem, tm.MOEAD(20), evaluations=50_000, seeds=[0, 0], stagnation=500)
+    settled, late = result.last_improved.tolist()
+    assert result.stopped_by == "stagnation" and settled < 12_000 <= late <= result.evaluations - 500
+
+
+def test_the_best_so_far_never_falls_where_the_history_does():
+    result = tm.minimize(tm.problems.ZDT1(), evaluations=30_000, seeds=range(3), history=500)
+    volumes, best = tm.indicators.hypervolume(result.history.F, [1.1, 1.1]), result.best_so_far([1.1, 1.1])
+    assert (volumes.diff(dim=0) < 0).any() and (best.diff(dim=0) >= 0).all()
+    assert (best >= volumes).all() and torch.equal(best[-1], volumes.amax(dim=0))

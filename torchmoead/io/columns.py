@@ -27,7 +27,7 @@ class Hints(NamedTuple):
     """What is known from elsewhere: the objectives' names, or their number."""
 
     names: Sequence[str] = ()
-    count: int | None = None
+    n_obj: int | None = None
 
 
 def bare(name: str) -> str:
@@ -123,9 +123,9 @@ def objective_columns(table: Table, hints: Hints) -> tuple[list[int], str]:
         for column in sorted(numeric)
         if not (any(keys) and any(each.fullmatch(keys[column]) for each in patterns))
     ]
-    if keys[:2] == ["run", "seed"] and (count := _count_beside(table) or hints.count):
+    if keys[:2] == ["run", "seed"] and (count := _count_beside(table) or hints.n_obj):
         columns = columns[:count]  # our own files list the variables after the objectives
-    if hints.count == len(columns) - 1 and not any(keys) and _counts_rows(table, columns[0]):
+    if hints.n_obj == len(columns) - 1 and not any(keys) and _counts_rows(table, columns[0]):
         columns = columns[1:]
     return _in_a_safe_order(table, columns, places), "in the file's order"
 

@@ -123,7 +123,8 @@ def _from_result(path: Path, hints: Hints) -> Fronts:
     result = Result.load(path)
     places = [place for place in matched(result.objective_names, hints.names, path) if place is not None]
     order = places if len(places) == len(hints.names) > 1 else list(range(len(result.maximize)))
-    names, maximize = (tuple(each[place] for place in order) for each in (result.objective_names, result.maximize))
+    names = tuple(result.objective_names[place] for place in order)
+    maximize = tuple(result.maximize[place] for place in order)
     reading = f"a saved result, with {', '.join(names)}; each run's feasible, non-dominated points"
     return Fronts(_fronts_of(result)[..., order], names, maximize, reading)
 

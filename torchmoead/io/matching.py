@@ -16,8 +16,8 @@ def load_matched(
 ) -> tuple[list[tuple[Path, Fronts]], Fronts | None]:
     """The reference sets the names and their order. Without one, the first file does."""
     own = Options(reference_columns, options.decimal)
-    target = None if reference is None else _reference(reference, own, options.header, Hints(count=count))
-    hints = Hints(count=count) if target is None else Hints(target.names, target.F.shape[-1])
+    target = None if reference is None else _reference(reference, own, options.header, Hints(n_obj=count))
+    hints = Hints(n_obj=count) if target is None else Hints(target.names, target.F.shape[-1])
     first = load_fronts(files[0], options, hints)
     if target is not None and reference is not None and len(first[0].names) < len(target.names):
         # Then it may be the reference that lists its variables, or an index.
@@ -26,9 +26,9 @@ def load_matched(
     loaded = [(files[0], each) for each in first]
     loaded += [(path, each) for path in files[1:] for each in load_fronts(path, options, hints)]
     for path, fronts in [*loaded, (reference, target)]:
-        if fronts is not None and len(fronts.names) != hints.count:
+        if fronts is not None and len(fronts.names) != hints.n_obj:
             raise ValueError(
-                f"{path} has {len(fronts.names)} objectives, but {files[0]} has {hints.count}; "
+                f"{path} has {len(fronts.names)} objectives, but {files[0]} has {hints.n_obj}; "
                 "choose the objectives with --columns and --reference-columns"
             )
     return loaded, target

@@ -90,8 +90,8 @@ def make_plan(inflow: Series, curve: Series, limits: dict[str, Any], wish: Wish 
     else:
 
         def extremes(**tighter: float) -> np.ndarray:
-            changed = {name: min(value, limits[name]) for name, value in tighter.items()}
-            return Reservoir(flows, curve.x, curve.y, **limits | changed).pareto_set(2).numpy()
+            changed = limits | {name: min(value, limits[name]) for name, value in tighter.items()}
+            return Reservoir(flows, curve.x, curve.y, **changed).pareto_set(2).numpy()
 
         schedule, reason = wished_for(wish, peaks, limits["start_level"], extremes)
         recommended = int(np.abs(peaks[:, 1] - schedule.max()).argmin())
