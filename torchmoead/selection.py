@@ -1,5 +1,8 @@
 """Choose a few points of one run's front. This runs on the host, in normalised objectives."""
 
+import itertools
+from collections.abc import Callable
+
 import moocore
 import numpy as np
 
@@ -9,6 +12,7 @@ TRADE_OFF = 1e-3  # a point that gains less than this for each unit it loses is 
 REFERENCE = 1.1
 RAYS = 2000
 ROUNDS = 12
+SWEEPS, NEIGHBOURS = 2, 10
 
 
 def front_indices(F: np.ndarray, violation: np.ndarray) -> np.ndarray:
@@ -143,7 +147,20 @@ def _by_hypervolume(points: np.ndarray, count: int) -> np.ndarray:
     kept, corner = np.arange(len(points)), np.full(n_obj, REFERENCE)
     while len(kept) > count:
         kept = np.delete(kept, moocore.hv_contributions(points[kept], ref=corner).argmin())
-    return max(kept, covering, key=lambda rows: moocore.hypervolume(points[rows], ref=corner))
+    volume = moocore.Hypervolume(ref=corner)
+    return _polished(points, max(kept, covering, key=lambda rows: volume(points[rows])), volume)
+
+
+def _polished(points: np.ndarray, chosen: np.ndarray, worth: Callable[[np.ndarray], float]) -> np.ndarray:
+    """Swap each chosen row for one of its nearest neighbours, wherever the set gains by it."""
+    best = worth(points[chosen])
+    for _, place in itertools.product(range(SWEEPS), range(len(chosen))):
+        nearest = _squared_distances(points[chosen[place], None], points)[0].argsort()[:NEIGHBOURS]
+        for row in np.setdiff1d(nearest, chosen):
+            trial = np.r_[chosen[:place], row, chosen[place + 1 :]]
+            if (value := worth(points[trial])) > best:
+                chosen, best = trial, value
+    return chosen
 
 
 METHODS = {"spread": _by_spread, "r2": _by_r2, "hypervolume": _by_hypervolume}

@@ -20,6 +20,8 @@ def indexed(tensor, index):
             dim = tensor.ndim - sum(each is not None for each in index[index.index(Ellipsis) + 1 :])
         elif isinstance(part, int):
             tensor = tensor.select(dim, part)
+        elif isinstance(part, torch.Tensor):
+            tensor, dim = torch.ops.aten.index(tensor, [None] * dim + [part]), dim + part.ndim
         elif part is None:
             tensor, dim = tensor.unsqueeze(dim), dim + 1
         else:
@@ -75,7 +77,7 @@ def test_the_fake_mode_catches_reads_and_mixed_devices():
 def test_a_generation_stays_on_the_device(name):
     problem = tm.problems.get(name)
     optimizer = tm.Optimizer(problem, tm.MOEAD(problem.n_obj), seeds=[0, 1], backend="torch")
-    optimizer.tell(problem.evaluate(optimizer.ask()).F)
+    optimizer.tell(*problem.evaluate(optimizer.ask()))
     search = search_of(optimizer)
     with fake_cuda():
         engine = Engine(moved(search.state), moved(search.plan))

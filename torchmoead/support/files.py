@@ -29,12 +29,12 @@ def write_atomically(path: Path, content: bytes, *, like: Path | None = None) ->
                 os.chown(draft, model.st_uid, model.st_gid)
             with contextlib.suppress(OSError):  # some file systems have no permissions
                 draft.chmod(stat.S_IMODE(model.st_mode))
-        _replace(draft, path)
+        _move_into_place(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
-def _replace(draft: Path, path: Path) -> None:
+def _move_into_place(draft: Path, path: Path) -> None:
     """Windows refuses while a reader or a virus scanner has the file open, which is seldom for long."""
     for seconds in REPLACE_WAITS:
         with contextlib.suppress(PermissionError):

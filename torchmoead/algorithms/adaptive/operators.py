@@ -41,6 +41,6 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
     claims = [Claim(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5) for each in variations]
     given = zip(variations, claims if parts else even_claims(len(variations)), moves, strict=True)
     has_reals = len(setting.integer) < setting.n_var
-    useful = {"refine": has_reals, "probe": True, "scout": has_reals and not setting.groups}
-    extra = [operator for name, operator in EXTRA.items() if name in parts and useful[name]]
+    useful = {"refine": has_reals, "scout": has_reals and not setting.groups}
+    extra = [operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)]
     return [Operator(variation, claim, move=move) for variation, claim, move in given] + extra
