@@ -1,5 +1,7 @@
 """Non-dominated filtering and ranking. Objectives are minimised, and a row with a NaN is padding."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -52,16 +54,29 @@ def _finite(points: np.ndarray) -> np.ndarray:
 
 def peel(F: Tensor, members: Tensor) -> Tensor:
     """Rank the members by taking off one front after another. The host waits once for each front."""
-    ranks, left, front = torch.full_like(members, -1, dtype=torch.long), members, 0
-    while left.any():
-        ranks = torch.where(left, front, ranks)
-        left, front = left & _dominated(F, left), front + 1
-    return ranks
+    return ranking(F)(members)
+
+
+def ranking(F: Tensor) -> Callable[[Tensor], Tensor]:
+    """Return `peel` for any members of these points. They are compared only once, if the table of that is small."""
+    table = _beaten(F, F).float() if F.numel() * F.shape[1] <= CHUNK else None
+
+    def ranks_of(members: Tensor) -> Tensor:
+        ranks, left, front = torch.full_like(members, -1, dtype=torch.long), members, 0
+        while left.any():
+            dominated = _dominated(F, left) if table is None else (left[:, None].float() @ table.mT)[:, 0] > 0
+            ranks, left, front = torch.where(left, front, ranks), left & dominated, front + 1
+        return ranks
+
+    return ranks_of
+
+
+def _beaten(points: Tensor, others: Tensor) -> Tensor:
+    """Whether each point is dominated by each of the others, `[sets, points, others]`."""
+    points, others = points[:, :, None], others[:, None]
+    return (others <= points).all(dim=-1) & (others < points).any(dim=-1)
 
 
 def _dominated(F: Tensor, by: Tensor) -> Tensor:
-    found = []
-    for part in F.split(max(1, CHUNK // max(1, F.numel())), dim=1):
-        others, points = F[:, None], part[:, :, None]
-        found.append(((others <= points).all(dim=-1) & (others < points).any(dim=-1) & by[:, None]).any(dim=-1))
-    return torch.cat(found, dim=1)
+    parts = F.split(max(1, CHUNK // max(1, F.numel())), dim=1)
+    return torch.cat([(_beaten(part, F) & by[:, None]).any(dim=-1) for part in parts], dim=1)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from torchmoead.dominance import peel
+from torchmoead.dominance import ranking
 from torchmoead.kernels.data import Breeding, Rays, State
 from torchmoead.kernels.torch.elitist import contenders, keep_ranked, largest_of, usable_range
 
@@ -35,10 +35,10 @@ def survivors(F: Tensor, violation: Tensor, pop: int, rays: Tensor | None) -> Te
     Returns the survivors' ranks, and -1 for the rest. The rank of an infeasible point is 0.
     """
     alive = (torch.arange(F.shape[1], device=F.device) < pop).expand(len(F), -1).clone()
-    feasible = violation == 0
+    feasible, peel = violation == 0, ranking(F)
     for newcomer in range(pop, F.shape[1]):
         alive[:, newcomer] = True
-        rank = peel(F, alive & feasible)
+        rank = peel(alive & feasible)
         worst = rank.amax(dim=-1, keepdim=True)
         front = rank == worst
         if rays is None:
@@ -49,7 +49,7 @@ def survivors(F: Tensor, violation: Tensor, pop: int, rays: Tensor | None) -> Te
         alive.scatter_(
             -1, torch.where(most > 0, violator, torch.where(front, worth, math.inf).argmin(-1, keepdim=True)), False
         )
-    return torch.where(alive, peel(F, alive & feasible).clamp(min=0), -1).int()
+    return torch.where(alive, peel(alive & feasible).clamp(min=0), -1).int()
 
 
 def exact_contributions(F: Tensor, members: Tensor) -> Tensor:
