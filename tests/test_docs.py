@@ -15,6 +15,7 @@ BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DO
 WITH_EXAMPLES = [page for page in PAGES if re.search(r"^```(python|sh)\b", page.read_text(), re.MULTILINE)]
 
 
+@pytest.mark.filterwarnings("ignore:.* evaluations failed")  # the example of a simulator has failures
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.name)
 def test_the_examples_run(page, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
