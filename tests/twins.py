@@ -113,7 +113,7 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu", f
         expected, found = (search_of(optimizer).tensors() for optimizer in pair)
         for name in expected:
             # Sums, roots and logarithms may round differently. Choices and points may not.
-            slack = 1e-4 if name in ROUNDED or (name == "offspring" and "scout_mean" in found) else 0
+            slack = 1e-4 if name in ROUNDED or (name == "offspring" and "cloud" in getattr(algorithm, "parts", ())) else 0
             torch.testing.assert_close(
                 found[name].double(),
                 expected[name].double(),

@@ -39,8 +39,8 @@ class MOEAD(Algorithm):
         relocate: Now and then, move crowded subproblems to archived points that none covers.
             It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
-        parts: Further operators that compete for the offspring: "refine", "probe" and "scout". They act only
-            with `normalize`, as their shares depend on the size of the gains.
+        parts: Further operators that compete for the offspring: "refine", "cloud", "probe" and "scout". They
+            act only with `normalize`, as their shares depend on the size of the gains.
     """
 
     _: KW_ONLY

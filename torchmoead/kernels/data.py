@@ -263,6 +263,14 @@ class Probes(Record):
 
 
 @dataclass
+class Clouds(Record):
+    prefix = "cloud_"
+    keys: Tensor
+    operator: int
+    members: int
+
+
+@dataclass
 class Scouts(Record):
     prefix = "scout_"
     keys: Tensor

@@ -10,6 +10,7 @@ import psutil
 import torch
 
 from torchmoead.algorithms.adaptive.archive import archive_capacity
+from torchmoead.algorithms.adaptive.cloud import MOST_MEMBERS
 from torchmoead.algorithms.adaptive.scout import WIDEST_BLOCK
 from torchmoead.algorithms.base import Algorithm, population
 from torchmoead.algorithms.moead.subproblems import generation_size
@@ -34,6 +35,8 @@ def bytes_for_a_run(problem: Problem, algorithm: Algorithm, dtype: torch.dtype, 
         if algorithm.archive or algorithm.relocate:
             held += archive_capacity(pop) * (row + 3 * n_obj * dtype.itemsize)
             temporaries.append((3 * pop + archive_capacity(pop)) * row)
+        if "cloud" in algorithm.parts:
+            temporaries.append((MOST_MEMBERS + 8) * batch * row * in_torch)
         if "scout" in algorithm.parts:
             held += (shape := 4 * WIDEST_BLOCK * max(n_var, 16))
             temporaries.append((max(batch, CAPACITY) + 8) * shape * in_torch)

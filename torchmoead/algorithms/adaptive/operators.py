@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from torchmoead.algorithms.adaptive.cloud import CloudSampling
 from torchmoead.algorithms.adaptive.operator_choice import Claim, even_claims
 from torchmoead.algorithms.adaptive.probe import Probing
 from torchmoead.algorithms.adaptive.scout import Scouting
@@ -22,6 +23,7 @@ class Operator(NamedTuple):
 EXTRA = {
     # Without a mutation, its steps follow the population's spread and not the bounds.
     "refine": Operator(DE(mutation_rate=0), Claim(0, 0.1, only_in_need=True), move=Move.KEEP),
+    "cloud": Operator(None, Claim(0.05), CloudSampling, Move.KEEP),
     "probe": Operator(None, Claim(0.04, before_feasible=1), Probing),
     "scout": Operator(None, Claim(0.02, 0.45, before_feasible=0.7), Scouting),
 }
@@ -41,6 +43,6 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
     claims = [Claim(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5) for each in variations]
     given = zip(variations, claims if parts else even_claims(len(variations)), moves, strict=True)
     has_reals = len(setting.integer) < setting.n_var
-    useful = {"refine": has_reals, "scout": has_reals and not setting.groups}
+    useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not setting.groups}
     extra = [operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)]
     return [Operator(variation, claim, move=move) for variation, claim, move in given] + extra

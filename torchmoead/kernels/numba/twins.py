@@ -12,7 +12,19 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import BLOCK
-from torchmoead.kernels.torch import adapt, archive, breed, evaluate, kinds, probe, relocate, repeats, replace, scout
+from torchmoead.kernels.torch import (
+    adapt,
+    archive,
+    breed,
+    cloud,
+    evaluate,
+    kinds,
+    probe,
+    relocate,
+    repeats,
+    replace,
+    scout,
+)
 
 Needs = dict[str, Any]
 
@@ -64,6 +76,7 @@ TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     kinds.vary_kinds: ("kinds.vary_kinds", lambda n_var, **_: {"ints": BLOCK + n_var}),
     repeats.remember: ("repeats.remember", lambda batch, **_: {"ints": batch}),
     repeats.renew: ("repeats.renew", lambda batch, **_: {"ints": BLOCK + 2 * batch + 1}),
+    cloud.sample_cloud: ("cloud.sample_cloud", lambda **_: {"ints": BLOCK, "reals": BLOCK}),
     probe.probe: ("probe.probe", lambda **_: {"ints": BLOCK}),
     scout.send_scouts: ("scout.send_scouts", _scouting),
     scout.hear_scouts: ("scout.hear_scouts", _scouting),

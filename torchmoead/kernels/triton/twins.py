@@ -14,6 +14,7 @@ from triton import cdiv, next_power_of_2
 from torchmoead.kernels.torch import adapt as torch_adapt
 from torchmoead.kernels.torch.archive import add_to_archive
 from torchmoead.kernels.torch.breed import breed as breed_stage
+from torchmoead.kernels.torch.cloud import sample_cloud
 from torchmoead.kernels.torch.evaluate import weigh
 from torchmoead.kernels.torch.kinds import vary_kinds
 from torchmoead.kernels.torch.nsga3 import survive_by_niche
@@ -24,7 +25,7 @@ from torchmoead.kernels.torch.replace import replace as replace_stage
 from torchmoead.kernels.torch.replace import update_utility
 from torchmoead.kernels.torch.scout import hear_scouts, send_scouts
 from torchmoead.kernels.torch.sms import survive_by_hypervolume
-from torchmoead.kernels.triton import adapt, archive, breed, elitist, kinds, nsga3, replace, scout, sms
+from torchmoead.kernels.triton import adapt, archive, breed, cloud, elitist, kinds, nsga3, replace, scout, sms
 
 LARGEST_TILE = 256
 ELEMENTS = 1024  # for each program
@@ -126,6 +127,7 @@ TWINS: dict[Callable[..., None], Twin] = {
     torch_adapt.update_odds: _for_each_run(adapt.update_odds),
     add_to_archive: _for_each_run(archive.add_to_archive, held=("SLOTS",)),
     relocate: _relocating,
+    sample_cloud: lambda a: [(cloud.sample_cloud, (a["runs"] * a["batch"], cdiv(a["n_var"], a["VARIABLES"])))],
     probe: lambda a: [(scout.probe, (a["runs"] * a["batch"], cdiv(a["n_var"], a["VARIABLES"])))],
     send_scouts: lambda a: [
         (scout.issue_tickets, (a["runs"],)),
