@@ -113,7 +113,8 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu", f
         expected, found = (search_of(optimizer).tensors() for optimizer in pair)
         for name in expected:
             # Sums, roots and logarithms may round differently. Choices and points may not.
-            slack = 1e-4 if name in ROUNDED or (name == "offspring" and "cloud" in getattr(algorithm, "parts", ())) else 0
+            summed = name == "offspring" and "cloud" in getattr(algorithm, "parts", ())
+            slack = 1e-4 if name in ROUNDED or summed else 0
             torch.testing.assert_close(
                 found[name].double(),
                 expected[name].double(),
