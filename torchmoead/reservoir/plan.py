@@ -90,7 +90,7 @@ def make_plan(inflow: Series, curve: Series, limits: dict[str, Any], wish: Wish 
     else:
 
         def extremes(**tighter: float) -> np.ndarray:
-            changed = limits | {name: min(value, limits[name]) for name, value in tighter.items()}
+            changed: dict[str, Any] = limits | {name: min(value, limits[name]) for name, value in tighter.items()}
             return Reservoir(flows, curve.x, curve.y, **changed).pareto_set(2).numpy()
 
         schedule, reason = wished_for(wish, peaks, limits["start_level"], extremes)
