@@ -16,7 +16,7 @@ from torchmoead.search.ledger import Ledger
 from torchmoead.search.pacing import Pacing
 from torchmoead.search.stopping import Stopping
 
-LEAP_SECONDS = 0.05
+LEAP_SECONDS = 0.2  # threads meet at the end of each leap; Ctrl-C waits for it
 FIRST_LEAP_VALUES = 200_000  # of variables bred, before the speed is known
 
 
