@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 LONGEST_NUMBER, LONGEST_STAMP = 400, 80
 _DIGIT = re.compile(r"\d")
 _MISSING = {"", "nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity", "na", "n/a", "#n/a", "null", "none"}
@@ -13,6 +15,7 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
+_COLUMN = {mark: re.compile(rf"(?:{pattern.pattern}\n)*+", re.ASCII) for mark, pattern in _NUMBER.items()}
 _STAMP = re.compile(
     r"\d+:\d\d|\d+[-/.年]\d+[-/.月]\d+|\d[- ./]*[A-Za-z]{3,9}[-. /,]+\d|[A-Za-z]{3,9}\.? \d+,? \d{4}|^\d{8}T\d+"
     r"|^\d\d?[A-Za-z]{3}\d\d"
@@ -23,10 +26,27 @@ def number(cell: str, mark: str) -> float | None:
     """Return the cell's value if `mark` is the decimal mark, or None if it is then no number."""
     if len(cell) > LONGEST_NUMBER:
         return None
-    text = _SPACERS.sub("", cell.replace("\u2212", "-").removeprefix("'"))
-    if not _NUMBER[mark].fullmatch(text):
+    text = _tidied(cell.removeprefix("'"))
+    return float(_for_python(text, mark)) if _NUMBER[mark].fullmatch(text) else None
+
+
+def all_numbers(cells: list[str], mark: str) -> np.ndarray | None:
+    """Read a whole column at once, or return None unless each cell is a finite number."""
+    text = _tidied(("\n" + "\n".join(cells) + "\n").replace("\n'", "\n")[1:])
+    if text.count("\n") != len(cells) or max(map(len, cells), default=0) > LONGEST_NUMBER:
         return None
-    return float(text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", "."))
+    if not _COLUMN[mark].fullmatch(text):
+        return None
+    values = np.array(_for_python(text, mark).split(), dtype=float)
+    return values if np.isfinite(values).all() else None
+
+
+def _tidied(text: str) -> str:
+    return _SPACERS.sub("", text.replace("\u2212", "-"))
+
+
+def _for_python(text: str, mark: str) -> str:
+    return text.replace(",", "") if mark == "." else text.replace(".", "").replace(",", ".")
 
 
 def is_number(cell: str) -> bool:

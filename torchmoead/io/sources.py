@@ -4,6 +4,7 @@ import codecs
 import contextlib
 import csv
 import datetime
+import functools
 import gc
 import io
 import itertools
@@ -28,6 +29,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+ZERO_WIDTH_SPACE = "\u200b"
 CHINESE_HEADERS = ("时间", "日期", "流量", "水位", "库容")  # in so short a text, a detector takes them for Korean
 # A field between spaces: quoted text, a date with its time, or a word with the unit in brackets after it.
 FIELD = re.compile(
@@ -60,7 +62,8 @@ def read_source(path: Path) -> Source:
             "keep only the rows and columns that you need"
         )
     if content.startswith(b"PK\x03\x04"):
-        return Source(_sheet_rows(path, content), "")
+        with _without_garbage_collection():
+            return Source(_sheet_rows(path, content), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path}: this is an old or a password-protected Excel file; save it as plain xlsx or CSV")
     text = _decoded(path, content).rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
@@ -100,7 +103,7 @@ def _decoded(path: Path, content: bytes) -> str:
         text = "\0" if encoding else _legacy_text(content)
     if re.search(r"[\x00-\x08]", text):
         raise ValueError(f"{path}: this is not a text table, or it is damaged; save it as CSV or xlsx")
-    return text.replace("\ufeff", "")
+    return text.replace("\ufeff", "").replace(ZERO_WIDTH_SPACE, "")
 
 
 def _legacy_text(content: bytes) -> str:
@@ -155,11 +158,7 @@ def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
                     raise ValueError(f"{path}, row {number}: a quotation mark is never closed; remove it")
                 line += " " + more[1]
             try:
-                cells = (
-                    next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-                    if '"' in line
-                    else line.split(delimiter)
-                )
+                cells = next(csv.reader([line], _dialect(delimiter))) if '"' in line else line.split(delimiter)
             except csv.Error as error:
                 raise ValueError(f"{path}, row {number}: {error}; save the file again as CSV") from None
         rows.append(Row(number, _trimmed(cells), comment))
@@ -168,8 +167,13 @@ def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
     return rows
 
 
+@functools.cache
+def _dialect(delimiter: str) -> Any:
+    return csv.reader([], delimiter=delimiter, skipinitialspace=True).dialect
+
+
 def _trimmed(cells: list[str]) -> list[str]:
-    cells = [cell.strip().strip("\u200b") for cell in cells]
+    cells = [*map(str.strip, cells)]
     while cells and not cells[-1]:
         cells.pop()
     return cells
@@ -220,4 +224,4 @@ def _cell_text(value: Any) -> str:
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
         return repr(value) + "0"  # a stored number is never a thousands group
-    return "" if value is None else str(value)
+    return "" if value is None else str(value).replace(ZERO_WIDTH_SPACE, "")

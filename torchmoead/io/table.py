@@ -1,6 +1,5 @@
 """The one table reader: find the header and the data, and read columns of numbers."""
 
-import contextlib
 import functools
 import itertools
 import math
@@ -11,11 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from torchmoead.io.cells import is_missing, is_number, is_value, number
+from torchmoead.io.cells import all_numbers, is_missing, is_number, is_value, number
 from torchmoead.io.sources import Row, read_source
 
 SAMPLED_CELLS = 200_000
-_PLAIN_NUMBERS = re.compile(r"[0-9.eE+\n-]*")
 _EITHER_WAY = re.compile(r"'?[+\u2212-]?[1-9]\d{0,2}[.,]\d{3}(?:[eE][+-]?\d+)?")  # 5.092 may be five thousand
 _UNIT = re.compile(
     r"[(\[].*|.{0,20}(?:[/³²^%$€°]|m3|ft|feet)\S{0,12}(?: \S{1,10})?|[^\W\d_]{1,2}|[ymdh:./ -]+|min|sec|hrs|hours|days|"
@@ -159,26 +157,28 @@ class Table:
     def numbers(self, column: int, *, gaps: bool = False) -> np.ndarray:
         """With `gaps`, an empty cell or a word such as nan or inf is let through."""
         cells, mark = self.cells(column), self._mark(column)
-        text = "\n".join(cells)
-        text = text.replace(",", ".") if mark == "," and "." not in text else text
-        if (mark == "." or "." not in "".join(cells)) and _PLAIN_NUMBERS.fullmatch(text):
-            with contextlib.suppress(ValueError):
-                if np.isfinite(plain := np.array(text.split("\n"), dtype=float)).all() and len(plain) == len(cells):
-                    return plain
-        distinct = {cell: number(cell, mark) for cell in set(cells)}
-        missing = {
-            cell: float(cell) if "inf" in cell.lower() else math.nan for cell in distinct if gaps and is_missing(cell)
-        }
-        values = [missing.get(cell, distinct[cell]) for cell in cells]
-        for row, cell, value in zip(self.rows, cells, values, strict=True):
-            if value is None or not (math.isfinite(value) or cell in missing):
-                cause = (
-                    f"holds {cell[:40]!r}, which is no finite number with the decimal mark {mark!r}"
-                    if cell
-                    else "has a gap"
-                )
-                raise self.error(row, f"{self.label(column)} {cause}; put the value there, or delete the row")
-        return np.array(values)
+        if (values := all_numbers(cells, mark)) is not None:
+            return values
+        missing = {cell for cell in set(cells) if is_missing(cell)} if gaps else set()
+        values = all_numbers(["0" if cell in missing else cell for cell in cells], mark) if missing else None
+        if values is None:
+            raise self._first_fault(column, mark, missing)
+        for row, cell in enumerate(cells):
+            if cell in missing:
+                values[row] = float(cell) if "inf" in cell.lower() else math.nan
+        return values
+
+    def _first_fault(self, column: int, mark: str, missing: set[str]) -> ValueError:
+        readings = ((row, cell, number(cell, mark)) for row, cell in zip(self.rows, self.cells(column), strict=True))
+        row, cell = next(
+            (row, cell)
+            for row, cell, value in readings
+            if cell not in missing and (value is None or not math.isfinite(value))
+        )
+        cause = f"holds {cell[:40]!r}, which is no finite number with the decimal mark {mark!r}"
+        return self.error(
+            row, f"{self.label(column)} {cause if cell else 'has a gap'}; put the value there, or delete the row"
+        )
 
     def _evidence(self, column: int) -> str | None:
         """Return the mark of the first cell that can be read in one way only."""
@@ -197,6 +197,8 @@ class Table:
         return {mark for mark in map(self._evidence, self.value_columns) if mark}
 
     def _mark(self, column: int) -> str:
+        if not re.search("[.,]", "".join(self.cells(column))):
+            return self._decimal or "."
         if mark := self._decimal or self._evidence(column):
             return mark
         cells = self.cells(column)

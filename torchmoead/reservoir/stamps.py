@@ -50,6 +50,7 @@ def irregularity(hours: np.ndarray) -> int:
     return int(((steps <= 0) | (steps > GAP * np.median(steps))).sum())
 
 
+@functools.lru_cache(maxsize=1000)
 def month_number(text: str) -> int:
     """Return 0 for what is no month."""
     if text.isdecimal():
@@ -59,20 +60,19 @@ def month_number(text: str) -> int:
 
 def stamp_hours(table: Table, stamps: list[str], order: str | None) -> tuple[np.ndarray, str]:
     """Return the hours, and how the stamps were read."""
-    split = [_split(stamp) for stamp in stamps] if _split(stamps[0]) else [None]
-    if None in split:
+    if (split := _split_all(stamps)) is None:
         return _by_dateutil(table, stamps, order), "time stamps"
-    dates, clocks = zip(*split, strict=True)
-    days = {each: {fields: _day(fields, each) for fields in set(dates)} for each in ORDERS}
-    wrong = {each: sum(day is None for day in found.values()) for each, found in days.items()}
+    dates, places, clocks = split
+    days = {each: np.array([_day(fields, each) for fields in dates], dtype=float) for each in ORDERS}
+    wrong = {each: np.isnan(found).sum() for each, found in days.items()}
     # A flag settles what is open. It cannot turn round a date that is plain, such as 2010-07-15.
     possible = [each for each in ORDERS if not wrong[each]]
     plain = len(dates[0][0]) == 4 or not "".join(dates[0]).isdecimal()
     possible = [each for each in possible if each == order] or (possible if order is None or plain else [])
     if not possible:
         closest = days[order or min(wrong, key=lambda each: wrong[each])]
-        raise _unreadable(table, stamps, next(row for row, fields in enumerate(dates) if closest[fields] is None))
-    readings = {each: 24.0 * np.array([days[each][fields] for fields in dates]) + clocks for each in possible}
+        raise _unreadable(table, stamps, int(np.isnan(closest[places]).argmax()))
+    readings = {each: 24 * days[each][places] + clocks for each in possible}
     faults = {
         each: (np.abs(np.diff(hours)).max() >= YEAR_HOURS, irregularity(hours)) for each, hours in readings.items()
     }
@@ -83,6 +83,18 @@ def stamp_hours(table: Table, stamps: list[str], order: str | None) -> tuple[np.
             table.rows[0], f"{stamps[0]!r} may be {ways}; pass --day-first, --no-day-first or --date-order ymd"
         )
     return readings[best] - readings[best][0], "time stamps" + f", {ORDERS[best]}" * (not rivals)
+
+
+def _split_all(stamps: list[str]) -> tuple[list[tuple[str, ...]], np.ndarray, np.ndarray] | None:
+    """Return the distinct dates, each stamp's place among them, and its time of day."""
+    dates: dict[tuple[str, ...], int] = {}
+    places, clocks = [], []
+    for stamp in stamps:
+        if (found := _split(stamp)) is None:
+            return None
+        places.append(dates.setdefault(found[0], len(dates)))
+        clocks.append(found[1])
+    return list(dates), np.array(places), np.array(clocks)
 
 
 def _split(stamp: str) -> tuple[tuple[str, ...], float] | None:

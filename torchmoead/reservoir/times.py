@@ -41,19 +41,13 @@ def from_several_columns(table: Table, candidates: list[int], order: str | None)
     if (
         len(dates) == 1
         and "hour" in parts
-        and not any(re.search(r"[1-9]\d?:|:[1-9]|:0[1-9]", cell) for cell in table.cells(dates[0]))
+        and not any(re.search(r"[1-9]\d?:|:[1-9]|:0[1-9]", cell) for cell in set(table.cells(dates[0])))
     ):
         within = _within_the_day(table, parts)
         if within.max() > 24:
             return None
         # Only the whole stamp shows which order of the date's fields gives even steps.
-        days = [re.sub(r"[ T]0?0:00(:00)?$", "", cell) for cell in table.cells(dates[0])]
-        days = ["-".join(found.groups()[:3]) if (found := COMPACT.fullmatch(day)) else day for day in days]
-        seconds = np.round(within * 3600).astype(int).tolist()
-        stamps = [
-            f"{day} {each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for day, each in zip(days, seconds, strict=True)
-        ]
-        hours, how = stamp_hours(table, stamps, order)
+        hours, how = stamp_hours(table, _stamps(table.cells(dates[0]), within), order)
         return hours, f"{table.label(dates[0])} and {table.label(parts['hour'])} are {how}"
     if dates or len(parts) < 2 or not {"day", "year"} & set(parts):
         return None
@@ -63,6 +57,14 @@ def from_several_columns(table: Table, candidates: list[int], order: str | None)
     return 24 * _days(
         table, parts
     ) + within, f"{', '.join(map(table.label, parts.values()))} are the {', '.join(parts)}"
+
+
+def _stamps(dates: list[str], within: np.ndarray) -> list[str]:
+    days = {cell: re.sub(r"[ T]0?0:00(:00)?$", "", cell) for cell in set(dates)}
+    days |= {cell: "-".join(found.groups()[:3]) for cell, day in days.items() if (found := COMPACT.fullmatch(day))}
+    seconds, places = np.unique(np.round(within * 3600).astype(int), return_inverse=True)
+    clocks = [f" {each // 3600}:{each // 60 % 60:02}:{each % 60:02}" for each in seconds.tolist()]
+    return [days[cell] + clocks[place] for cell, place in zip(dates, places.tolist(), strict=True)]
 
 
 def _is_date(cell: str) -> bool:
