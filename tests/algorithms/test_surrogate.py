@@ -45,3 +45,8 @@ def test_it_copes_with_noise_and_with_a_start_that_fails_whole():
 def test_too_many_variables_are_refused():
     with pytest.raises(ValueError, match="default algorithm"):
         tm.Optimizer(tm.problems.ZDT1(2000), tm.MOEAD.surrogate())
+
+
+def test_the_far_parts_of_a_broken_front_are_found():
+    result = tm.minimize(tm.problems.ZDT3(5), tm.MOEAD.surrogate(), evaluations=110, seeds=range(3))
+    assert all(result.front(run)[1][:, 0].max() > 0.6 for run in range(3))

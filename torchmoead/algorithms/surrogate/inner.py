@@ -10,23 +10,41 @@ from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.base import Setting
 from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.moead.subproblems import Rules
-from torchmoead.algorithms.starting import random_points
+from torchmoead.algorithms.starting import first_points, random_points
 from torchmoead.algorithms.variables.joining import add_parts_for_variables
 from torchmoead.scalarization import PTch
 from torchmoead.variation import DE, SBX
 
 POP, GENERATIONS, GENERATIONS_KEPT = 48, 30, 4
+LINE = np.linspace(-1, 2, 48)  # in lengths of the front
 RULES = Rules(PTch(2), (SBX(eta=10), DE(mutation_eta=6)), neighbours=8, allocation=False)
 
 Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from X to F and a violation
 
 
-def candidates(setting: Setting, predict: Predict, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return valid points of two sorts: the best by the models, and ones bred or drawn without regard to them."""
+def _search(setting: Setting) -> Decomposition:
     search = Decomposition(setting, directions.uniform(setting.n_obj, POP), RULES)
     search.parts.append(Normalisation(search))
     add_parts_for_variables(search)
     search.assemble()
+    return search
+
+
+def in_line_with(setting: Setting, members: np.ndarray) -> np.ndarray:
+    """Return valid points between and beyond a front's members, where a part of it that no model expects may lie."""
+    steps, whole = members[:, None] - members[None], list(setting.integer)
+    for _, first, size in setting.groups:
+        steps[..., first : first + size] = 0
+    width = (setting.upper - setting.lower).numpy() + 1e-30
+    longest = steps[np.arange(len(members)), np.linalg.norm(steps / width, axis=-1).argmax(axis=1)]
+    X = (members + LINE[:, None, None] * longest).reshape(-1, setting.n_var)
+    X[:, whole] = X[:, whole].round()
+    return first_points(_search(setting), torch.from_numpy(X)[None])[0, : len(X)].double().numpy()
+
+
+def candidates(setting: Setting, predict: Predict, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return valid points of two sorts: the best by the models, and ones bred or drawn without regard to them."""
+    search = _search(setting)
     state, anywhere = search.state, random_points(search)[0]
     state.X[0] = anywhere
     state.X[0, : len(starts[: POP * 3 // 4])] = torch.from_numpy(starts[: POP * 3 // 4])

@@ -7,7 +7,7 @@ from scipy.spatial.distance import cdist
 
 from torchmoead import dominance
 from torchmoead.algorithms.base import Setting
-from torchmoead.algorithms.surrogate.inner import candidates
+from torchmoead.algorithms.surrogate.inner import candidates, in_line_with
 from torchmoead.algorithms.surrogate.model import Features, Models
 from torchmoead.directions import farthest_points, sphere_sample
 from torchmoead.selection import normalized
@@ -17,7 +17,7 @@ RAYS = 600
 REFERENCE = 1.25  # in ranges of the front
 CAUTION = 0.5  # of a constraint's usual error, by which a point keeps off its boundary
 KEEP_AWAY = (0.1, 0.002, 0.03, 0.002, 0.0003)  # from known points, in turn, as shares of a typical distance
-EXPLORE_EVERY = 11
+EXPLORE_EVERY, IN_LINE_AT, LINE_MEMBERS = 11, 5, 3
 TRADE_OFF = 0.025
 HOPE_EVERY, HOPE, HOPE_REACH = 4, 2.0, 0.1  # in turn, a point gains so many ranges for its distance from known ones
 
@@ -39,17 +39,23 @@ def propose(setting: Setting, known: Known, pending: np.ndarray, count: int) -> 
         return anywhere[np.array(chosen[len(taken) :]).clip(min=len(taken)) - len(taken)]
     forecast = Forecast(features, known, worked, hopeful=len(taken) % HOPE_EVERY == 1)
     best, anywhere = candidates(setting, forecast.for_searching, forecast.leaders)
-    X = np.vstack([best, anywhere])
+    turns, in_line = np.arange(len(taken), len(taken) + count), best[:0]
+    if len(forecast.front) >= LINE_MEMBERS and IN_LINE_AT in turns % EXPLORE_EVERY:
+        in_line = in_line_with(setting, forecast.leaders[:LINE_MEMBERS])
+    X = np.vstack([best, anywhere, in_line])
     (F, violation), places = forecast(X), features(X)
     gain = Gain(forecast.front, F[violation <= violation.min()])
     if len(pending):
         expected, expected_violation = forecast(pending)
         gain.add(gain.reach(expected[expected_violation == 0]))
     reach, apart, chosen = gain.reach(F), cdist(places, taken).min(axis=1), []
-    for number in range(len(taken), len(taken) + count):
+    for number in turns:
         allowed = apart > KEEP_AWAY[number % len(KEEP_AWAY)] * min(1, np.sqrt(places.shape[1] / 6))
         worth = np.where(allowed & (violation == 0), gain.of(reach), 0)
-        if number % EXPLORE_EVERY == 0:
+        unexplored = np.where(allowed & (violation == 0), apart, 0)[len(X) - len(in_line) :]
+        if number % EXPLORE_EVERY == IN_LINE_AT and unexplored.any():
+            index = len(X) - len(in_line) + unexplored.argmax()
+        elif number % EXPLORE_EVERY == 0:
             index = np.argmax(apart * np.where(violation == 0, 1, 0.5))
         elif worth.max() > 0:
             index = worth.argmax()
