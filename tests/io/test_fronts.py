@@ -40,3 +40,9 @@ def test_names_stay_text_in_csv(solved, tmp_path):
 def test_units_in_the_header_do_not_hide_the_runs(tmp_path, header):
     (tmp_path / "fronts.csv").write_text(f"{header}\n0,1,2\n1,3,4\n")
     assert tm.io.read_fronts(tmp_path / "fronts.csv").tolist() == [[[1, 2]], [[3, 4]]]
+
+
+@pytest.mark.parametrize("footer", ["```", "End of the table"])
+def test_words_beneath_the_table_are_no_run(footer, tmp_path):
+    (path := tmp_path / "fronts.csv").write_text(f"run,f1,f2\n1,0.5,0.25\n2,0.75,0.5\n{footer}\n")
+    assert tm.io.read_fronts(path).tolist() == [[[0.5, 0.25]], [[0.75, 0.5]]]

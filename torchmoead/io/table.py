@@ -63,6 +63,8 @@ class Table:
             if cells > SAMPLED_CELLS:
                 raise self.error(row, "no whole row of values has come so far; remove the text above the table")
         self.rows = filled[start:]
+        while len(self.value_columns) > 1 and len(self.rows) > 1 and _is_footer(self.rows[-1]):
+            self.rows.pop()
         width = Counter(len(row.cells) for row in self.rows).most_common(1)[0][0]
         above = itertools.takewhile(lambda row: row is not self.rows[0], everything)
         commented = [row for row in above if row.comment and len(row.cells) == width and "=" not in "".join(row.cells)]
@@ -221,6 +223,10 @@ class Table:
                 "state the decimal mark with --decimal . or --decimal ,",
             )
         return "."
+
+
+def _is_footer(row: Row) -> bool:
+    return len(row.cells) == 1 and not is_missing(row.cells[0]) and not re.search(r"\d", row.cells[0])
 
 
 def _value_columns(row: Row) -> tuple[int, ...]:
