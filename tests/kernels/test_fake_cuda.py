@@ -12,6 +12,8 @@ import torchmoead as tm
 from torchmoead.kernels.torch.engine import Engine
 from torchmoead.problems.problem import evaluate_rows
 
+pytestmark = pytest.mark.skipif(torch.__version__ < "2.5", reason="older releases want a driver for fake tensors too")
+
 
 def indexed(tensor, index):
     index, dim = index if isinstance(index, tuple) else (index,), 0

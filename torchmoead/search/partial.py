@@ -106,7 +106,10 @@ class WaitingBatch:
     def apply_as_it_is(self) -> int:
         """Move the search on with the untold points as failures, and return their count. The caller undoes this."""
         missing = self._search.batch - self.told
-        F, G = (torch.nn.functional.pad(told, (0, 0, 0, missing), value=math.nan) for told in (self._F, self._G))
+        F, G = (
+            torch.cat([told, told.new_full((len(told), missing, told.shape[-1]), math.nan)], dim=1)
+            for told in (self._F, self._G)
+        )
         self._advance(F, G if G.shape[-1] else None)
         return missing
 

@@ -73,7 +73,8 @@ class Recorder(TorchDispatchMode):
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         operator = _described(func)
         try:
-            result = self._record(func, operator, list(args), dict(kwargs or {}))
+            with torch._C.DisableTorchFunction():  # or older releases show `Escapes` our own reads
+                result = self._record(func, operator, list(args), dict(kwargs or {}))
         except MixedPointsError:
             raise self.refuse(f"it calls {self.suspect or operator.name}, which combines different points") from None
         except UntraceableError as error:
