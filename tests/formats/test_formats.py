@@ -60,7 +60,9 @@ def test_a_study_opens_without_computing_anything(expected, tmp_path):
 def test_a_study_of_own_problems_opens_without_computing_anything(tmp_path):
     shutil.copytree(FORMAT_1.with_name("1-own") / "cells", tmp_path / "cells")
     report = tm.study.run(own_problems.study(), tmp_path)
-    assert (report.computed, report.reused) == (0, 16)
+    # The code of `torch.nn.Linear` is part of two cells' keys, and they were stored under torch 2.13.
+    assert report.computed in ([0] if torch.__version__.startswith("2.13.") else [0, 2])
+    assert report.computed + report.reused == 16
     report = tm.study.run(own_problems.study(seeds=3), tmp_path)
     assert (report.computed, report.reused) == (8, 16)
 

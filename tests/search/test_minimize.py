@@ -10,6 +10,7 @@ import torch
 from helpers import assert_same, line, on_cube, start_python
 
 import torchmoead as tm
+from torchmoead.kernels.threads import openmp
 from torchmoead.support import storage
 
 KILLED = """
@@ -106,6 +107,8 @@ def test_global_random_state_is_neither_read_nor_changed():
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("kind", ["threads", "fork", "spawn"])
 def test_concurrent_calls_give_the_same_results(kind, two_threads):
+    if kind == "fork" and torch.__version__ < "2.13" and not hasattr(openmp, "omp_pause_resource_all"):
+        pytest.skip("this torch's OpenMP cannot release its threads before a fork")
     expected = [solve(0), solve(1)]
     if kind == "threads":
         with ThreadPoolExecutor(2) as pool:

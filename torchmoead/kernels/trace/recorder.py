@@ -75,12 +75,12 @@ class Recorder(TorchDispatchMode):
         try:
             with torch._C.DisableTorchFunction():  # or older releases show `Escapes` our own reads
                 result = self._record(func, operator, list(args), dict(kwargs or {}))
+                if operator.written is None and (not func.is_view or operator.name == "lift_fresh"):
+                    self.own |= {memory_of(each): each for each in _tensors_in(result) if each.layout == torch.strided}
         except MixedPointsError:
             raise self.refuse(f"it calls {self.suspect or operator.name}, which combines different points") from None
         except UntraceableError as error:
             raise self.refuse(str(error)) from None
-        if operator.written is None and (not func.is_view or operator.name == "lift_fresh"):
-            self.own |= {memory_of(each): each for each in _tensors_in(result) if each.layout == torch.strided}
         return result
 
     def _record(self, func: Any, operator: Operator, arguments: list[Any], options: dict[str, Any]) -> Any:
