@@ -7,7 +7,6 @@ import numpy as np
 import torch
 
 import torchmoead as tm
-from torchmoead.search.optimizer import course_of
 
 ROOT = Path(__file__).parents[1]
 LINE = torch.stack([torch.linspace(0, 1, 500), torch.linspace(1, 0, 500)], dim=-1).double()
@@ -57,4 +56,4 @@ def python(*arguments, **options):
 
 
 def search_of(optimizer):
-    return course_of(optimizer).search
+    return optimizer._search

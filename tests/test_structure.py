@@ -8,12 +8,13 @@ import pytest
 from helpers import ROOT
 from surface import surface
 
-RELEASED = json.loads((ROOT / "tests/formats/1-own/surface.json").read_text())
+RELEASES = sorted((ROOT / "tests/formats").glob("*/surface.json"))
 
 
-def test_every_released_name_parameter_and_flag_is_still_there():
+@pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.parent.name)
+def test_every_released_name_parameter_and_flag_is_still_there(release):
     now = surface()
-    for name, released in RELEASED.items():
+    for name, released in json.loads(release.read_text()).items():
         assert name in now
         if released is None:
             continue

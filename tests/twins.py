@@ -90,8 +90,23 @@ CASES = {
 }
 
 
+# Sums, roots and logarithms may round differently. Choices and points may not.
 ROUNDED = {"gain", "gain_log", "utility", "scale", "merit", "odds", "weights", "coefficients", "reach"}
-ROUNDED |= {f"scout_{name}" for name in ("direction", "mean", "step", "wins", "shape", "path")}
+ROUNDED |= {"scout_direction", "scout_wins"}
+IN_FLOAT32 = {"scout_mean", "scout_step", "scout_shape", "scout_path"}  # these are learnt in float32 in any search
+SUMS = {"offspring", "scout_mean", "scout_shape", "scout_path"}  # an entry rounds by its run's largest, not by itself
+LAST_PLACES = 64
+
+
+def allowed_error(name, expected, dtype, algorithm):
+    sampled = name == "offspring" and {"cloud", "scout"} & set(getattr(algorithm, "parts", ()))
+    if not (name in ROUNDED | IN_FLOAT32 or sampled):
+        return 0
+    size = expected.abs().nan_to_num(0, 0, 0)
+    if name in SUMS:
+        size = size.flatten(1).amax(dim=1).view(-1, *[1] * (size.ndim - 1))
+    precision = torch.float32 if name in IN_FLOAT32 or sampled else dtype
+    return LAST_PLACES * torch.finfo(precision).eps * size + (name == "odds")
 
 
 def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu", first=0):
@@ -112,18 +127,15 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu", f
             optimizer.tell(*problem.evaluate(optimizer.ask()))
         expected, found = (search_of(optimizer).tensors() for optimizer in pair)
         for name in expected:
-            # Sums, roots and logarithms may round differently. Choices and points may not.
-            summed = name == "offspring" and "cloud" in getattr(algorithm, "parts", ())
-            slack = 1e-4 if name in ROUNDED or summed else 0
-            torch.testing.assert_close(
-                found[name].double(),
-                expected[name].double(),
-                rtol=slack,
-                atol=slack,
-                equal_nan=True,
-                msg=lambda text, name=name, step=step: f"{name} differs at step {step}: {text}",
+            ours, theirs = found[name].double(), expected[name].double()
+            close = (ours - theirs).abs() <= allowed_error(name, theirs, dtype, algorithm)
+            wrong = ~(close | (ours == theirs) | (ours.isnan() & theirs.isnan()))
+            assert not wrong.any(), (
+                f"{name} at step {step}: {ours[wrong].tolist()[:3]}, not {theirs[wrong].tolist()[:3]}"
             )
             found[name].copy_(expected[name])
+    for kernel, workspace in getattr(search_of(pair[1]).engine, "workspaces", {}).items():
+        assert not workspace.overruns(), kernel
 
 
 def assert_converges(backend, device="cpu"):
@@ -196,8 +208,8 @@ def compile_for_gpus(dtype, capability):
 
     for name in ("pbi" if capability == 90 else "min-fitness", "adaptive", "kinds", "nsga3", "sms-3", "sms-5"):
         search = search_of(tm.Optimizer(*CASES[name], seeds=[0, 1], dtype=dtype, backend="torch"))
-        engine, covered = Compiling(search.state, search.plan), covered | {stage.define for stage in search.generation}
-        for call in engine.calls(search.generation):
+        engine, covered = Compiling(search.state, search.plan), covered | {stage.define for stage in search.stages}
+        for call in engine.calls(search.stages):
             call(0)
     X = torch.ones(3, 4, dtype=dtype)
     engine.compile(trace(rich_objective, X)[0])(X)
@@ -225,9 +237,9 @@ def count_launches():
         search = search_of(tm.Optimizer(problem, tm.algorithm(name, pop_size=70), backend="torch"))
         search.engine = Counted(search.state, search.plan)
         traced = trace(lambda X, problem=problem: evaluate_rows(problem, X, 1), search.state.X[0])[0]
-        generations = {"plain": search.engine.repeating(search.generation)}
-        leap = search.leaping(traced, None)
-        for way, run in (generations | {"compiled": lambda _, count, leap=leap: leap(count)}).items():
+        generations = {"plain": search.engine.repeating(search.stages)}
+        fused = search.fused(traced, None)
+        for way, run in (generations | {"compiled": lambda _, count, fused=fused: fused(count)}).items():
             with Counting():
                 run(1, 300)
             found[f"{name}, {way}"] = len(seen) / 300, sum(each in ("_local_scalar_dense", "nonzero") for each in seen)

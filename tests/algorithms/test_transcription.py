@@ -11,7 +11,7 @@ import torchmoead as tm
 from torchmoead.kernels import data
 from torchmoead.support import random
 
-POP, N_VAR, SEED = 20, 4, 11
+POP, NEIGHBOURS, N_VAR, SEED = 20, 6, 4, 11
 PROBLEM = tm.problems.ZDT1(N_VAR)
 SPREAD, STEPS = data.spread_table(20), data.mutation_table(20)
 
@@ -21,12 +21,17 @@ def pick(word, size):
 
 
 class Transcription:
-    def __init__(self, X, rule, differential, batch, neighbours):
-        self.rule, self.differential, self.batch, self.neighbours = rule, differential, batch, neighbours
+    def __init__(self, X, rule, differential, batch):
+        self.rule, self.differential, self.batch = rule, differential, batch
         self.X, self.F = X, [self.evaluate(x) for x in X]
         self.ideal = [min(column) for column in zip(*self.F, strict=True)]
         self.utility, self.earlier, self.done = [1.0] * POP, list(self.F), 0
         self.weights = [(i / (POP - 1), 1 - i / (POP - 1)) for i in range(POP)]
+        directions = [np.divide(w, math.hypot(*w)) for w in self.weights]
+        self.neighbours = [
+            sorted(range(POP), key=lambda j, own=own: round(math.dist(own, directions[j]), 9))[:NEIGHBOURS]
+            for own in directions
+        ]
 
     def evaluate(self, x):
         return PROBLEM.evaluate(x).F.tolist()
@@ -102,13 +107,11 @@ class Transcription:
 )
 def test_the_search_follows_the_paper_loop_by_loop(backend, rule, differential, batch):
     variation = tm.DE() if differential else tm.SBX()
-    algorithm = tm.MOEAD(POP, replacement=rule, variation=variation, offspring_batch=batch, neighbours=6)
+    algorithm = tm.MOEAD(POP, replacement=rule, variation=variation, offspring_batch=batch, neighbours=NEIGHBOURS)
     optimizer = tm.Optimizer(PROBLEM, algorithm, seeds=[SEED], backend=backend)
     first = optimizer.ask()
     optimizer.tell(PROBLEM.evaluate(first).F)
-    plain = Transcription(
-        first[0].tolist(), rule, differential, batch, search_of(optimizer).engine.plan.neighbours[0].tolist()
-    )
+    plain = Transcription(first[0].tolist(), rule, differential, batch)
     while plain.done < 840:
         plain.step()
         optimizer.tell(PROBLEM.evaluate(optimizer.ask()).F)

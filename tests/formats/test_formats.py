@@ -13,7 +13,6 @@ import torch
 from helpers import assert_same
 
 import torchmoead as tm
-from torchmoead.search.optimizer import course_of
 
 FORMAT_1 = Path(__file__).parent / "1"
 ALGORITHMS = {"moead": tm.MOEAD(6), "adaptive": tm.MOEAD.adaptive(6), "nsga3": tm.NSGA3(6), "sms-emoa": tm.SMSEMOA(6)}
@@ -88,7 +87,7 @@ def test_a_second_checkpoint_opens_with_its_outstanding_points(name, second_form
     (folder, expected), (problem, algorithm) = second_format, second.SEARCHES[name]
     optimizer = tm.Optimizer.load(path := folder / f"checkpoint-{name}.safetensors", problem)
     assert optimizer.evaluations == 20 and optimizer.result().F.tolist() == expected[name]["F"]
-    assert course_of(optimizer).exchange.holds(torch.tensor(expected[name]["outstanding"], dtype=torch.float64))
+    assert optimizer._table.are_running(torch.tensor(expected[name]["outstanding"], dtype=torch.float64))
     result = tm.minimize(problem, algorithm, evaluations=30, seeds=[5], checkpoint=path)
     assert result.evaluations == 30 and result.feasible.all()
 

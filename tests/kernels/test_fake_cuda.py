@@ -84,7 +84,7 @@ def test_a_generation_stays_on_the_device(name):
     with fake_cuda():
         engine = Engine(moved(search.state), moved(search.plan))
         F, _ = evaluate_rows(problem, engine.state.offspring.flatten(0, 1).clone(), 2)
-        for stage in search.generation:
+        for stage in search.stages:
             stage.define(engine.state, engine.plan, *map(moved, stage.records), 1)
     assert F.is_cuda and engine.state.offspring.is_cuda
 

@@ -62,7 +62,7 @@ def test_an_algorithm(case, monkeypatch):
     search = search_of(optimizer)
     monkeypatch.setattr(torch.Tensor, "is_cpu", False, raising=False)  # takes the branches of a device
     with Faults() as faults:
-        search.run_now(*search.generation)
+        search.run_now(search.stages)
     assert not faults.found
 
 

@@ -53,9 +53,10 @@ def test_a_callback_sees_every_batch_and_its_changes_to_a_tensor_count():
 
 
 def test_a_time_limit_holds():
-    began = time.monotonic()
+    tm.minimize(on_cube(compile=True), evaluations=200)  # the kernels are ready
+    began = time.process_time()  # which other programs do not lengthen
     assert tm.minimize(on_cube(compile=True), evaluations=10**12, time_limit=0.2).stopped_by == "time_limit"
-    assert time.monotonic() - began < 120
+    assert time.process_time() - began < 0.7
 
 
 COUNTER = torch.zeros(1)

@@ -1,7 +1,7 @@
 import pytest
 
 import torchmoead as tm
-from torchmoead.search.log import read_log
+from torchmoead.io.log import read_log
 
 PROBLEM = tm.Problem(None, [0], [1], n_obj=2, variable_names=["höhe"])
 LOG = "run,seed,f1,f2,höhe\n0,0,0.5,2.5e-05,0.125\n0,0,0.75,-1.5,0.25\n"

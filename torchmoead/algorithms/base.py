@@ -1,61 +1,60 @@
-"""What all algorithms share: their description's base, and the setting of a search."""
+"""An algorithm is frozen settings, which build their own search and know its memory."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import torch
-from torch import Tensor
 
-from torchmoead.kernels.data import Group
-from torchmoead.problems.linear import LinearRules
+from torchmoead.algorithms.memory import Footprint, Sizes
+from torchmoead.algorithms.search import Search, Setting
+from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
+from torchmoead.variation import AnyVariation
 
 PAPER_POP_SIZES = {2: 100, 3: 120, 4: 165, 5: 330}
 MANY_OBJECTIVE_POP_SIZE = 462
 
 
 @dataclass(frozen=True)
-class Setting:
-    """The part of a problem that an algorithm sees. The bounds carry the device and the dtype."""
-
-    lower: Tensor
-    upper: Tensor
-    integer: tuple[int, ...]
-    signs: tuple[float, ...]  # -1 for a maximised objective
-    keys: Tensor
-    backend: str
-    tolerances: tuple[float | None, ...] = ()  # for each constraint; None for an inequality
-    groups: tuple[Group, ...] = ()
-    linear: LinearRules | None = None
-    repair: Callable[[Tensor], Tensor] | None = None
-
-    @property
-    def runs(self) -> int:
-        return len(self.keys)
-
-    @property
-    def n_obj(self) -> int:
-        return len(self.signs)
-
-    @property
-    def n_var(self) -> int:
-        return len(self.lower)
-
-    def full(self, *shape: int, value: float = 0, dtype: torch.dtype | None = None) -> Tensor:
-        return self.lower.new_full((self.runs, *shape), value, dtype=dtype)
-
-    def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
-        on_host = torch.as_tensor(values, dtype=dtype or self.lower.dtype, device="cpu")
-        return on_host.contiguous().to(self.lower.device, copy=True)
-
-
-@dataclass(frozen=True)
-class Algorithm:
+class Algorithm(ABC):
     pop_size: int | None = None
 
     def __post_init__(self) -> None:
         check_whole(self, "pop_size", 2)
+
+    @abstractmethod
+    def _search(self, setting: Setting) -> Search:
+        """Return its search, with the parts that the settings ask for."""
+
+    @abstractmethod
+    def _footprint(self, sizes: Sizes) -> Footprint:
+        """Estimate the memory of one run."""
+
+    def _first_size(self, n_var: int, n_obj: int) -> int:
+        return population(self, n_obj)
+
+    def _needs_torch(self) -> bool:
+        """Say whether no other back end can run it."""
+        return False
+
+
+def build_search(algorithm: Algorithm, setting: Setting) -> Search:
+    return algorithm._search(setting)
+
+
+def first_population(algorithm: Algorithm, problem: Problem) -> int:
+    return algorithm._first_size(problem.n_var, problem.n_obj)
+
+
+def bytes_for_a_run(algorithm: Algorithm, problem: Problem, dtype: torch.dtype, *, in_torch: bool) -> int:
+    sizes = Sizes(problem, population(algorithm, problem.n_obj), dtype.itemsize, in_torch or algorithm._needs_torch())
+    return sizes.peak(algorithm._footprint(sizes))
+
+
+def variations_of(algorithm: Any) -> tuple[AnyVariation, ...]:
+    given: Any = getattr(algorithm, "variation", ())
+    return given if isinstance(given, tuple) else (given,)
 
 
 def check_whole(algorithm: Algorithm, name: str, least: int) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.base import Setting
+from torchmoead.algorithms.search import Setting
 from torchmoead.kernels import data
 from torchmoead.kernels.data import Breeding, Crossover
 from torchmoead.support import random

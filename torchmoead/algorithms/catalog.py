@@ -7,10 +7,10 @@ from typing import Any
 import torch
 
 from torchmoead.algorithms.adaptive.preference import Preference
-from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.base import Algorithm, variations_of
 from torchmoead.algorithms.nsga3 import NSGA3
 from torchmoead.algorithms.own_variation import children_of
-from torchmoead.algorithms.settings import MOEAD, variations_of
+from torchmoead.algorithms.settings import MOEAD
 from torchmoead.algorithms.sms_emoa import SMSEMOA
 from torchmoead.algorithms.surrogate.search import Surrogate
 from torchmoead.problems.problem import Problem

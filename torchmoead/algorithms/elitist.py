@@ -1,16 +1,21 @@
-"""What NSGA-III and SMS-EMOA share: mates from everyone."""
+"""What NSGA-III and SMS-EMOA share: mates from everyone, and parents that compete with their offspring."""
 
 import torch
 
-from torchmoead.algorithms.base import Setting
 from torchmoead.algorithms.breeding import breeding_plan
-from torchmoead.algorithms.search import Search
+from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.memory import Sizes
+from torchmoead.algorithms.own_variation import add_own_operators
+from torchmoead.algorithms.search import Setting
+from torchmoead.algorithms.variables.joining import add_parts_for_variables
 from torchmoead.kernels.data import Crossover
 from torchmoead.kernels.torch.elitist import set_standing
 from torchmoead.variation import AnyVariation
 
+BYTES_TO_RANK = 160  # for each contender
 
-class ElitistSearch(Search):
+
+class ElitistSearch(Evolution):
     """One parent wins a binary tournament on violation, then on rank; the others are drawn at random."""
 
     def __init__(self, setting: Setting, pop: int, batch: int, variation: AnyVariation) -> None:
@@ -19,6 +24,13 @@ class ElitistSearch(Search):
             setting, [variation], Crossover.SBX_WITH_BASE, generation=batch, tournament=2, neighbours=nobody, locality=0
         )
         super().__init__(setting, pop, batch, plan)
+        add_own_operators(self, [variation])
+        add_parts_for_variables(self)
 
-    def begin(self, *, warm: bool) -> None:
+    def initialize(self, *, warm: bool) -> None:
         set_standing(self.state, torch.zeros_like(self.state.violation))
+
+
+def bytes_for_contenders(sizes: Sizes, batch: int) -> int:
+    contenders = sizes.pop + batch
+    return (contenders + sizes.pop) * sizes.row + BYTES_TO_RANK * contenders

@@ -6,10 +6,14 @@ from dataclasses import KW_ONLY, dataclass
 from torch import Tensor
 
 from torchmoead import directions
-from torchmoead.algorithms.base import Algorithm, Setting, population
-from torchmoead.algorithms.elitist import ElitistSearch
+from torchmoead.algorithms.base import Algorithm, population
+from torchmoead.algorithms.elitist import ElitistSearch, bytes_for_contenders
+from torchmoead.algorithms.evolution import EVALUATION
+from torchmoead.algorithms.memory import Footprint, Sizes
+from torchmoead.algorithms.search import Search, Setting
 from torchmoead.kernels.data import Niches
 from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.breed import breed
 from torchmoead.kernels.torch.nsga3 import survive_by_niche
 from torchmoead.variation import SBX, AnyVariation, check_variation
 
@@ -30,6 +34,12 @@ class NSGA3(Algorithm):
         super().__post_init__()
         check_variation(self.variation)
 
+    def _search(self, setting: Setting) -> Search:
+        return NicheSearch(self, setting).assemble()
+
+    def _footprint(self, sizes: Sizes) -> Footprint:
+        return Footprint(sizes.pop, temporaries=(bytes_for_contenders(sizes, sizes.pop),))
+
 
 class NicheSearch(ElitistSearch):
     def __init__(self, algorithm: NSGA3, setting: Setting) -> None:
@@ -41,8 +51,8 @@ class NicheSearch(ElitistSearch):
             setting.full(setting.n_obj, setting.n_obj, value=math.inf),
         )
 
-    def survival(self) -> list[Stage]:
-        return [Stage(survive_by_niche, self._niches)]
+    def generation(self) -> list[Stage]:
+        return [Stage(breed), EVALUATION, Stage(survive_by_niche, self._niches)]
 
     def tensors(self) -> dict[str, Tensor]:
         return super().tensors() | self._niches.tensors()

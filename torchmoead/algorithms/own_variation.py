@@ -1,20 +1,32 @@
 """A researcher's own variation operator, as a plain torch function."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.search import Part
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.support import checks, random
 from torchmoead.support.tensors import rows_at
-from torchmoead.variation import OwnVariation
+from torchmoead.variation import AnyVariation, OwnVariation
+
+
+def add_own_operators(search: Evolution, variations: Sequence[AnyVariation]) -> None:
+    for index, vary in enumerate(variations):
+        if not callable(vary):
+            continue
+        if search.setting.groups:
+            raise ValueError(
+                "a variation of your own varies numbers only; with a Choice, Permutation or Subset, use SBX()"
+            )
+        search.parts.append(OwnOperator(search, vary, index))
 
 
 class OwnOperator(Part):
-    def __init__(self, search: Search, vary: OwnVariation, operator: int) -> None:
+    def __init__(self, search: Evolution, vary: OwnVariation, operator: int) -> None:
         self._vary, self._operator = vary, operator
         self._keys = random.keys_for(f"own variation {operator}", search.setting.keys)
         self.breeding = [Stage(self._breed)]

@@ -1,14 +1,28 @@
-"""The description of a MOEA/D."""
+"""The settings of a MOEA/D, and the parts that they put around the paper's algorithm."""
 
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
 
-from torchmoead.algorithms.adaptive.operators import EXTRA
-from torchmoead.algorithms.adaptive.preference import Preference
-from torchmoead.algorithms.base import Algorithm, check_whole
-from torchmoead.algorithms.moead.subproblems import REPLACEMENTS
+from torch import Tensor
+
+from torchmoead import directions
+from torchmoead.algorithms.adaptive import relocation
+from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
+from torchmoead.algorithms.adaptive.cloud import MOST_MEMBERS
+from torchmoead.algorithms.adaptive.credit import CreditAssignment
+from torchmoead.algorithms.adaptive.normalisation import Normalisation
+from torchmoead.algorithms.adaptive.operators import EXTRA, operators_for
+from torchmoead.algorithms.adaptive.preference import Focus, Preference
+from torchmoead.algorithms.adaptive.scout import WIDEST_BLOCK
+from torchmoead.algorithms.base import Algorithm, check_whole, population, variations_of
+from torchmoead.algorithms.memory import Footprint, Sizes
+from torchmoead.algorithms.moead.algorithm import Decomposition
+from torchmoead.algorithms.moead.subproblems import REPLACEMENTS, Parameters, generation_size
+from torchmoead.algorithms.own_variation import add_own_operators
+from torchmoead.algorithms.search import Search, Setting
 from torchmoead.algorithms.surrogate.search import Surrogate
+from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.kernels.torch.scout import CAPACITY
 from torchmoead.scalarization import OwnScalarization, PTch, Scalarization, as_scalarization
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
@@ -65,7 +79,7 @@ class MOEAD(Algorithm):
         checks.one_of("replacement", self.replacement, REPLACEMENTS)
         if isinstance(self.variation, list | tuple) and self.variation:
             object.__setattr__(self, "variation", tuple(self.variation))
-        for variation in variations_of(self):
+        for variation in variations_of(self) or [self.variation]:
             check_variation(variation)
         check_whole(self, "offspring_batch", 1)
         for name, least in (("neighbours", 2), ("max_replacements", 1)):
@@ -128,7 +142,53 @@ class MOEAD(Algorithm):
         """
         return Surrogate(pop_size, first=first, offspring_batch=offspring_batch)
 
+    def _search(self, setting: Setting) -> Search:
+        operators = operators_for(variations_of(self), self.parts if self.normalize else (), setting)
+        plain = {name: getattr(self, name) for name in Parameters._field_defaults}
+        parameters = Parameters(as_scalarization(self.scalarization), [each.variation for each in operators], **plain)
+        search = Decomposition(setting, self._weights(setting.n_obj), parameters)
+        if self.normalize:
+            search.parts.append(Normalisation(search))
+        if self.preference is not None:
+            search.parts.append(Focus(search, self.preference))
+        if len(operators) > 1:
+            search.parts.append(CreditAssignment(search, [each.quota for each in operators]))
+        search.parts += [each.part(search, index) for index, each in enumerate(operators) if each.part is not None]
+        relocates = self.relocate and search.pop <= relocation.LARGEST_POPULATION
+        if self.archive or relocates:
+            archiving = Archiving(search, reported=self.archive)
+            search.parts.append(archiving)
+            if relocates:
+                search.parts.append(relocation.Relocation(search, archiving.archive))
+        add_own_operators(search, variations_of(self))
+        add_parts_for_variables(search, [each.move for each in operators])
+        return search.assemble()
 
-def variations_of(algorithm: Any) -> tuple[AnyVariation, ...]:
-    given: Any = getattr(algorithm, "variation", SBX())
-    return given if isinstance(given, tuple) and given else (given,)
+    def _weights(self, n_obj: int) -> Tensor:
+        if self.directions is None:
+            return directions.uniform(n_obj, population(self, n_obj))
+        weights = host_floats("directions", self.directions)
+        if weights.shape[1] != n_obj:
+            raise ValueError(
+                f"directions have {weights.shape[1]} columns, but the problem has {n_obj} objectives; "
+                "give one column for each"
+            )
+        return weights / weights.sum(dim=1, keepdim=True)
+
+    def _footprint(self, sizes: Sizes) -> Footprint:
+        n_var, n_obj = sizes.problem.n_var, sizes.problem.n_obj
+        batch = self.offspring_batch or generation_size(sizes.pop, n_obj, self.allocation)
+        held, temporaries = 0, []
+        if self.archive or self.relocate:
+            held += archive_capacity(sizes.pop) * (sizes.row + 3 * n_obj * sizes.itemsize)
+            temporaries.append((3 * sizes.pop + archive_capacity(sizes.pop)) * sizes.row)
+        if "cloud" in self.parts:
+            temporaries.append((MOST_MEMBERS + 8) * batch * sizes.row * sizes.in_torch)
+        if "scout" in self.parts:
+            shape = 4 * WIDEST_BLOCK * max(n_var, 16)
+            held += shape
+            temporaries.append((max(batch, CAPACITY) + 8) * shape * sizes.in_torch)
+        return Footprint(batch, held, tuple(temporaries))
+
+    def _needs_torch(self) -> bool:
+        return not isinstance(self.scalarization, Scalarization)

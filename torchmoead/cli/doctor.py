@@ -9,7 +9,7 @@ def doctor(*, json: bool = False) -> None:
     Args:
         json: Print one JSON document.
     """
-    from torchmoead.search import diagnosis
+    from torchmoead import diagnosis
 
     versions, devices, checks = diagnosis.versions(), diagnosis.devices(), diagnosis.check_backends()
     if json:

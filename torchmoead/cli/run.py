@@ -73,7 +73,7 @@ def run(
     from torchmoead.problems.loading import Recipe
     from torchmoead.problems.overrides import overridden
     from torchmoead.problems.problem import known_front
-    from torchmoead.search.advice import would_gain_from_compiling
+    from torchmoead.search.messages import would_gain_from_compiling
     from torchmoead.search.minimize import minimize
     from torchmoead.study import protocol
     from torchmoead.support import checks
@@ -155,7 +155,7 @@ def _quality(result: "Result", front: "Tensor | None") -> tuple[str, "Tensor", d
 
 
 def _knee(result: "Result", run: int) -> dict[str, Any] | None:
-    from torchmoead.search.result import front_columns
+    from torchmoead.io.results import front_columns
 
     if not result.feasible[run]:
         return None

@@ -21,10 +21,10 @@ from torchmoead.io.columns import (
     objective_columns,
     settle_numbered_header,
 )
+from torchmoead.io.results import Outcome, front_columns, fronts_of, padded, stored_fronts
 from torchmoead.io.rows import bad_rows
 from torchmoead.io.table import Table
 from torchmoead.io.writing import write_rows
-from torchmoead.search.result import Result, front_columns
 from torchmoead.support.files import write_atomically
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.storage import FilePath
@@ -75,7 +75,7 @@ def joined(groups: list[Fronts]) -> Fronts:
     return (
         groups[0]
         if len(groups) == 1
-        else groups[0]._replace(F=_padded([run for each in groups for run in each.F]), label="")
+        else groups[0]._replace(F=padded([run for each in groups for run in each.F]), label="")
     )
 
 
@@ -120,13 +120,13 @@ def load_fronts(path: FilePath, options: Options = Options(), hints: Hints = Hin
 
 
 def _from_result(path: Path, hints: Hints) -> Fronts:
-    result = Result.load(path)
-    places = [place for place in matched(result.objective_names, hints.names, path) if place is not None]
-    order = places if len(places) == len(hints.names) > 1 else list(range(len(result.maximize)))
-    names = tuple(result.objective_names[place] for place in order)
-    maximize = tuple(result.maximize[place] for place in order)
+    F, objective_names, flags = stored_fronts(path)
+    places = [place for place in matched(objective_names, hints.names, path) if place is not None]
+    order = places if len(places) == len(hints.names) > 1 else list(range(len(flags)))
+    names = tuple(objective_names[place] for place in order)
+    maximize = tuple(flags[place] for place in order)
     reading = f"a saved result, with {', '.join(names)}; each run's feasible, non-dominated points"
-    return Fronts(_fronts_of(result)[..., order], names, maximize, reading)
+    return Fronts(F[..., order], names, maximize, reading)
 
 
 def _labels(table: Table, columns: Sequence[int]) -> str:
@@ -183,9 +183,9 @@ def _by_run(path: Path, values: np.ndarray, run_of: np.ndarray, kept: np.ndarray
             f"{MAX_PADDED_VALUES:,} values; "
             "split the file"
         )
-    padded = np.full((len(labels), sizes.max(), values.shape[1]), math.nan)
-    padded[run_of[order], np.arange(len(order)) - (sizes.cumsum() - sizes)[run_of[order]]] = values[order]
-    return torch.from_numpy(padded)
+    filled = np.full((len(labels), sizes.max(), values.shape[1]), math.nan)
+    filled[run_of[order], np.arange(len(order)) - (sizes.cumsum() - sizes)[run_of[order]]] = values[order]
+    return torch.from_numpy(filled)
 
 
 def _is_stored(path: Path) -> bool:
@@ -195,28 +195,20 @@ def _is_stored(path: Path) -> bool:
         return file.read(10)[5:] == b'\0\0\0{"'
 
 
-def _padded(runs: list[Tensor]) -> Tensor:
-    return torch.nn.utils.rnn.pad_sequence(runs, batch_first=True, padding_value=math.nan)
-
-
-def _fronts_of(result: Result) -> Tensor:
-    return _padded([result.front(run)[1] for run in range(len(result.seeds))])
-
-
-def write_csv(path: FilePath, result: Result, *, variables: bool = False) -> None:
+def write_csv(path: FilePath, result: Outcome, *, variables: bool = False) -> None:
     """Write each run's front, one point to a row: run, seed, the objectives and, if asked, the variables."""
     names, columns = zip(*front_columns(result, variables=variables, as_text=True), strict=True)
     marks = ["", "", *(MAXIMIZED * flag for flag in result.maximize), *[""] * len(names)]
     write_rows(Path(path), list(map(operator.add, names, marks)), zip(*columns, strict=True))
 
 
-def write_moocore(path: FilePath, fronts: Result | ArrayLike) -> None:
+def write_moocore(path: FilePath, fronts: Outcome | ArrayLike) -> None:
     """Write a result's fronts, or sets `[runs, points, n_obj]`, with a blank line between runs.
 
     The format cannot hold a run with no points, so that is an error.
     """
     blocks = []
-    for run, points in enumerate(point_sets("fronts", _fronts_of(fronts) if isinstance(fronts, Result) else fronts)[0]):
+    for run, points in enumerate(point_sets("fronts", fronts_of(fronts) if isinstance(fronts, Outcome) else fronts)[0]):
         rows = points[~points.isnan().any(dim=-1)].tolist()
         if not rows:
             raise ValueError(

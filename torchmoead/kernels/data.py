@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import torch
@@ -34,7 +34,7 @@ class Crossover(IntEnum):
     ELSEWHERE = 3  # a later stage writes the child
 
 
-class Rule(IntEnum):
+class Replacement(IntEnum):
     MFI = 0
     RANDOM = 1
     MIN_FITNESS = 2
@@ -75,6 +75,14 @@ class Distance(IntEnum):
     SQUARED_EXCESS = 1  # sum of max(p - t, 0)²
     LARGEST_EXCESS = 2  # max of p - t
     LARGEST_PRODUCT = 3  # max of p t
+
+
+class Bounds(Protocol):
+    @property
+    def lower(self) -> Tensor: ...
+
+    @property
+    def upper(self) -> Tensor: ...
 
 
 class Points(NamedTuple):
@@ -188,7 +196,7 @@ class Subproblems(Record):
     factor: Tensor  # [1 or runs, pop]
     theta: float
     own: OwnScalarization | None
-    rule: Rule
+    rule: Replacement
     replacements: int
 
     def sizes(self) -> dict[str, int]:
@@ -224,11 +232,11 @@ class Ranges(Record):
 
 
 @dataclass
-class Earnings(Record):
+class Credits(Record):
     merit: Tensor  # [runs, operators]
     operator_log: Tensor  # [runs, period, batch], int32
     gain_log: Tensor  # [runs, period, batch]
-    claims: Tensor  # [4, operators]: the fields of each operator's `Claim`
+    quotas: Tensor  # [4, operators]: the fields of each operator's `Quota`
     heeds_need: bool
 
     def sizes(self) -> dict[str, int]:

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.kernels import data
-from torchmoead.kernels.data import Breeding, Crossover, Rule, State, Subproblems
+from torchmoead.kernels.data import Breeding, Crossover, Replacement, State, Subproblems
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.breed import breed
 from torchmoead.kernels.torch.engine import Engine, KernelError
@@ -89,6 +89,6 @@ def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, list[Stage
         mutation_steps=table(data.mutation_table(20)),
     )
     coefficients = uniform(N_OBJ, POP) + 0.1
-    subproblems = Subproblems(Form.MAX, coefficients, coefficients.clone(), uniform(POP), 0.0, None, Rule.MFI, 2)
+    subproblems = Subproblems(Form.MAX, coefficients, coefficients.clone(), uniform(POP), 0.0, None, Replacement.MFI, 2)
     subproblems.update_reach()
     return Engine(state, plan), [Stage(replace, subproblems), Stage(breed)]

@@ -20,7 +20,7 @@ def checked_output(
     device: torch.device,
     source: str = "the objective returned",
 ) -> Tensor:
-    """Return objectives or constraints as rows `[points, size]`."""
+    """Return objectives or constraints as `[*leading, size]`."""
     if type(values) is not Tensor or values.requires_grad:
         if values is None or (isinstance(values, tuple) and size_name == "n_obj"):
             raise ValueError(
@@ -36,8 +36,7 @@ def checked_output(
         )
     if values.dtype is not dtype or values.device != device or values.is_neg():
         values = as_floats(f"what {source}", values).to(device, dtype).resolve_neg()
-    rows: Tensor = values if len(leading) == 1 and size > 1 else values.reshape(-1, size)
-    return rows
+    return values if size > 1 else values.reshape(*leading, 1)
 
 
 def checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[Tensor, Tensor]:

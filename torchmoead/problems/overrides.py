@@ -20,8 +20,8 @@ def overridden(
     timeout: float | None,
     cache: bool,
 ) -> Iterator[None]:
-    function, pool = problem._fn, None
-    problem._traits.compile = True if compile else problem._traits.compile
+    function, pool = problem.formulation.function, None
+    problem.formulation.compile = True if compile else problem.formulation.compile
     if isinstance(function, PointwiseFunction):
         policy = function.policy
         policy.skip = policy.skip if on_error is None else on_error == "skip"
@@ -30,7 +30,7 @@ def overridden(
         threads = in_flight if workers is None and function.executor is None else workers
         if threads is not None:
             pool = ThreadPoolExecutor(checks.whole("the number of workers", threads, 1, 4096))
-            problem._fn = replace(function, executor=pool)
+            problem.formulation.function = replace(function, executor=pool)
     elif cache or (workers, on_error, timeout) != (None, None, None):
         raise ValueError(
             "--workers, --on-error, --timeout and --cache need a function of one point; "

@@ -21,6 +21,10 @@ class Point(NamedTuple):
     run: int
     x: np.ndarray
 
+    @property
+    def key(self) -> Key:
+        return self.run, (self.x.astype(np.float64) + 0.0).tobytes()
+
 
 @dataclass
 class Policy:
@@ -33,7 +37,7 @@ class Policy:
     first_error: str | None = field(default=None, compare=False)
 
     def key(self, point: Point) -> Key:
-        return point.run * self.per_run, (point.x.astype(np.float64) + 0.0).tobytes()
+        return point.run * self.per_run, point.key[1]
 
 
 @dataclass(frozen=True)

@@ -37,9 +37,10 @@ class Evaluation(NamedTuple):
 
 
 @dataclass
-class Traits:
-    """What a problem has besides its public attributes. A study's key leaves out those that have their defaults."""
+class Formulation:
+    """The objective, and what the search must know of it besides the problem's public attributes."""
 
+    function: Any
     compile: bool | None = False  # None compiles where it can, and is silent where it cannot
     layout: Layout | None = None
     linear: LinearRules | None = None
@@ -47,6 +48,15 @@ class Traits:
     warned_of_training: bool = False
     calls: int = 0  # of the objective by searches, and their time
     seconds: float = 0.0
+
+    def identity(self) -> dict[str, Any]:
+        """A study's key leaves out the settings that have their defaults."""
+        found = {
+            "variables": self.layout and self.layout.described(),
+            "linear": self.linear and self.linear.digest(),
+            "repair": self.repair is not None,
+        }
+        return {name: value for name, value in found.items() if value}
 
 
 class Problem:
@@ -101,7 +111,8 @@ class Problem:
             raise ValueError(
                 "n_obj is 1, but a front needs at least 2 objectives; use a single-objective optimiser instead"
             )
-        self._fn = adapters.following_module(fn) if isinstance(fn, torch.nn.Module) else fn
+        function = adapters.following_module(fn) if isinstance(fn, torch.nn.Module) else fn
+        self.formulation = Formulation(function, checks.flag("compile", compile), repair=repair)
         self.lower, self.upper = checked_bounds(lower, upper)
         self.n_var = len(self.lower)
         self.n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
@@ -116,8 +127,8 @@ class Problem:
         self.objective_names = checked_names("objective_names", objective_names, "f", self.n_obj)
         if repair is not None and not callable(repair):
             raise TypeError(f"repair is {repair!r}; pass a function from a tensor [points, n_var] to the same")
-        rules = checked_rules(linear, self.lower.numpy(), self.upper.numpy(), self.integer, self.variable_names)
-        self._traits = Traits(checks.flag("compile", compile), linear=rules, repair=repair)
+        bounds = self.lower.numpy(), self.upper.numpy()
+        self.formulation.linear = checked_rules(linear, *bounds, self.integer, self.variable_names)
         for index in self.integer:
             if self.lower[index].ceil() > self.upper[index].floor():
                 raise ValueError(
@@ -146,7 +157,7 @@ class Problem:
         One point `[n_var]` gives plain values, with the option itself for a `Choice`. Many points give tensors.
         Their choices are as `fn` knows them: indices, or for a pointwise function an array of the options.
         """
-        points, layout = as_floats("X", X), self._traits.layout
+        points, layout = as_floats("X", X), self.formulation.layout
         if points.shape[-1:] != (self.n_var,):
             raise ValueError(f"X has shape {list(points.shape)}, but needs [..., {self.n_var}]")
         if layout is None:
@@ -155,7 +166,9 @@ class Problem:
             )
         if points.ndim == 1:
             return layout.point(points)
-        return layout.tensors(points) | ({} if isinstance(self._fn, ByName) else layout.options(points))
+        return layout.tensors(points) | (
+            {} if isinstance(self.formulation.function, ByName) else layout.options(points)
+        )
 
     def pareto_front(self) -> Tensor:
         """Return points `[points, n_obj]` of the true front. The built-in problems compute theirs."""
@@ -202,7 +215,7 @@ class Problem:
             timeout=None if timeout is None else checks.real("timeout", timeout, 0, above=True),
             cache={} if checks.flag("cache", cache) else None,
         )
-        problem._fn = PointwiseFunction(fn, bool(problem.n_con), executor, policy)
+        problem.formulation.function = PointwiseFunction(fn, bool(problem.n_con), executor, policy)
         return problem
 
     @staticmethod
@@ -236,7 +249,7 @@ class Problem:
         problem: Problem = make(
             ByName(fn, layout) if callable(fn) else fn, **layout.arguments(), n_obj=n_obj, **options
         )
-        problem._traits.layout, rules = layout, problem._traits.linear
+        problem.formulation.layout, rules = layout, problem.formulation.linear
         if rules is not None and rules.A[:, layout.logarithmic_columns()].any():
             raise ValueError(
                 "a linear rule uses a variable on a log scale; leave out log=True, or use n_con or repair="
@@ -249,7 +262,7 @@ class Problem:
         variables = adapters.pymoo_variables(problem)
         layout = None if variables is None else Layout(variables)
         wrapped = Problem(**adapters.pymoo_arguments(problem, layout))
-        wrapped._traits.layout = layout
+        wrapped.formulation.layout = layout
         return wrapped
 
     @staticmethod
@@ -260,18 +273,21 @@ class Problem:
 
 def evaluate_rows(problem: Problem, X: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
     """Evaluate `[runs * points, n_var]`. The objective may do as it likes with X."""
-    if problem._fn is None:
+    if problem.formulation.function is None:
         raise ValueError("this problem has fn=None; give it a function, or drive it with Optimizer.ask() and tell()")
     rows, dtype, device = X.shape[0], X.dtype, X.device
     leading = (runs, rows // runs) if problem.per_run else (rows,)
-    output = problem._fn(X.view(*leading, -1) if problem.per_run else X)
+    output = problem.formulation.function(X.view(*leading, -1) if problem.per_run else X)
     G = None
     if problem.n_con:
         if not isinstance(output, tuple | list) or len(output) != 2:
             raise ValueError(f"n_con={problem.n_con}, so the objective must return a pair; end it with `return F, G`")
         output, G = output
         G = checked_output(G, leading, "n_con", problem.n_con, dtype, device)
-    return checked_output(output, leading, "n_obj", problem.n_obj, dtype, device), G
+    F = checked_output(output, leading, "n_obj", problem.n_obj, dtype, device)
+    if problem.per_run:
+        return F.flatten(0, 1), None if G is None else G.flatten(0, 1)
+    return F, G
 
 
 @functools.singledispatch
@@ -281,11 +297,12 @@ def identity_of(problem: Problem) -> dict[str, Any]:
         name: getattr(problem, name)
         for name in ("name", "n_obj", "n_con", "maximize", "integer", "per_run", "equalities", "tolerance")
     }
-    return {**settings, "lower": problem.lower.tolist(), "upper": problem.upper.tolist(), **identity_of_traits(problem)}
-
-
-def traits_of(problem: Problem) -> Traits:
-    return problem._traits
+    return {
+        **settings,
+        "lower": problem.lower.tolist(),
+        "upper": problem.upper.tolist(),
+        **problem.formulation.identity(),
+    }
 
 
 def built_in_compile(problem: Problem) -> bool | None:
@@ -293,26 +310,12 @@ def built_in_compile(problem: Problem) -> bool | None:
     return None if type(problem).__module__.startswith("torchmoead.") else False
 
 
-def identity_of_traits(problem: Problem) -> dict[str, Any]:
-    layout, linear, repair = (getattr(problem._traits, name) for name in ("layout", "linear", "repair"))
-    found = {
-        "variables": layout and layout.described(),
-        "linear": linear and linear.digest(),
-        "repair": repair is not None,
-    }
-    return {name: value for name, value in found.items() if value}
-
-
 @contextlib.contextmanager
 def evaluating(problem: Problem) -> Iterator[None]:
     """Within this, the objective's modules are in eval mode."""
-    with in_eval_mode(problem._fn, warn=not problem._traits.warned_of_training) as matters:
-        problem._traits.warned_of_training |= matters
+    with in_eval_mode(problem.formulation.function, warn=not problem.formulation.warned_of_training) as matters:
+        problem.formulation.warned_of_training |= matters
         yield
-
-
-def function_of(problem: Problem) -> Any:
-    return problem._fn
 
 
 def known_front(problem: Problem) -> Tensor | None:

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.problems.problem import Problem, built_in_compile, identity_of, traits_of
+from torchmoead.problems.problem import Problem, built_in_compile, identity_of
 from torchmoead.reservoir.release_program import Limits, ReleaseProgram
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
@@ -110,7 +110,7 @@ class Reservoir(Problem):
             variable_names=[f"release_{period + 1}_m3s" for period in range(periods)],
             objective_names=["peak_level_m", "peak_release_m3s"],
         )
-        traits_of(self).compile = built_in_compile(self)
+        self.formulation.compile = built_in_compile(self)
 
     def levels(self, X: ArrayLike) -> Tensor:
         """Return the level at the end of each period, for releases `[..., periods]`."""

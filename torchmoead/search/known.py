@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from torchmoead import selection
+from torchmoead.io.log import read_log
 from torchmoead.problems.problem import Problem
-from torchmoead.search.log import read_log
-from torchmoead.search.preparation import checked_points
+from torchmoead.search.inputs import checked_points
 from torchmoead.support.tensors import host_floats
 
 

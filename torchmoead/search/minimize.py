@@ -1,34 +1,33 @@
-"""`minimize`: check a request, and drive an `Optimizer` to its end."""
+"""`minimize`: its arguments, and the one loop."""
 
 import functools
-import math
+import itertools
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
-from torchmoead.algorithms.base import Algorithm
-from torchmoead.algorithms.building import first_population
+from torchmoead.algorithms.base import Algorithm, first_population
+from torchmoead.io.log import Log
 from torchmoead.problems.pointwise import Point
-from torchmoead.problems.problem import Problem
+from torchmoead.problems.problem import Problem, evaluating
 from torchmoead.search import checkpoint as checkpoints
-from torchmoead.search.advice import advise
-from torchmoead.search.course import Course
-from torchmoead.search.evaluating import split_values
-from torchmoead.search.flight import require_an_executor
+from torchmoead.search import inputs, messages
+from torchmoead.search.evaluations import AllFailedError
+from torchmoead.search.evaluators import Batched, Compiled, InFlight
+from torchmoead.search.journal import Journal
 from torchmoead.search.known import checked_known
-from torchmoead.search.ledger import Ledger
-from torchmoead.search.loop import Loop, Saving
-from torchmoead.search.optimizer import Optimizer, course_of
-from torchmoead.search.preparation import checked_pair
+from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.result import Result
+from torchmoead.search.signals import Signals
 from torchmoead.search.stopping import Stopping
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
+
+REFRESH_SECONDS = 0.1
 
 
 def minimize(
@@ -82,78 +81,139 @@ def minimize(
         log: A CSV file to which each evaluation is appended as it ends.
     """
     began = time.monotonic()
-    algorithm = checked_pair(problem, algorithm)
-    budget = checks.whole("evaluations", evaluations, 1)
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback is {callback!r}; pass a function that takes the optimizer")
+    algorithm = inputs.checked_pair(problem, algorithm)
+    stopping = Stopping(evaluations, began, time_limit, stagnation, callback)
     if in_flight is not None:
-        in_flight = checks.whole("in_flight", in_flight, 1)
-        require_an_executor(problem)
-    deadline = math.inf if time_limit is None else began + checks.real("time_limit", time_limit, 0)
-    window = None if stagnation is None else checks.whole("stagnation", stagnation, 1)
+        in_flight = inputs.checked_in_flight(in_flight, problem)
     path, log_path = (None if each is None else Path(each) for each in (checkpoint, log))
     if path is not None and log_path is not None and path.resolve() == log_path.resolve():
         raise ValueError(f"checkpoint and log are both {path}; give each its own file")
-    saving = Saving(path, checks.real("checkpoint_seconds", checkpoint_seconds, 0))
+    checkpoint_seconds = checks.real("checkpoint_seconds", checkpoint_seconds, 0)
     stored = checkpoints.read(path) if path is not None and path.exists() else None
-    algorithm = algorithm if stored is None else checkpoints.algorithm_for(stored, algorithm)
-    if known is None and stored is None:
-        _require_budget(budget, first_population(algorithm, problem))
+    if stored is not None:
+        algorithm = stored.algorithm_for(algorithm)
+    elif known is None:
+        inputs.require_budget(stopping.budget, first_population(algorithm, problem))
+
     optimizer = Optimizer(
         problem, algorithm, seeds=seeds, device=device, dtype=dtype, backend=backend, initial=initial, history=history
     )
-    course = course_of(optimizer)
-    remembered = _take_up(course, stored, known)
-    if course.evaluations > budget:
-        raise ValueError(
-            f"{checkpoint} already holds {course.evaluations:,} evaluations; ask for at least as many, "
-            "or use another path"
-        )
-    if not course.batch.started:
-        _require_budget(budget, course.evaluations + course.search.pop - course.batch.told)
-    if stored is None and course.batch.given > budget:
-        raise ValueError(
-            f"evaluations={budget} does not cover the {course.batch.given} points of initial; raise evaluations, "
-            "or give fewer points"
-        )
-    ledger = Ledger(problem, course.seeds, path, log_path)
-    ledger.resume(stored and stored.header)
-    ledger.remember(remembered)
-    stopping = Stopping(budget, deadline, window, callback and functools.partial(callback, optimizer))
-    loop = Loop(course, stopping, ledger, saving, in_flight)
+    cached = _take_up(optimizer, stored, known, stopping.budget)
+    journal = Journal(problem, path, Log(log_path, problem, optimizer._seeds) if log_path else None)
+    journal.resume(stored and stored.header)
+    journal.fill_cache(cached)
+    evaluator: Batched
+    if in_flight is not None:
+        evaluator = InFlight(optimizer, stopping, journal, in_flight)
+    else:
+        evaluator = (Batched if problem.formulation.compile is False else Compiled)(optimizer, stopping, journal)
+    loop = Loop(optimizer, evaluator, stopping, journal, path, checkpoint_seconds)
     if stored is None:
         loop.save()  # a path that cannot be written fails now, not after the work
-    stopped_by = loop.run(progress)
-    result = replace(
-        optimizer.result(), stopped_by=stopped_by, compiled=loop.stepper.compiled, last_improved=stopping.last_improved
-    )
-    advise(result, algorithm)
+    loop.run(progress)
+
+    ending = {"stopped_by": stopping.reason, "compiled": evaluator.compiled, "last_improved": stopping.last_improved}
+    result = replace(optimizer.result(), **ending)  # type: ignore[arg-type]
+    messages.advise(result, algorithm)
     return result
 
 
-def _require_budget(budget: int, needed: int) -> None:
-    if budget < needed:
-        raise ValueError(
-            f"evaluations={budget} does not cover the first population of {needed}; raise evaluations, or lower "
-            "pop_size. For so small a budget, use MOEAD.surrogate(), whose start has the size first="
-        )
-
-
-def _take_up(course: Course, stored: checkpoints.Stored | None, known: Any) -> Iterable[tuple[Point, np.ndarray]]:
+def _take_up(optimizer: Optimizer, stored: checkpoints.Stored | None, known: Any, budget: int) -> Iterable[Any]:
     """Go on from a checkpoint, or else from the known points. Return those, for a cache."""
+    table = optimizer._table
+    cached: Iterable[Any] = ()
     if stored is not None:
-        checkpoints.restore(course, stored)
-    if known is None:
-        return ()
-    X, values = checked_known(known, course.problem, len(course.seeds), course.search.pop)
-    if stored is None and X.shape[1]:
-        like = course.search.setting.lower
-        course.know(
-            X.to(like).clamp(like, course.search.setting.upper),
-            *split_values(values.numpy().copy(), like, course.problem.n_obj),
+        optimizer._resume(stored)
+    if known is not None:
+        X, values = checked_known(known, optimizer._problem, len(optimizer._seeds), optimizer._search.pop)
+        if stored is None and X.shape[1]:
+            optimizer._know(X, values)
+        rows = itertools.product(*map(range, X.shape[:2]))
+        cached = ((Point(run, X[run, row].numpy()), values[run, row].numpy()) for run, row in rows)
+    if stored is not None and table.count > budget:
+        raise ValueError(
+            f"{stored.path} already holds {table.count:,} evaluations; ask for at least as many, or use another path"
         )
-    return (
-        (Point(run, x), found)
-        for run in range(len(X))
-        for x, found in zip(X[run].numpy(), values[run].numpy(), strict=True)
-    )
+    if not table.started:
+        inputs.require_budget(budget, table.count + optimizer._search.pop - table.told)
+    if stored is None and table.given > budget:
+        raise ValueError(
+            f"evaluations={budget} does not cover the {table.given} points of initial; raise evaluations, "
+            "or give fewer points"
+        )
+    table.recall()
+    return cached
+
+
+@dataclass
+class Loop:
+    optimizer: Optimizer
+    evaluator: Batched
+    stopping: Stopping
+    journal: Journal
+    checkpoint: Path | None
+    checkpoint_seconds: float
+
+    def _search(self, signals: Signals, show: Callable[[int], None]) -> None:
+        optimizer, evaluator, shield = self.optimizer, self.evaluator, signals.shield
+        next_refresh, next_save = 0.0, time.monotonic() + self.checkpoint_seconds
+        while not self.stopping.reached(optimizer):
+            if not (evaluator.compiled and shield(evaluator.run_fused_generations)):
+                points = shield(evaluator.ask)
+                values = evaluator.evaluate(points)
+                shield(self._tell, *values)
+            now = time.monotonic()
+            if now >= next_refresh:
+                show(optimizer.evaluations)
+                next_refresh = now + REFRESH_SECONDS
+            if now >= next_save:
+                self.save()
+                next_save = time.monotonic() + self.checkpoint_seconds
+        show(optimizer.evaluations)
+
+    def _tell(self, F: torch.Tensor, G: torch.Tensor | None, X: torch.Tensor | None) -> None:
+        self.optimizer.tell(F, G, X)
+        if self.evaluator.evaluated:
+            self.journal.mark_told(self.evaluator.evaluated)
+            self.evaluator.evaluated = []
+
+    def run(self, progress: bool | None) -> None:
+        problem, signals = self.optimizer._problem, Signals()
+        try:
+            bar = messages.progress_bar(problem.name, self.stopping.budget, progress)
+            with bar as show, signals, evaluating(problem), self.evaluator:
+                self._search(signals, show)
+            self.save()
+        except BaseException as error:
+            # A half-applied batch must not overwrite the last sound checkpoint.
+            self._rescue(error, sound=not signals.held)
+            raise
+        finally:
+            self.journal.close()
+
+    def save(self) -> None:
+        if self.checkpoint is not None:
+            header, tensors = self.optimizer._state()
+            self.journal.around_saving(functools.partial(_write, self.checkpoint, header, tensors))
+
+    def _rescue(self, error: Any, *, sound: bool) -> None:
+        error.result = None
+        messages.explain(error, self.optimizer._problem)
+        if isinstance(error, AllFailedError):
+            self.journal.forget()
+        if not sound:
+            return
+        try:
+            self.save()
+        except OSError as failure:
+            error.add_note(f"The checkpoint could not be written: {failure}")
+        if self.optimizer._table.started:
+            result = self.optimizer._result_with_history()
+            error.result = replace(result, stopped_by="error", compiled=self.evaluator.compiled)
+            error.add_note(
+                f"The result after {result.evaluations:,} evaluations is in this exception's attribute `result`."
+            )
+
+
+def _write(path: Path, header: dict[str, Any], tensors: dict[str, torch.Tensor], mark: dict[str, Any]) -> None:
+    checkpoints.write(path, header | mark, tensors)

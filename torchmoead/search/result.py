@@ -9,9 +9,12 @@ import torch
 from torch import Tensor
 
 from torchmoead import selection
+from torchmoead.algorithms.search import Search
 from torchmoead.indicators.volume import hypervolume
+from torchmoead.io.results import front_columns
 from torchmoead.kernels.data import Points
 from torchmoead.problems.layout import Layout
+from torchmoead.problems.problem import Problem
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats, rows_at
@@ -195,12 +198,33 @@ def feasible_F(result: Result) -> Tensor:
     return torch.where(result.violation[..., None] == 0, result.F, math.nan)
 
 
-def completed(result: Result, candidates: Points | None, layout: Layout | None) -> Result:
-    return replace(result, _candidates=candidates, _layout=layout)
+def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
+    signs = search.setting.tensor(search.setting.signs)
+
+    def in_users_signs(points: Points) -> Points:
+        F = torch.where(points.violation[..., None] < math.inf, points.F * signs, math.nan)
+        return Points(points.X.clone(memory_format=torch.contiguous_format), F.contiguous(), points.violation.clone())
+
+    population, archived = search.population(), search.archived()
+    result = Result(
+        **in_users_signs(population)._asdict(),
+        failures=search.failures.clone(),
+        seeds=seeds,
+        evaluations=evaluations,
+        backend=search.backend,
+        maximize=problem.maximize,
+        variable_names=problem.variable_names,
+        objective_names=problem.objective_names,
+        _layout=problem.formulation.layout,
+    )
+    if archived is None:
+        return result
+    candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))
+    return replace(result, _candidates=in_users_signs(candidates)).select(search.reported)
 
 
-def front_columns(result: Result, *, variables: bool, as_text: bool) -> list[tuple[str, list[Any]]]:
-    """Return the names and the values of a table with a row for each point of each run's front."""
+@front_columns.register
+def _front_columns(result: Result, *, variables: bool, as_text: bool) -> list[tuple[str, list[Any]]]:
     fronts = [result.front(run) for run in range(len(result.seeds))]
     X, F = (torch.cat(parts).cpu() for parts in zip(*fronts, strict=True))
     runs = [run for run, (points, _) in enumerate(fronts) for _ in range(len(points))]

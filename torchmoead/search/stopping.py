@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -10,7 +11,8 @@ from torch import Tensor
 from torchmoead.directions import sphere_sample
 from torchmoead.kernels.choice import nearest
 from torchmoead.kernels.data import Distance, Points
-from torchmoead.search.course import Course
+from torchmoead.search.optimizer import Optimizer
+from torchmoead.support import checks
 
 LEAST_PROGRESS = 1e-4  # of the objectives' ranges
 LOOKS_IN_A_WINDOW = 4
@@ -18,23 +20,39 @@ LOOKS_IN_A_WINDOW = 4
 
 class Stopping:
     def __init__(
-        self, budget: int, deadline: float, stagnation: int | None, callback: Callable[[], bool] | None
+        self,
+        evaluations: int,
+        began: float,
+        time_limit: float | None,
+        stagnation: int | None,
+        callback: Callable[[Optimizer], Any] | None,
     ) -> None:
-        self.budget, self.deadline, self._callback = budget, deadline, callback
-        self._stagnation = None if stagnation is None else Stagnation(stagnation)
+        self.budget = checks.whole("evaluations", evaluations, 1)
+        if callback is not None and not callable(callback):
+            raise TypeError(f"callback is {callback!r}; pass a function that takes the optimizer")
+        self.deadline = math.inf if time_limit is None else began + checks.real("time_limit", time_limit, 0)
+        self.reason: str | None = None
+        self._callback = callback
+        self._stagnation = None if stagnation is None else Stagnation(checks.whole("stagnation", stagnation, 1))
+        self._seen: int | None = None  # the evaluations at the last look
 
-    def reason(self, course: Course) -> str | None:
-        """Look at the course after a batch, and say why it ends here, if it does."""
-        if self._callback is not None and self._callback():
-            return "callback"
-        if course.evaluations >= self.budget:
-            return "evaluations"
-        if self._stagnation is not None and self._stagnation.is_complete(course):
-            return "stagnation"
-        return "time_limit" if time.monotonic() >= self.deadline else None
+    def reached(self, optimizer: Optimizer) -> bool:
+        """Say whether the search ends here. Only the budget counts until something new has been told."""
+        count = optimizer.evaluations
+        progressed = self._seen is not None and count > self._seen
+        self._seen = count
+        if progressed and self._callback is not None and self._callback(optimizer):
+            self.reason = "callback"
+        elif count >= self.budget:
+            self.reason = "evaluations"
+        elif progressed and self._stagnation is not None and self._stagnation.is_complete(optimizer):
+            self.reason = "stagnation"
+        elif progressed and time.monotonic() >= self.deadline:
+            self.reason = "time_limit"
+        return self.reason is not None
 
     def next_look(self) -> float:
-        """Return the count of evaluations at which `reason` must be asked again, at the latest."""
+        """Return the count of evaluations at which `reached` must be asked again, at the latest."""
         return 0 if self._callback is not None else math.inf if self._stagnation is None else self._stagnation.next_look
 
     @property
@@ -50,21 +68,21 @@ class Stagnation:
         self._marks: Points | None = None
         self.last_improved: Tensor | None = None
 
-    def is_complete(self, course: Course) -> bool:
-        if course.evaluations < self.next_look or not course.batch.started:
+    def is_complete(self, optimizer: Optimizer) -> bool:
+        if optimizer.evaluations < self.next_look or not optimizer._table.started:
             return False
-        self.next_look = course.evaluations + math.ceil(self._window / LOOKS_IN_A_WINDOW)
-        now = course.search.standing()
+        self.next_look = optimizer.evaluations + math.ceil(self._window / LOOKS_IN_A_WINDOW)
+        now = optimizer._search.standing()
         now = _padded(now, now.F.shape[1] if self._marks is None else self._marks.F.shape[1])
         if self._marks is None or self.last_improved is None:
             self._marks = Points(now.X[:, :0], now.F.clone(), now.violation.clone())
-            self.last_improved = torch.full_like(course.search.state.failures, course.evaluations)
+            self.last_improved = torch.full_like(optimizer._search.failures, optimizer.evaluations)
             return False
         self._marks = _padded(self._marks, now.F.shape[1])
         improved = has_improved(self._marks, now)
         self._marks.F[improved], self._marks.violation[improved] = now.F[improved], now.violation[improved]
-        self.last_improved.masked_fill_(improved, course.evaluations)
-        return course.evaluations - int(self.last_improved.max()) >= self._window
+        self.last_improved.masked_fill_(improved, optimizer.evaluations)
+        return optimizer.evaluations - int(self.last_improved.max()) >= self._window
 
 
 def _padded(points: Points, size: int) -> Points:

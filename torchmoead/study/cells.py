@@ -11,11 +11,11 @@ from typing import Any
 
 import torch
 
+from torchmoead import diagnosis
 from torchmoead.algorithms import catalog
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem
-from torchmoead.search import diagnosis
 from torchmoead.search.minimize import minimize
 from torchmoead.search.result import Result, from_stored, to_stored
 from torchmoead.study import cluster

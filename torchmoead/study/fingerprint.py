@@ -16,7 +16,7 @@ from torchmoead.problems.benchmarks.dtlz import DTLZ
 from torchmoead.problems.benchmarks.uf import UF
 from torchmoead.problems.benchmarks.zdt import ZDT
 from torchmoead.problems.pointwise import PointwiseFunction
-from torchmoead.problems.problem import Problem, function_of, identity_of_traits, traits_of
+from torchmoead.problems.problem import Problem
 from torchmoead.reservoir.model import Reservoir
 
 DEPTH = 10
@@ -27,9 +27,9 @@ def fingerprint(problem: Problem) -> str | None:
     if isinstance(problem, Benchmark | Reservoir) and type(problem).__module__.startswith("torchmoead."):
         return None
     digest = hashlib.sha256()
-    for part in _parts(function_of(problem), DEPTH, {}):
+    for part in _parts(problem.formulation.function, DEPTH, {}):
         digest.update(part + b"\0")
-    if (repair := traits_of(problem).repair) is not None:
+    if (repair := problem.formulation.repair) is not None:
         digest.update(b"\0".join(_parts(repair, DEPTH, {})))
     return digest.hexdigest()[:16]
 
@@ -75,8 +75,8 @@ def _attributes(value: Any) -> list[Any]:
     """Our own objects count as they did in format 1, plus whatever new settings they use."""
     named = dict(getattr(value, "__dict__", {}))
     if isinstance(value, Problem):
-        named.pop("_traits", None)
-        named |= {"traits": traits} if (traits := identity_of_traits(value)) else {}
+        named["formulation"] = value.formulation.function
+        named |= {"traits": traits} if (traits := value.formulation.identity()) else {}
     if isinstance(value, PointwiseFunction):
         policy = named.pop("policy")
         named |= {"skips": [policy.timeout]} if policy.skip else {}

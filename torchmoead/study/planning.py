@@ -14,14 +14,13 @@ from typing import Any
 from torch import Tensor
 
 from torchmoead.algorithms import catalog
-from torchmoead.algorithms.base import Algorithm, population
-from torchmoead.algorithms.building import first_population
+from torchmoead.algorithms.base import Algorithm, first_population, population
 from torchmoead.indicators import scoring
 from torchmoead.io.columns import Hints
 from torchmoead.io.fronts import joined, load_fronts
 from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem, identity_of, known_front
-from torchmoead.search import preparation
+from torchmoead.search import inputs
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.study import protocol
 from torchmoead.study.cells import Cell
@@ -108,7 +107,7 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
     for key in spec:
         checks.one_of("key", key, KEYS)
     count = spec.get("seeds", 30)
-    seeds = preparation.checked_seeds(range(checks.whole("seeds", count, 1)) if isinstance(count, int) else count)
+    seeds = inputs.checked_seeds(range(checks.whole("seeds", count, 1)) if isinstance(count, int) else count)
     _require_distinct("seed", list(seeds), "give each once")
     dtype = checks.one_of("dtype", spec.get("dtype", "float64"), DTYPES)
     snapshots = checks.whole("snapshots", spec.get("snapshots", 20), 0, 1000)

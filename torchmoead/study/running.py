@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import torch
 
-from torchmoead.search.progress import progress_bar
+from torchmoead.search.messages import progress_bar
 from torchmoead.study import cluster, writing
 from torchmoead.study.cells import Cell, Store, compute
 from torchmoead.study.planning import Plan, read_plan

@@ -3,8 +3,8 @@
 import json
 from pathlib import Path
 
+from torchmoead import diagnosis
 from torchmoead.io.writing import write_rows
-from torchmoead.search import diagnosis
 from torchmoead.study import markup, tables
 from torchmoead.study.planning import FORMAT
 from torchmoead.study.report import Report

@@ -5,7 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.search import Part
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.data import Archive, Points
 from torchmoead.kernels.stage import Stage
@@ -19,25 +20,24 @@ def archive_capacity(pop: int) -> int:
 
 
 class Archiving(Part):
-    def __init__(self, search: Search, *, reported: bool) -> None:
+    def __init__(self, search: Evolution, *, reported: bool) -> None:
         setting, capacity = search.setting, archive_capacity(search.pop)
-        self.archive, self._reported = (
-            Archive(
-                setting.full(capacity, setting.n_var),
-                setting.full(setting.n_obj, capacity, value=math.inf),
-                setting.full(capacity, value=-1, dtype=torch.float32),
-            ),
-            reported,
+        self._search = search
+        self._reported = reported
+        self.archive = Archive(
+            X=setting.full(capacity, setting.n_var),
+            F=setting.full(setting.n_obj, capacity, value=math.inf),
+            gap=setting.full(capacity, value=-1, dtype=torch.float32),
         )
         self.before_survival = [Stage(add_to_archive, self.archive)]
 
-    def begin(self, search: Search) -> None:
-        state, pop, batch = search.state, search.pop, search.batch
+    def begin(self) -> None:
+        state, pop, batch = self._search.state, self._search.pop, self._search.batch
         for first in range(0, pop, batch):
             targets = state.offspring, state.new_F, state.new_violation
             for target, values in zip(targets, state.population(), strict=True):
                 target.copy_(values.narrow(1, min(first, pop - batch), batch))
-            search.run_now(*self.before_survival)
+            self._search.run_now(self.before_survival)
 
     def tensors(self) -> dict[str, Tensor]:
         return self.archive.tensors()

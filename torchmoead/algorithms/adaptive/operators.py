@@ -4,28 +4,28 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from torchmoead.algorithms.adaptive.cloud import CloudSampling
-from torchmoead.algorithms.adaptive.operator_choice import Claim, even_claims
+from torchmoead.algorithms.adaptive.credit import Quota, even_quotas
 from torchmoead.algorithms.adaptive.probe import Probing
 from torchmoead.algorithms.adaptive.scout import Scouting
-from torchmoead.algorithms.base import Setting
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.search import Part, Setting
 from torchmoead.kernels.data import Kind, Move
 from torchmoead.variation import DE, SBX
 
 
 class Operator(NamedTuple):
     variation: Any  # None where the part writes the child
-    claim: Claim
-    part: Callable[[Search, int], Part] | None = None
+    quota: Quota
+    part: Callable[[Evolution, int], Part] | None = None
     move: Move = Move.ANY
 
 
 EXTRA = {
     # Without a mutation, its steps follow the population's spread and not the bounds.
-    "refine": Operator(DE(mutation_rate=0), Claim(0, 0.1, only_in_need=True), move=Move.KEEP),
-    "cloud": Operator(None, Claim(0.05), CloudSampling, Move.KEEP),
-    "probe": Operator(None, Claim(0.04, before_feasible=1), Probing),
-    "scout": Operator(None, Claim(0.02, 0.45, before_feasible=0.7), Scouting),
+    "refine": Operator(DE(mutation_rate=0), Quota(0, 0.1, only_in_need=True), move=Move.KEEP),
+    "cloud": Operator(None, Quota(0.05), CloudSampling, Move.KEEP),
+    "probe": Operator(None, Quota(0.04, before_feasible=1), Probing),
+    "scout": Operator(None, Quota(0.02, 0.45, before_feasible=0.7), Scouting),
 }
 
 
@@ -40,9 +40,9 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
         variations = [variations[index % len(variations)] for index in range(count)]
         moves = [MOVES[index % len(MOVES)] for index in range(count)]
     floor = min(0.05, 0.25 / len(variations))
-    claims = [Claim(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5) for each in variations]
-    given = zip(variations, claims if parts else even_claims(len(variations)), moves, strict=True)
+    quotas = [Quota(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5) for each in variations]
+    given = zip(variations, quotas if parts else even_quotas(len(variations)), moves, strict=True)
     has_reals = len(setting.integer) < setting.n_var
     useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not setting.groups}
     extra = [operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)]
-    return [Operator(variation, claim, move=move) for variation, claim, move in given] + extra
+    return [Operator(variation, quota, move=move) for variation, quota, move in given] + extra

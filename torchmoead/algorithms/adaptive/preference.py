@@ -7,7 +7,7 @@ from torch import Tensor
 
 from torchmoead.algorithms.adaptive.common import adapt_period, give_each_run_its_subproblems
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.algorithms.search import Part
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.scalarization import scaled_terms, terms_of
@@ -50,13 +50,14 @@ class Focus(Part):
                 f"give one for each of the {setting.n_obj} objectives"
             )
         give_each_run_its_subproblems(search)
-        self._subproblems, self._scalarization = search.subproblems, search.rules.scalarization
+        self._search = search
+        self._subproblems, self._scalarization = search.subproblems, search.parameters.scalarization
         self._weights, self._width = setting.tensor(search.weights), preference.width
         self._aspiration = setting.tensor(preference.point) * setting.tensor(setting.signs)
         self.after_breeding = [Stage(self._aim, every=adapt_period(search))]
 
-    def survey(self, search: Search) -> None:
-        search.run_now(*self.after_breeding)
+    def survey(self) -> None:
+        self._search.run_now(self.after_breeding)
 
     def _aim(self, state: State, plan: Breeding, step: int) -> None:
         weights, factor = focused(self._weights, (self._aspiration - state.ideal) * state.scale, self._width)

@@ -17,7 +17,7 @@ PERIOD = 10  # adaptations
 class Relocation(Part):
     def __init__(self, search: Decomposition, archive: Archive) -> None:
         give_each_run_its_subproblems(search)
-        setting, scalarization = search.setting, search.rules.scalarization
+        setting, scalarization = search.setting, search.parameters.scalarization
         assert isinstance(scalarization, PTch) and isinstance(scalarization.p, float)
         search.plan.neighbours = search.plan.neighbours.repeat(setting.runs, 1, 1)
         self._directions = Directions(

@@ -6,7 +6,8 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.search import Part
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.data import TABLE_SIZE, Scouts
 from torchmoead.kernels.stage import Stage
@@ -22,7 +23,8 @@ def _normal_quantiles() -> Tensor:
 
 
 class Scouting(Part):
-    def __init__(self, search: Search, operator: int) -> None:
+    def __init__(self, search: Evolution, operator: int) -> None:
+        self._search = search
         setting = search.setting
         width = BLOCK if setting.n_var <= BLOCK else WIDEST_BLOCK
         blocks = math.ceil(setting.n_var / width)
@@ -41,10 +43,11 @@ class Scouting(Part):
             F=setting.full(setting.n_obj, CAPACITY),
             violation=setting.full(CAPACITY),
         )
-        self.after_survival, self.breeding = [Stage(hear_scouts, self._scouts)], [Stage(send_scouts, self._scouts)]
+        self.after_survival = [Stage(hear_scouts, self._scouts)]
+        self.breeding = [Stage(send_scouts, self._scouts)]
 
-    def begin(self, search: Search) -> None:
-        search.run_now(*self.after_survival)  # opens the first episode
+    def begin(self) -> None:
+        self._search.run_now(self.after_survival)  # opens the first restart
 
     def tensors(self) -> dict[str, Tensor]:
         return self._scouts.tensors()

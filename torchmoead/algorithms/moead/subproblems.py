@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.base import Setting
+from torchmoead.algorithms.search import Setting
 from torchmoead.directions import nearest_neighbours
-from torchmoead.kernels.data import Rule, State, Subproblems
+from torchmoead.kernels.data import Replacement, State, Subproblems
 from torchmoead.kernels.torch.replace import fitness_of
 from torchmoead.scalarization import Scalarization, directions_of, terms_of
 
-REPLACEMENTS = {"mfi": Rule.MFI, "random": Rule.RANDOM, "min-fitness": Rule.MIN_FITNESS}
+REPLACEMENTS = {"mfi": Replacement.MFI, "random": Replacement.RANDOM, "min-fitness": Replacement.MIN_FITNESS}
 LARGEST_MATCHING = 2000
 
 
-class Rules(NamedTuple):
+class Parameters(NamedTuple):
     """The settings of Algorithm 2, under the names that `MOEAD` explains."""
 
     scalarization: Scalarization
@@ -37,8 +37,8 @@ def generation_size(pop: int, n_obj: int, allocation: bool) -> int:
     return pop // 5 if pop // 5 > n_obj else min(pop, 2 * n_obj)
 
 
-def batch_size(rules: Rules, generation: int) -> int:
-    batch = rules.offspring_batch or generation
+def batch_size(parameters: Parameters, generation: int) -> int:
+    batch = parameters.offspring_batch or generation
     if batch > generation:
         raise ValueError(
             f"offspring_batch is {batch}, but a generation has {generation} offspring; choose from 1 to {generation}"
@@ -51,13 +51,13 @@ def axes(weights: Tensor, generation: int) -> list[int]:
     return (weights.amax(dim=1) == 1).nonzero().flatten().tolist()[:n_obj] if generation > n_obj else []
 
 
-def neighbourhoods(weights: Tensor, rules: Rules) -> Tensor:
-    spaces = directions_of(rules.scalarization, weights).view(-1, *weights.shape)
-    return torch.stack([nearest_neighbours(space, min(rules.neighbours, len(weights))) for space in spaces])
+def neighbourhoods(weights: Tensor, parameters: Parameters) -> Tensor:
+    spaces = directions_of(parameters.scalarization, weights).view(-1, *weights.shape)
+    return torch.stack([nearest_neighbours(space, min(parameters.neighbours, len(weights))) for space in spaces])
 
 
-def scalarized(setting: Setting, weights: Tensor, rules: Rules) -> Subproblems:
-    terms = terms_of(rules.scalarization, weights)
+def scalarized(setting: Setting, weights: Tensor, parameters: Parameters) -> Subproblems:
+    terms = terms_of(parameters.scalarization, weights)
     coefficients = terms.coefficients.view(-1, *weights.shape)
     if len(coefficients) not in (1, setting.runs):
         raise ValueError(
@@ -74,8 +74,8 @@ def scalarized(setting: Setting, weights: Tensor, rules: Rules) -> Subproblems:
         factor=setting.tensor(terms.factor.expand(len(coefficients), -1)),
         theta=terms.theta,
         own=terms.own,
-        rule=REPLACEMENTS[rules.replacement],
-        replacements=min(rules.max_replacements, len(weights)),
+        rule=REPLACEMENTS[parameters.replacement],
+        replacements=min(parameters.max_replacements, len(weights)),
     )
     subproblems.update_reach()
     return subproblems

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from torchmoead.algorithms.base import Setting
+from torchmoead.algorithms.search import Setting
 from torchmoead.kernels.data import Kind
 
 TAIL_RIDGE = 1e-8  # keeps a tail with more terms than points solvable

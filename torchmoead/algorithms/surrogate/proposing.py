@@ -6,13 +6,13 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from torchmoead import dominance
-from torchmoead.algorithms.base import Setting
-from torchmoead.algorithms.surrogate.inner import candidates, in_line_with
+from torchmoead.algorithms.search import Setting
+from torchmoead.algorithms.surrogate.candidates import candidates, in_line_with
 from torchmoead.algorithms.surrogate.model import Features, Models
 from torchmoead.directions import farthest_points, sphere_sample
 from torchmoead.selection import normalized
 
-MOST_MODEL_POINTS = 220
+FEWEST_MODEL_POINTS, MOST_MODEL_POINTS = 3, 220
 RAYS = 600
 REFERENCE = 1.25  # in ranges of the front
 CAUTION = 0.5  # of a constraint's usual error, by which a point keeps off its boundary
@@ -20,6 +20,8 @@ KEEP_AWAY = (0.1, 0.002, 0.03, 0.002, 0.0003)  # from known points, in turn, as 
 EXPLORE_EVERY, IN_LINE_AT, LINE_MEMBERS = 11, 5, 3
 TRADE_OFF = 0.025
 HOPE_EVERY, HOPE, HOPE_REACH = 4, 2.0, 0.1  # in turn, a point gains so many ranges for its distance from known ones
+
+Choice = np.intp | None
 
 
 class Known(NamedTuple):
@@ -30,45 +32,81 @@ class Known(NamedTuple):
 
 def propose(setting: Setting, known: Known, pending: np.ndarray, count: int) -> np.ndarray:
     """`setting` is of this run alone, on the host, with fresh keys."""
-    features, n_obj = Features(setting), setting.n_obj
+    features = Features(setting)
     worked = np.isfinite(known.F).all(axis=1) & (known.excess < np.inf).all(axis=1)
     taken = features(np.vstack([known.X, pending]))
-    if worked.sum() < 3 or not taken.shape[1]:
-        _, anywhere = candidates(setting, lambda X: (np.zeros((len(X), n_obj)), np.zeros(len(X))), known.X[worked])
-        chosen = farthest_points(np.vstack([taken, features(anywhere)]), len(taken) + count, list(range(len(taken))))
-        return anywhere[np.array(chosen[len(taken) :]).clip(min=len(taken)) - len(taken)]
+    if worked.sum() < FEWEST_MODEL_POINTS or not taken.shape[1]:
+        return _far_apart(setting, features, taken, known.X[worked], count)
     forecast = Forecast(features, known, worked, hopeful=len(taken) % HOPE_EVERY == 1)
-    best, anywhere = candidates(setting, forecast.for_searching, forecast.leaders)
-    turns, in_line = np.arange(len(taken), len(taken) + count), best[:0]
-    if len(forecast.front) >= LINE_MEMBERS and IN_LINE_AT in turns % EXPLORE_EVERY:
-        in_line = in_line_with(setting, forecast.leaders[:LINE_MEMBERS])
-    X = np.vstack([best, anywhere, in_line])
-    (F, violation), places = forecast(X), features(X)
-    gain = Gain(forecast.front, F[violation <= violation.min()])
-    if len(pending):
-        expected, expected_violation = forecast(pending)
-        gain.add(gain.reach(expected[expected_violation == 0]))
-    reach, apart, chosen = gain.reach(F), cdist(places, taken).min(axis=1), []
-    for number in turns:
-        allowed = apart > KEEP_AWAY[number % len(KEEP_AWAY)] * min(1, np.sqrt(places.shape[1] / 6))
-        worth = np.where(allowed & (violation == 0), gain.of(reach), 0)
-        unexplored = np.where(allowed & (violation == 0), apart, 0)[len(X) - len(in_line) :]
-        if number % EXPLORE_EVERY == IN_LINE_AT and unexplored.any():
-            index = len(X) - len(in_line) + unexplored.argmax()
-        elif number % EXPLORE_EVERY == 0:
-            index = np.argmax(apart * np.where(violation == 0, 1, 0.5))
-        elif worth.max() > 0:
-            index = worth.argmax()
-        elif not len(forecast.front) and allowed.any():
-            index = np.where(allowed, violation, np.inf).argmin()
-        else:  # the models promise nothing, so go where they know least, near what they like
-            index = np.argmax(
-                apart * np.where(violation == 0, 1, 0.3) * np.where(np.arange(len(X)) < len(best), 1, 0.2)
-            )
-        chosen.append(int(index))
-        gain.add(reach[index, None] * (violation[index] == 0))
-        apart = np.minimum(apart, np.linalg.norm(places - places[index], axis=1))
-    return X[chosen]
+    turns = range(len(taken), len(taken) + count)
+    pool = Pool(setting, features, forecast, taken, pending, turns)
+    return pool.X[[pool.take(turn) for turn in turns]]
+
+
+def _far_apart(setting: Setting, features: Features, taken: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
+    _, anywhere = candidates(setting, lambda X: (np.zeros((len(X), setting.n_obj)), np.zeros(len(X))), starts)
+    chosen = farthest_points(np.vstack([taken, features(anywhere)]), len(taken) + count, list(range(len(taken))))
+    return anywhere[np.array(chosen[len(taken) :]).clip(min=len(taken)) - len(taken)]
+
+
+class Pool:
+    """The candidates. Each turn takes one, by the first of five policies that has a choice to make."""
+
+    def __init__(
+        self,
+        setting: Setting,
+        features: Features,
+        forecast: "Forecast",
+        taken: np.ndarray,
+        pending: np.ndarray,
+        turns: range,
+    ) -> None:
+        best, anywhere = candidates(setting, forecast.for_searching, forecast.leaders)
+        in_line = best[:0]
+        if len(forecast.front) >= LINE_MEMBERS and any(turn % EXPLORE_EVERY == IN_LINE_AT for turn in turns):
+            in_line = in_line_with(setting, forecast.leaders[:LINE_MEMBERS])
+        self.X = np.vstack([best, anywhere, in_line])
+        self._is_best = np.arange(len(self.X)) < len(best)
+        self._is_in_line = np.arange(len(self.X)) >= len(best) + len(anywhere)
+        self._has_front = len(forecast.front) > 0
+        F, self._violation = forecast(self.X)
+        self._feasible = self._violation == 0
+        self._places = features(self.X)
+        self._apart = cdist(self._places, taken).min(axis=1)  # from the nearest point that is known or chosen
+        self._gain = Gain(forecast.front, F[self._violation <= self._violation.min()])
+        if len(pending):
+            expected, violation = forecast(pending)
+            self._gain.add(self._gain.reach(expected[violation == 0]))
+        self._reach = self._gain.reach(F)
+
+    def take(self, turn: int) -> int:
+        typical = min(1, np.sqrt(self._places.shape[1] / 6))
+        allowed = self._apart > KEEP_AWAY[turn % len(KEEP_AWAY)] * typical
+        policies = self._extend_the_front, self._explore, self._add_hypervolume, self._seek_feasibility, self._learn
+        index = next(int(choice) for policy in policies if (choice := policy(turn, allowed)) is not None)
+        self._gain.add(self._reach[index, None] * self._feasible[index])
+        self._apart = np.minimum(self._apart, np.linalg.norm(self._places - self._places[index], axis=1))
+        return index
+
+    def _extend_the_front(self, turn: int, allowed: np.ndarray) -> Choice:
+        """Now and then, try the least known place in line with the front, where a further part of it may lie."""
+        unexplored = np.where(allowed & self._feasible & self._is_in_line, self._apart, 0)
+        return unexplored.argmax() if turn % EXPLORE_EVERY == IN_LINE_AT and unexplored.any() else None
+
+    def _explore(self, turn: int, allowed: np.ndarray) -> Choice:
+        """Now and then, go far from everything."""
+        return (self._apart * np.where(self._feasible, 1, 0.5)).argmax() if turn % EXPLORE_EVERY == 0 else None
+
+    def _add_hypervolume(self, turn: int, allowed: np.ndarray) -> Choice:
+        worth = np.where(allowed & self._feasible, self._gain.of(self._reach), 0)
+        return worth.argmax() if worth.max() > 0 else None
+
+    def _seek_feasibility(self, turn: int, allowed: np.ndarray) -> Choice:
+        return np.where(allowed, self._violation, np.inf).argmin() if allowed.any() and not self._has_front else None
+
+    def _learn(self, turn: int, allowed: np.ndarray) -> Choice:
+        """The models promise nothing, so go where they know least, near what they like."""
+        return (self._apart * np.where(self._feasible, 1, 0.3) * np.where(self._is_best, 1, 0.2)).argmax()
 
 
 class Forecast:

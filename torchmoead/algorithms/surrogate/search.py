@@ -1,22 +1,24 @@
-"""The surrogate's description, and its search. Its state is every point that was evaluated."""
+"""The surrogate's settings, and its search. Its state is every point that was evaluated."""
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.base import Algorithm, Setting, check_whole, population
-from torchmoead.algorithms.breeding import breeding_plan
-from torchmoead.algorithms.search import Search
-from torchmoead.kernels.data import Crossover, Points
-from torchmoead.kernels.stage import Stage
+from torchmoead.algorithms.base import Algorithm, check_whole, population
+from torchmoead.algorithms.elitist import bytes_for_contenders
+from torchmoead.algorithms.memory import Footprint, Sizes
+from torchmoead.algorithms.search import Lot, Search, Setting
+from torchmoead.algorithms.surrogate.candidates import backend_for
+from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.kernels.data import Points
 from torchmoead.kernels.torch.evaluate import excess_of, violation_of
 from torchmoead.kernels.torch.replace import mark_failures
 from torchmoead.support import random
 from torchmoead.support.tensors import rows_at
-from torchmoead.variation import SBX
 
 MOST_FEATURES = 1000
 MOST_IN_ONE_FIT = 50  # points proposed from one search of the models
@@ -35,9 +37,14 @@ class Surrogate(Algorithm):
         check_whole(self, "first", 2)
         check_whole(self, "offspring_batch", 1)
 
+    def _first_size(self, n_var: int, n_obj: int) -> int:
+        return self.first or min(2 * n_var + 2, n_var + 10)
 
-def first_size(algorithm: Surrogate, n_var: int) -> int:
-    return algorithm.first or min(2 * n_var + 2, n_var + 10)
+    def _search(self, setting: Setting) -> Search:
+        return SurrogateSearch(self, setting)
+
+    def _footprint(self, sizes: Sizes) -> Footprint:
+        return Footprint(self.offspring_batch, temporaries=(bytes_for_contenders(sizes, self.offspring_batch),))
 
 
 class SurrogateSearch(Search):
@@ -53,70 +60,71 @@ class SurrogateSearch(Search):
                 f"the surrogate models up to {MOST_FEATURES:,} variables, options and indices, and there are "
                 f"{features:,}; use the default algorithm"
             )
-        pop, batch = first_size(algorithm, setting.n_var), algorithm.offspring_batch
-        nobody = torch.zeros(1, pop, 1, device="cpu")
-        plan = breeding_plan(
-            setting, [SBX()], Crossover.SBX_WITH_BASE, generation=batch, tournament=0, neighbours=nobody, locality=0
-        )
-        super().__init__(setting, pop, batch, plan)
+        super().__init__(setting, algorithm._first_size(setting.n_var, setting.n_obj), algorithm.offspring_batch)
         self.reported = population(algorithm, setting.n_obj)
+        self.backend = backend_for(setting)
         widths = {"X": setting.n_var, "F": setting.n_obj, "G": len(setting.tolerances)}
         self._known = {f"known_{name}": setting.full(0, width) for name, width in widths.items()}
         self._proposed = torch.zeros(1, dtype=torch.bool, device="cpu")
+        add_parts_for_variables(self)
 
-    def survival(self) -> list[Stage]:
-        return []
+    def start(self, F: Tensor, violation: Tensor, G: Tensor | None = None, *, warm: bool) -> None:
+        self._take_in(self.first, F, G)
 
-    def begin(self, *, warm: bool) -> None:
-        pass
+    def ask(self, first: int) -> Tensor:
+        if not self._proposed and first < self.batch:
+            proposed = self.ask_apart(self.batch - first, 0, lambda: list(self.offspring[:, :first]))
+            self.seat(proposed, first)
+            self._proposed.fill_(True)
+        return self.offspring
 
-    def start(self, F: Tensor, violation: Tensor, *, warm: bool, G: Tensor | None = None) -> None:
-        self.state.violation.copy_(mark_failures(F, violation))
-        self.state.F.copy_(F.mT)
-        self._take_in(self.state.X, F, F[..., :0] if G is None else G)
-
-    def advance(self) -> None:
+    def tell(self, F: Tensor, G: Tensor | None) -> None:
         self.step += 1
-        self._take_in(self.state.offspring, self.state.new_F, self.constraints.G)
+        self._take_in(self.offspring, F, G)
 
-    def _take_in(self, *parts: Tensor) -> None:
-        self._known = {
-            name: torch.cat(pair, dim=1) for name, *pair in zip(self._known, self._known.values(), parts, strict=True)
-        }
-        self.state.failures.copy_(self._evaluated().violation.isinf().sum(dim=1))
+    def _take_in(self, X: Tensor, F: Tensor, G: Tensor | None) -> None:
+        for name, values in zip(self._known, (X, F, F[..., :0] if G is None else G), strict=True):
+            self._known[name] = torch.cat([self._known[name], values], dim=1)
+        self.failures.copy_(self.standing().violation.isinf().sum(dim=1))
         self._proposed.fill_(False)
 
-    def _evaluated(self) -> Points:
-        X, F, G = self._known.values()
-        return Points(
-            X, F, mark_failures(F, violation_of(self.constraints, G) if G.numel() else torch.zeros_like(F[..., 0]))
-        )
-
-    def breed_the_rest(self, first: int) -> None:
-        if not self._proposed and first < self.batch:
-            offspring = self.state.offspring
-            offspring[:, first:] = self.spare(self.batch - first, 0, list(offspring[:, :first]))[0]
-            self._proposed.fill_(True)
-
-    def spare(self, count: int, number: int, pending: list[Tensor]) -> tuple[Tensor, Tensor]:
+    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Lot:
         from torchmoead.algorithms.surrogate.proposing import Known, propose
 
-        setting, (X, F, G), count = self.setting, self._known.values(), min(count, MOST_IN_ONE_FIT + self.batch)
+        setting = self.setting
+        X, F, G = self._known.values()
+        count = min(count, MOST_IN_ONE_FIT + self.batch)
         keys = random.keys_for(f"surrogate {X.shape[1]} {number}", setting.keys).cpu()
         on_host = replace(setting, lower=setting.lower.cpu(), upper=setting.upper.cpu(), tolerances=())
         on_host = replace(on_host, backend="torch" if setting.backend == "torch" else "auto")
         known = [each.cpu().double().numpy() for each in (X, F, excess_of(self.constraints, G))]
-        with torch.inference_mode(False), torch.device("cpu"):
-            proposed = [
-                propose(
-                    replace(on_host, keys=keys[run, None]),
-                    Known(*(each[run] for each in known)),
-                    points.cpu().double().numpy(),
-                    count,
+        proposed = []
+        for run, points in enumerate(pending()):
+            own = Known(*(each[run] for each in known))
+            with torch.inference_mode(False), torch.device("cpu"):
+                proposed.append(
+                    propose(replace(on_host, keys=keys[run, None]), own, points.cpu().double().numpy(), count)
                 )
-                for run, points in enumerate(pending)
-            ]
-        return setting.tensor(np.stack(proposed)), setting.full(count, 3, value=-1, dtype=torch.int32)
+        return Lot.untagged(setting.tensor(np.stack(proposed)))
+
+    def release(self, promised: int) -> Lot:
+        return Lot.untagged(self.offspring[:, :promised].clone())
+
+    def standing(self) -> Points:
+        X, F, G = self._known.values()
+        violation = violation_of(self.constraints, G) if G.numel() else torch.zeros_like(F[..., 0])
+        return Points(X, F, mark_failures(F, violation))
+
+    def population(self) -> Points:
+        return Points(*(values[:, : self.pop] for values in self.standing()))
+
+    def archived(self) -> Points:
+        """Padded, so that a result always has its size."""
+        X, F, violation = self.standing()
+        rows = torch.arange(max(X.shape[1], self.reported), device=X.device).expand(len(X), -1)
+        sources = rows.clamp(max=X.shape[1] - 1)
+        violation = torch.where(rows == sources, violation.gather(1, sources), math.inf)
+        return Points(rows_at(X, sources), rows_at(F, sources), violation)
 
     def tensors(self) -> dict[str, Tensor]:
         return super().tensors() | self._known | {"proposed": self._proposed}
@@ -124,17 +132,3 @@ class SurrogateSearch(Search):
     def restore(self, tensors: dict[str, Tensor], step: int) -> None:
         self._known = {name: self.setting.tensor(tensors[name].cpu()) for name in self._known}
         super().restore(tensors, step)
-
-    def standing(self) -> Points:
-        return self._evaluated()
-
-    def archived(self) -> Points:
-        """Padded, so that a result always has its size."""
-        X, F, violation = self._evaluated()
-        rows = torch.arange(max(X.shape[1], self.reported), device=X.device).expand(len(X), -1)
-        sources = rows.clamp(max=X.shape[1] - 1)
-        return Points(
-            rows_at(X, sources),
-            rows_at(F, sources),
-            torch.where(rows == sources, violation.gather(1, sources), math.inf),
-        )

@@ -9,11 +9,11 @@ from torchmoead.algorithms.variables.repair import Repairing
 from torchmoead.kernels.data import Move
 
 
-def add_parts_for_variables(search: Search, moves: Sequence[Move] | None = None) -> None:
+def add_parts_for_variables(search: Search, moves: Sequence[Move] = (Move.ANY,)) -> None:
     """`moves` has one entry for each operator."""
     setting, parts = search.setting, search.parts
     if setting.groups or len(setting.integer) == setting.n_var:
-        parts.append(Discrete(search, moves or [Move.ANY] * len(search.plan.crossover)))
+        parts.append(Discrete(search, moves))
     within = [] if setting.linear is None else [WithinRules(search, setting.linear)]
     # The rules have the last word, as the objective must never see them broken.
     parts += within if setting.repair is None else [*within, Repairing(search, setting.repair), *within]

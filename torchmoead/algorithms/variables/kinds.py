@@ -18,7 +18,8 @@ MOST_SEEN = 2**15
 
 class Discrete(Part):
     def __init__(self, search: Search, moves: Sequence[Move]) -> None:
-        setting, self._plan = search.setting, search.plan
+        self._search = search
+        setting = search.setting
         kind, first, size = [Kind.REAL.value] * setting.n_var, list(range(setting.n_var)), [1] * setting.n_var
         for column in setting.integer:
             kind[column] = Kind.WHOLE.value
@@ -36,15 +37,16 @@ class Discrete(Part):
         ]
 
     def shape_first_points(self, points: Tensor, number: int) -> Tensor:
-        points = renewed(points, self._plan, self._kinds, self._seen, random.Draws(self._kinds.keys, -1 - number))
+        draws = random.Draws(self._kinds.keys, -1 - number)
+        points = renewed(points, self._search.setting, self._kinds, self._seen, draws)
         enter(self._seen, points)
         return points
 
     def lend(self, points: Tensor) -> None:
         enter(self._seen, points)
 
-    def begin(self, search: Search) -> None:
-        enter(self._seen, search.state.X)
+    def begin(self) -> None:
+        enter(self._seen, self._search.first)
 
     def tensors(self) -> dict[str, Tensor]:
         return self._seen.tensors()

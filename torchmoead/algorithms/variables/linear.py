@@ -4,8 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.base import Setting
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.algorithms.search import Part, Search, Setting
 from torchmoead.directions import cube_sample
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Stage

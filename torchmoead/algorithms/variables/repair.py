@@ -14,7 +14,10 @@ from torchmoead.support.tensors import as_floats
 
 class Repairing(Part):
     def __init__(self, search: Search, repair: Callable[[Tensor], Tensor]) -> None:
-        self._repair, self._setting, self._whole = repair, search.setting, search.plan.integer > 0
+        self._repair = repair
+        self._setting = search.setting
+        self._whole = torch.zeros_like(search.setting.lower, dtype=torch.bool)
+        self._whole[list(search.setting.integer)] = True
         lower, upper = search.setting.lower, search.setting.upper
         self._slack = 1000 * torch.finfo(lower.dtype).eps * torch.maximum(lower.abs(), upper.abs())  # for its rounding
         self.breeding = [Stage(self._repair_offspring)]

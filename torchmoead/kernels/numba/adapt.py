@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from torchmoead.kernels.numba.compiler import helper
-from torchmoead.kernels.numba.memory import load
+from torchmoead.kernels.numba.memory import load, own
 from torchmoead.kernels.numba.simd import LANES, lanes, largest, like, maximum, minimum, where
 from torchmoead.kernels.torch.adapt import BEFORE_FEASIBLE, INERTIA, MEMORY, MOST_SHRINKAGE, NARROW, STALLED
 from torchmoead.support.random import WORD_BITS
 
 
 def update_scale(s: Any, run: int, step: int, thread: int) -> None:
-    n_obj, pop, extent = s.n_obj, s.pop, s.reals + thread * s.reals_size
+    n_obj, pop, extent = s.n_obj, s.pop, own(s, s.work_extent, thread)
     scale, first_range, least_shrunk, shrunk = s.scale + run * n_obj, s.first_range + run * n_obj, 0.0, 0.0
     for k in range(n_obj):
         widest = like(extent, 0)
@@ -59,7 +59,7 @@ def extent_of(s: Any, run: int) -> Any:
 
 def update_odds(s: Any, run: int, step: int, thread: int) -> None:
     count, size = s.operators, s.period * s.batch
-    earned, uses = s.reals + thread * s.reals_size, s.ints + thread * s.ints_size
+    earned, uses = own(s, s.work_earned, thread), own(s, s.work_uses, thread)
     merit, gains, operators = s.merit + run * count, s.gain_log + run * size, s.operator_log + run * size
     most, lead, total, favour, share = 1e-9, 0.0, 0.0, 0.0, 0.0
     for index in range(size):
@@ -73,23 +73,23 @@ def update_odds(s: Any, run: int, step: int, thread: int) -> None:
     for operator in range(count):
         earned[operator] /= max(1, uses[operator])
         lead = max(lead, earned[operator])
-    need, claims, floors = 0.0, s.claims, 0.0
+    need, quotas, floors = 0.0, s.quotas, 0.0
     if s.heeds_need:
         need = 1.0 if extent_of(s, run) < NARROW else STALLED**2 / (STALLED**2 + lead * lead)
         need *= 1.0 if s.ideal[run * s.n_obj] < math.inf else BEFORE_FEASIBLE
     for operator in range(count):
-        earned[operator] *= need if claims[2 * count + operator] else 1.0
+        earned[operator] *= need if quotas[2 * count + operator] else 1.0
         if s.heeds_need and s.ideal[run * s.n_obj] == math.inf:
-            earned[operator] = claims[3 * count + operator]
-        total, floors = total + earned[operator], floors + claims[operator] + claims[count + operator] * need
+            earned[operator] = quotas[3 * count + operator]
+        total, floors = total + earned[operator], floors + quotas[operator] + quotas[count + operator] * need
     for operator in range(count):
         if total > 0:
             merit[operator] = MEMORY * merit[operator] + (1 - MEMORY) * earned[operator] / total
         favour += merit[operator] * merit[operator]
     for operator in range(count):
         share += (
-            claims[operator]
-            + claims[count + operator] * need
+            quotas[operator]
+            + quotas[count + operator] * need
             + (1 - floors) * (merit[operator] * merit[operator]) / favour
         )
         s.odds[run * count + operator] = min(int(share * 2.0**WORD_BITS), 2**WORD_BITS - 1)

@@ -6,7 +6,7 @@ from typing import Any
 from torchmoead.kernels.numba import archive_index as index
 from torchmoead.kernels.numba.archive_index import STEP, USED, place_of, slots_of, values_of
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import copy, load, store
+from torchmoead.kernels.numba.memory import copy, load, own, store
 from torchmoead.kernels.numba.replace import violation_of
 from torchmoead.kernels.numba.simd import LANES, bits, first_lane, lanes, like, lowest_bit, minimum, smallest, where
 
@@ -125,9 +125,11 @@ def offer(s: Any, run: int, row: int, point: Any, placed: Any, bounds: Any, doom
 
 
 def add_to_archive(s: Any, run: int, step: int, thread: int) -> None:
-    placed, doomed, counters = s.floats + thread * s.floats_size, s.ints + thread * s.ints_size, s.counters + 8 * run
-    bounds = placed + 2 * s.n_obj * s.index_blocks
-    point = bounds + s.index_blocks
+    placed = own(s, s.work_placed, thread)
+    bounds = own(s, s.work_bounds, thread)
+    point = own(s, s.work_point, thread)
+    doomed = own(s, s.work_doomed, thread)
+    counters = s.counters + 8 * run
     stale = counters[STEP] != step - 1 or step % LIFETIME == 0
     counters[STEP] = step
     for first in range(0, counters[USED], LANES):

@@ -19,7 +19,7 @@ from torchmoead.kernels.data import (
     Crossover,
 )
 from torchmoead.kernels.numba.compiler import helper
-from torchmoead.kernels.numba.memory import compress, gather, load, prefetch, scatter, store
+from torchmoead.kernels.numba.memory import compress, gather, load, own, prefetch, scatter, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, below, bits, floor, lanes, like, maximum, minimum, where
 from torchmoead.support.random import CROSS, MATE, MUTATE, MUTATION_STEP, ROUND
@@ -140,9 +140,10 @@ def mutate(s: Any, run: int, keys: Any, mutated: Any, count: int) -> None:
 
 
 def breed(s: Any, run: int, step: int, thread: int) -> None:
-    keys, parents = s.ints + thread * s.ints_size, s.parents + run * 3 * s.batch
-    forced = keys + LANES
-    mutated = forced + s.batch
+    keys = own(s, s.work_keys, thread)
+    forced = own(s, s.work_forced, thread)
+    mutated = own(s, s.work_mutated, thread)
+    parents = s.parents + run * 3 * s.batch
     derive_keys(keys, s.keys + 2 * run, step)
     mate(s, run, step, keys, parents, forced)
     mutate(s, run, keys, mutated, cross(s, run, keys, parents, forced, mutated))

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from torchmoead.kernels.numba.memory import load, store
+from torchmoead.kernels.numba.memory import load, own, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, floor, lanes, like, maximum, minimum, total, where
 from torchmoead.kernels.torch.cloud import BLUR, PULL, STRETCH, UNIT
@@ -12,7 +12,7 @@ from torchmoead.support.random import CROSS, MUTATE
 
 def sample_cloud(s: Any, run: int, step: int, thread: int) -> None:
     batch, n_var, count = s.batch, s.n_var, s.cloud_members
-    keys, weights = s.ints + thread * s.ints_size, s.reals + thread * s.reals_size
+    keys, weights = own(s, s.work_keys, thread), own(s, s.work_weights, thread)
     derive_keys(keys, s.cloud_keys + 2 * run, step)
     for child in range(batch):
         if s.operator[run * batch + child] != s.cloud_operator:
@@ -24,14 +24,18 @@ def sample_cloud(s: Any, run: int, step: int, thread: int) -> None:
         store(weights, drawn * (STRETCH / math.sqrt(count)) + PULL / count, lanes() < LANES)
         for first in range(0, n_var, LANES):
             live, members = lanes() < n_var - first, s.X + (run * s.pop * n_var + first)
-            own, moved = load(members + base * n_var, live), like(row, 0)
+            base_x, moved = load(members + base * n_var, live), like(row, 0)
             low, high = like(row, math.inf), like(row, -math.inf)
             for place in range(count):
                 member = load(members + near[place] * n_var, live)
                 low, high = minimum(member, low), maximum(member, high)
-                moved += (member - own) * weights[place]
+                moved += (member - base_x) * weights[place]
             blur = like(row, words(keys + 2 * MUTATE, lanes() + (child * n_var + first)) >> 15) * UNIT - 1
-            value = own + moved + blur * BLUR * (high - low)
+            value = base_x + moved + blur * BLUR * (high - low)
             value = where(load(s.integer + first, live) > 0, floor(value + 0.5), value)
             lower, upper = load(s.lower + first, live), load(s.upper + first, live)
-            store(row + first, where((own == lower) | (own == upper), own, minimum(maximum(value, lower), upper)), live)
+            store(
+                row + first,
+                where((base_x == lower) | (base_x == upper), base_x, minimum(maximum(value, lower), upper)),
+                live,
+            )

@@ -10,16 +10,18 @@ from torch import Tensor
 
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.data import Distance, Objective, Rows
-from torchmoead.kernels.numba.launch import Kernel, Loop, Native, ObjectiveKernel, scratch
-from torchmoead.kernels.numba.twins import TWINS
+from torchmoead.kernels.numba.launch import Kernel, Loop, Native, ObjectiveKernel
+from torchmoead.kernels.numba.twins import TWINS, Needs
+from torchmoead.kernels.numba.workspace import Work, Workspace
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.threads import thread_count
 from torchmoead.kernels.torch import engine, nsga3, sms
 from torchmoead.kernels.torch.evaluate import evaluate
 from torchmoead.kernels.trace.graph import Traced
+from torchmoead.support.tensors import dtype_name
 
 SMALLEST_SHARE = 64  # offspring; for fewer, waking a thread costs more than it saves
-SMALLEST_LEAP = 2000  # the same for starting one
+SMALLEST_FUSED = 2000  # the same for starting one
 
 
 def _is_native(stage: Stage) -> bool:
@@ -35,6 +37,7 @@ class Engine(engine.Engine):
         self._runs = len(self.state.X)
         self._threads = thread_count(self._runs)
         self._threads_for_a_batch = max(1, min(self._threads, self.state.pool.numel() // SMALLEST_SHARE))
+        self.workspaces: dict[str, Workspace] = {}
         self._kernels: dict[Stage, Kernel] = {}
 
     def _kernel(self, stage: Stage) -> tuple[Native, int, int]:
@@ -45,10 +48,14 @@ class Engine(engine.Engine):
             return ObjectiveKernel(objective.traced, *buffers, count=state.pool.shape[1]), 1, 1
         if stage not in self._kernels:
             (name, needs), arguments = TWINS[stage.define], self.arguments(stage)
-            self._kernels[stage] = Kernel(
-                name, **arguments, **scratch(self._threads, self.state.X.dtype, **needs(**arguments))
-            )
+            self._kernels[stage] = self._with_workspace(name, arguments, needs(**arguments))
         return self._kernels[stage], stage.every, stage.stride
+
+    def _with_workspace(self, name: str, arguments: dict[str, Any], needs: Needs) -> Kernel:
+        arrays = {field: need for field, need in needs.items() if isinstance(need, Work)}
+        others = {field: need for field, need in needs.items() if field not in arrays}
+        self.workspaces[name] = workspace = Workspace(self._threads, dtype_name(self.state.X.dtype), arrays)
+        return Kernel(name, **arguments, **others, **workspace.arguments)
 
     def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
         calls: list[Callable[[int], None]] = []
@@ -73,7 +80,7 @@ class Engine(engine.Engine):
                 if one_by_one and not steps:
                     one_by_one(step, 1)
                 else:
-                    loop(step, steps, lasting=steps * self.state.pool.numel() >= SMALLEST_LEAP)
+                    loop(step, steps, lasting=steps * self.state.pool.numel() >= SMALLEST_FUSED)
                 step += max(steps, 1)
 
         return repeat
@@ -98,21 +105,14 @@ class Engine(engine.Engine):
         return call
 
     def _reduction(self, rays: Tensor) -> sms.Reduce:
-        sizes, dtype = self.state.sizes(), self.state.X.dtype
+        sizes = self.state.sizes()
         points = sizes["pop"] + sizes["batch"]
         columns, violations = (rays.new_empty(self._runs, *shape, points) for shape in ([sizes["n_obj"]], []))
         rank = torch.empty_like(violations, dtype=torch.int32)
-        memory = scratch(self._threads, dtype, ints=4 * points + 2 * len(rays), reals=points + 2 * len(rays))
-        kernel = Kernel(
-            "sms.reduce",
-            F=columns,
-            violation=violations,
-            rank=rank,
-            rays=rays.t().contiguous(),
-            ray_count=len(rays),
-            **sizes,
-            **memory,
-        )
+        needs = {"order": Work("int32", 3 * points), "stack": Work("int32", points), "worth": Work("real", points)}
+        needs |= {"owners": Work("int32", 2 * len(rays)), "reach": Work("real", 2 * len(rays))}
+        arguments = {"F": columns, "violation": violations, "rank": rank, "rays": rays.t().contiguous()}
+        kernel = self._with_workspace("sms.reduce", arguments | {"ray_count": len(rays)} | sizes, needs)
         loop = Loop([(kernel, 1, 1)], self._runs, self._threads_for_a_batch)
 
         def reduce(F: Tensor, violation: Tensor, *_: Any) -> Tensor:

@@ -4,9 +4,10 @@ from typing import Any
 
 from torchmoead.kernels.data import Kind, Move
 from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.memory import own
 from torchmoead.kernels.numba.random import derive_keys, word_at
-from torchmoead.kernels.numba.simd import LANES, first_lane, like
-from torchmoead.kernels.torch import kinds as rules
+from torchmoead.kernels.numba.simd import first_lane, like
+from torchmoead.kernels.torch import kinds as definition
 from torchmoead.kernels.torch.kinds import CHANCE, COLUMN, MOVE, MOVES, MUTATIONS, OTHER
 from torchmoead.support.random import CROSS, MATE, WORD_BITS
 
@@ -40,8 +41,8 @@ def nudge(s: Any, row: Any, key: Any, slot: int, move: int, turn: int) -> None:
     lower, upper = s.lower[column], s.upper[column]
     others = int(min(upper - lower, 2**30))
     if kind <= WHOLE:
-        length = first_lane(like(row, 1 + pick(word, min(others, 1 << min(turn // 2, rules.WIDEST_DOUBLING)))))
-        length = first_lane(like(row, word >> 15) * rules.REAL_NUDGE) * (upper - lower) if kind == REAL else length
+        length = first_lane(like(row, 1 + pick(word, min(others, 1 << min(turn // 2, definition.WIDEST_DOUBLING)))))
+        length = first_lane(like(row, word >> 15) * definition.REAL_NUDGE) * (upper - lower) if kind == REAL else length
         upward = (word_at(key, slot + CHANCE * s.batch) & 1 or value == lower) and value < upper
         row[column] = min(max(value + length if upward else value - length, lower), upper)
     elif kind == CHOICE:
@@ -108,7 +109,7 @@ def reorder(row: Any, theirs: Any, size: int, one: int, two: int, move: int, pla
 
 
 def vary_kinds(s: Any, run: int, step: int, thread: int) -> None:
-    batch, n_var, keys = s.batch, s.n_var, s.ints + thread * s.ints_size
+    batch, n_var, keys = s.batch, s.n_var, own(s, s.work_keys, thread)
     derive_keys(keys, s.kinds_keys + 2 * run, step)
     key, luck = keys + 2 * MATE, keys + 2 * CROSS
     for child in range(batch):
@@ -129,8 +130,8 @@ def vary_kinds(s: Any, run: int, step: int, thread: int) -> None:
                 mix_subset(row + first, base + first, mate + first, size, luck, slot)
             elif size > 1:
                 one, two = pick(word_at(luck, slot), size), pick(word_at(luck, slot + 1), size)
-                reorder(row + first, mate + first, size, one, two, move, keys + LANES)
+                reorder(row + first, mate + first, size, one, two, move, own(s, s.work_places, thread))
             first += size
-        chosen = word_at(key, child + CHANCE * batch) <= rules.AFTER_CROSSING if crossing else move < MUTATIONS
+        chosen = word_at(key, child + CHANCE * batch) <= definition.AFTER_CROSSING if crossing else move < MUTATIONS
         if chosen and s.kinds_kind[pick(word_at(key, child + COLUMN * batch), n_var)] > WHOLE:
             nudge(s, row, key, child, pick(word & 0xFFFF, MUTATIONS << 15) if crossing else move, 0)

@@ -3,7 +3,7 @@
 import ctypes
 import functools
 from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import torch
 from torch import Tensor
@@ -14,7 +14,14 @@ from torchmoead.kernels.numba.cache import Fields, entry_address
 from torchmoead.kernels.trace.graph import Traced
 from torchmoead.support.tensors import dtype_name
 
-Argument = Tensor | int | float
+
+class Pointer(NamedTuple):
+    address: int
+    kind: str
+    owner: Any  # keeps the memory alive
+
+
+Argument = Tensor | Pointer | int | float
 
 _C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "float64": ctypes.c_double}
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
@@ -34,7 +41,15 @@ def _kind(value: Argument) -> str:
         if not (value.is_contiguous() and value.is_cpu):
             raise ValueError("a CPU kernel was given a tensor that is not contiguous on the CPU")
         return _POINTERS[value.dtype]
+    if isinstance(value, Pointer):
+        return value.kind + "*"
     return "float64" if isinstance(value, float) else "int64"
+
+
+def _value(value: Argument) -> int | float:
+    if isinstance(value, Tensor):
+        return value.data_ptr()
+    return value.address if isinstance(value, Pointer) else value
 
 
 @functools.cache
@@ -46,9 +61,7 @@ def _struct(fields: Fields) -> Any:
 def packed(**arguments: Argument) -> tuple[Fields, Any]:
     """Return a C struct of eight bytes for each argument, and its description."""
     fields = tuple((field, _kind(value)) for field, value in arguments.items())
-    struct = _struct(fields)(
-        *(value.data_ptr() if isinstance(value, Tensor) else value for value in arguments.values())
-    )
+    struct = _struct(fields)(*map(_value, arguments.values()))
     struct.owners = arguments  # the tensors live as long as the struct
     return fields, struct
 
@@ -106,11 +119,3 @@ class Loop:
             pools.together(self._call, threads)
         else:
             pools.openmp.GOMP_parallel(self._address, self._pointer, threads, 0)
-
-
-def scratch(threads: int, dtype: torch.dtype, **needs: Any) -> dict[str, Argument]:
-    """Turn the sizes among the needs into working memory, padded so that no two threads share a cache line."""
-    for name, kind in (("ints", torch.int32), ("reals", dtype), ("floats", torch.float32)):
-        padded = (needs.get(name, 0) // 32 + 2) * 32
-        needs |= {name: torch.zeros(threads, padded, dtype=kind, device="cpu"), f"{name}_size": padded}
-    return needs

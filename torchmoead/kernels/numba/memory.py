@@ -144,6 +144,21 @@ def prefetch(_: Any, pointer: Any) -> Any:
     return types.void(pointer), emit
 
 
+@intrinsic
+def _after_bytes(_: Any, pointer: Any, count: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        moved = builder.gep(builder.bitcast(values[0], cgutils.voidptr_t), [values[1]])
+        return builder.bitcast(moved, values[0].type)
+
+    return pointer(pointer, types.int64), emit
+
+
+@inlined
+def own(s: Any, array: Any, thread: int) -> Any:
+    """Return a thread's copy of an array of the workspace."""
+    return _after_bytes(array, thread * s.work_stride)
+
+
 @inlined
 def copy(target: Any, source: Any, count: int) -> None:
     if count < LANES:

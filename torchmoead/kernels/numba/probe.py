@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from torchmoead.kernels.numba.memory import copy
+from torchmoead.kernels.numba.memory import copy, own
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import below, first_lane, floor, lanes, like, maximum, minimum, where
 from torchmoead.kernels.torch.probe import JUMP_LIMIT, KIND, LENGTH, MEMBER, PLACE, REACH, UNIT, VARIABLE
@@ -10,7 +10,7 @@ from torchmoead.support.random import MUTATE
 
 
 def probe(s: Any, run: int, step: int, thread: int) -> None:
-    batch, n_var, keys = s.batch, s.n_var, s.ints + thread * s.ints_size
+    batch, n_var, keys = s.batch, s.n_var, own(s, s.work_keys, thread)
     derive_keys(keys, s.probe_keys + 2 * run, step)
     for child in range(batch):
         if s.operator[run * batch + child] != s.probe_operator:

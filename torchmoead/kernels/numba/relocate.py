@@ -5,7 +5,7 @@ from typing import Any
 
 from torchmoead.kernels.numba.archive import index_of
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import copy, load, store
+from torchmoead.kernels.numba.memory import copy, load, own, store
 from torchmoead.kernels.numba.simd import LANES, as_ints, lanes, largest, like, maximum, minimum, smallest, where
 from torchmoead.kernels.torch.relocate import FAR, HOLE, NEAR, SHARE_MOVED
 from torchmoead.scalarization import ZERO_WEIGHT
@@ -49,9 +49,12 @@ def closest(s: Any, points: Any, member: int, count: int, keys: Any, found: Any)
 
 
 @helper
-def choose_moves(s: Any, run: int, members: Any, spots: Any, hole: Any, source: Any) -> None:
-    pop, n_obj, capacity, width, every = s.pop, s.n_obj, s.capacity, s.blocks * LANES, lanes() < LANES
-    keys, free, near, count, mask = source + width, source + 2 * width, source + 3 * width, min(pop, NEAR), 0
+def choose_moves(s: Any, run: int, thread: int, members: Any, spots: Any, hole: Any, source: Any) -> None:
+    pop, n_obj, capacity, every = s.pop, s.n_obj, s.capacity, lanes() < LANES
+    keys = own(s, s.work_keys, thread)
+    free = own(s, s.work_free, thread)
+    near = own(s, s.work_near, thread)
+    count, mask = min(pop, NEAR), 0
     for member in range(pop):
         mask = closest(s, members, member, count, keys, near + member * NEAR)
         source[member], free[member] = -1, 1
@@ -110,9 +113,12 @@ def adopt(s: Any, run: int, member: int, directions: Any) -> None:
 
 def relocate(s: Any, run: int, step: int, thread: int) -> None:
     pop, n_obj, capacity, width, every = s.pop, s.n_obj, s.capacity, s.blocks * LANES, lanes() < LANES
-    members, source = s.floats + thread * s.floats_size, s.ints + thread * s.ints_size
-    spots, exact = members + n_obj * width, s.reals + thread * s.reals_size
-    hole, block = spots + n_obj * capacity, exact + n_obj * width
+    members = own(s, s.work_members, thread)
+    spots = own(s, s.work_spots, thread)
+    hole = own(s, s.work_hole, thread)
+    exact = own(s, s.work_exact, thread)
+    block = own(s, s.work_block, thread)
+    source = own(s, s.work_source, thread)
     for k in range(n_obj):
         for first in range(0, width, LANES):
             place = normalized(s, run, k, load(s.F + ((run * n_obj + k) * pop + first), lanes() < pop - first))
@@ -127,7 +133,7 @@ def relocate(s: Any, run: int, step: int, thread: int) -> None:
         for member in range(pop * largest(where(filled, 1, 0))):
             least = minimum(squared(block, LANES, 0, exact, width, member, n_obj), least)
         store(hole + first, where(filled, like(hole, least), -1), every)
-    choose_moves(s, run, members, spots, hole, source)
+    choose_moves(s, run, thread, members, spots, hole, source)
     for member in range(pop):
         if source[member] >= 0:
             seat(s, run, member, source[member])

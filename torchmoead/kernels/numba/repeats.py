@@ -4,7 +4,7 @@ from typing import Any
 
 from torchmoead.kernels.numba.compiler import helper, inlined
 from torchmoead.kernels.numba.kinds import nudge, pick
-from torchmoead.kernels.numba.memory import load
+from torchmoead.kernels.numba.memory import load, own
 from torchmoead.kernels.numba.random import derive_keys, mix, word_at
 from torchmoead.kernels.numba.simd import LANES, as_ints, bits, lanes, like, total, where
 from torchmoead.kernels.torch.kinds import MOVE, MUTATIONS
@@ -17,7 +17,7 @@ def fingerprint(s: Any, row: int) -> Any:
     parts = lanes() * 0
     for first in range(0, s.n_var, LANES):
         columns = lanes() + first
-        values = like(s.floats, load(s.offspring + (row * s.n_var + first), columns < s.n_var)) + 0.0
+        values = like(s.work_single, load(s.offspring + (row * s.n_var + first), columns < s.n_var)) + 0.0
         parts += where(columns < s.n_var, mix(columns * SALT, columns, as_ints(values)), 0)
     return total(parts) | 1
 
@@ -28,7 +28,7 @@ def entry_for(s: Any, run: int, mark: Any) -> Any:
 
 
 def remember(s: Any, run: int, step: int, thread: int) -> None:
-    prints = s.ints + thread * s.ints_size
+    prints = own(s, s.work_prints, thread)
     for child in range(s.batch):
         prints[child] = fingerprint(s, run * s.batch + child)
         entry_for(s, run, prints[child])[0] = prints[child]
@@ -38,8 +38,8 @@ def remember(s: Any, run: int, step: int, thread: int) -> None:
 
 
 def renew(s: Any, run: int, step: int, thread: int) -> None:
-    batch, keys = s.batch, s.ints + thread * s.ints_size
-    key, prints, again = keys + 2 * MUTATE, keys + LANES, keys + (LANES + batch)
+    batch, keys = s.batch, own(s, s.work_keys, thread)
+    key, prints, again = keys + 2 * MUTATE, own(s, s.work_prints, thread), own(s, s.work_again, thread)
     derive_keys(keys, s.kinds_keys + 2 * run, step)
     for child in range(batch):
         prints[child] = fingerprint(s, run * batch + child)

@@ -9,18 +9,18 @@ offspring. Replacements only shrink corners, so the boxes stay valid through a b
 import math
 from typing import Any
 
-from torchmoead.kernels.data import MIN_GAIN, Rule
+from torchmoead.kernels.data import MIN_GAIN, Replacement
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import compress, copy, load, store
+from torchmoead.kernels.numba.memory import compress, copy, load, own, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, smallest, sqrt, where
 from torchmoead.scalarization import Form
 from torchmoead.support.random import ORDER
 
 MAX, PBI = Form.MAX.value, Form.PBI.value
-RANDOM, MIN_FITNESS = Rule.RANDOM.value, Rule.MIN_FITNESS.value
+RANDOM, MIN_FITNESS = Replacement.RANDOM.value, Replacement.MIN_FITNESS.value
 NEVER = 2**31 - 1
-VARIANTS = tuple({"n_obj": n_obj, "form": MAX, "rule": Rule.MFI.value} for n_obj in (2, 3))
+VARIANTS = tuple({"n_obj": n_obj, "form": MAX, "rule": Replacement.MFI.value} for n_obj in (2, 3))
 
 
 @inlined
@@ -196,10 +196,13 @@ def settle(
 
 
 def replace(s: Any, run: int, step: int, thread: int) -> None:
-    pop, n_obj, keys, shifted = s.pop, s.n_obj, s.ints + thread * s.ints_size, s.reals + thread * s.reals_size
-    found, fitness = keys + LANES, shifted + n_obj * LANES
-    values = fitness + s.blocks * LANES
-    boxes = values + s.blocks * LANES
+    pop, n_obj = s.pop, s.n_obj
+    keys = own(s, s.work_keys, thread)
+    found = own(s, s.work_found, thread)
+    shifted = own(s, s.work_shifted, thread)
+    fitness = own(s, s.work_fitness, thread)
+    values = own(s, s.work_values, thread)
+    boxes = own(s, s.work_boxes, thread)
     derive_keys(keys, s.keys + 2 * run, step - 1)
     prepare(s, run, fitness, boxes, shifted)
     for child in range(s.batch):
@@ -219,9 +222,10 @@ def replace(s: Any, run: int, step: int, thread: int) -> None:
 
 
 def update_utility(s: Any, run: int, step: int, thread: int) -> None:
-    pop, n_obj, shifted = s.pop, s.n_obj, s.reals + thread * s.reals_size
-    fitness = shifted + n_obj * LANES
-    earlier_fitness = fitness + s.blocks * LANES
+    pop, n_obj = s.pop, s.n_obj
+    shifted = own(s, s.work_shifted, thread)
+    fitness = own(s, s.work_fitness, thread)
+    earlier_fitness = own(s, s.work_values, thread)
     population_fitness(s, run, s.F, fitness, shifted)
     population_fitness(s, run, s.earlier_F, earlier_fitness, shifted)
     for first in range(0, pop, LANES):

@@ -3,17 +3,27 @@
 import math
 from typing import Any
 
+from torchmoead.kernels import ma_es
 from torchmoead.kernels.data import TABLE_SHIFT
 from torchmoead.kernels.numba.adapt import extent_of
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import gather, load, store
+from torchmoead.kernels.numba.memory import gather, load, own, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.replace import violation_of
 from torchmoead.kernels.numba.simd import LANES, first_lane, floor, lanes, like, maximum, minimum, total, where
-from torchmoead.kernels.torch import scout as rules
+from torchmoead.kernels.torch import scout as definition
 from torchmoead.kernels.torch.adapt import NARROW
-from torchmoead.kernels.torch.scout import AGE, CAPACITY, EPISODE, FIRST_TICKET, HELD, NEXT_TICKET
+from torchmoead.kernels.torch.scout import AGE, CAPACITY, FIRST_TICKET, HELD, NEXT_TICKET, RESTART
 from torchmoead.support.random import CROSS, START
+
+path_rate_of = inlined(ma_es.path_rate_of)
+path_feed_of = inlined(ma_es.path_feed_of)
+horizon_of = inlined(ma_es.horizon_of)
+rank_rate_of = inlined(ma_es.rank_rate_of)
+usual_squared_length = inlined(ma_es.usual_squared_length)
+log_growth_of = inlined(ma_es.log_growth_of)
+most_updates = inlined(ma_es.most_updates)
+ignores_constraints = inlined(ma_es.ignores_constraints)
 
 
 @helper
@@ -55,7 +65,8 @@ def move(s: Any, run: int, steps: Any, target: Any, rounded: bool) -> None:
 
 
 def send_scouts(s: Any, run: int, step: int, thread: int) -> None:
-    keys, z, counters = s.ints + thread * s.ints_size, s.floats + thread * s.floats_size, s.scout_counters + 5 * run
+    keys, z = own(s, s.work_keys, thread), own(s, s.work_samples, thread)
+    counters = s.scout_counters + 5 * run
     derive_keys(keys, s.scout_keys + 2 * run, 0)
     for row in range(run * s.batch, (run + 1) * s.batch):
         if s.operator[row] == s.scout_operator:
@@ -70,7 +81,7 @@ def score(s: Any, run: int, F: Any, stride: int) -> Any:
     result = 0.0
     for k in range(s.n_obj):
         row = run * s.n_obj + k
-        shifted = (F[k * stride] - (s.ideal[row] if s.ideal[row] < math.inf else 0)) * s.scale[row] + rules.MARGIN
+        shifted = (F[k * stride] - (s.ideal[row] if s.ideal[row] < math.inf else 0)) * s.scale[row] + definition.MARGIN
         result += ((0 if shifted < 0 else shifted) * s.scout_direction[row]) ** 2
     return result if result == result else math.inf
 
@@ -105,83 +116,100 @@ def blend(target: Any, kept: Any, source: Any, fed: Any, count: int) -> None:
 
 
 @helper
-def ranked(s: Any, run: int, scores: Any, order: Any) -> bool:
+def ranked(s: Any, run: int, thread: int, order: Any) -> bool:
     """Sort the samples, and say whether the better half has settled."""
-    counters, violation = s.scout_counters + 5 * run, scores + CAPACITY
-    heedless = counters[EPISODE] > s.n_obj and (counters[EPISODE] - s.n_obj) % 4 == 1
+    counters = s.scout_counters + 5 * run
+    scores, violation = own(s, s.work_scores, thread), own(s, s.work_violation, thread)
+    heedless = ignores_constraints(counters[RESTART], s.n_obj)
     for index in range(counters[HELD]):
-        own, place = s.scout_violation[run * CAPACITY + index], index
+        broken, place = s.scout_violation[run * CAPACITY + index], index
         scores[index] = score(s, run, s.scout_F + (run * s.n_obj * CAPACITY + index), CAPACITY)
-        violation[index] = 0 if heedless and own < math.inf else own
+        violation[index] = 0 if heedless and broken < math.inf else broken
         while place and (violation[index], scores[index]) < (violation[order[place - 1]], scores[order[place - 1]]):
             order[place] = order[place - 1]
             place -= 1
         order[place] = index
     best, middle = scores[order[0]], order[counters[HELD] // 2]
-    tolerance = 2 * (rules.OPENING_TOLERANCE if counters[EPISODE] < s.n_obj else rules.TOLERANCE)
+    tolerance = definition.OPENING_TOLERANCE if counters[RESTART] < s.n_obj else definition.TOLERANCE
     return abs(scores[middle] - best) <= tolerance * best and violation[middle] == 0
 
 
 @helper
-def learn(s: Any, run: int, keys: Any, order: Any, scores: Any, memory: Any) -> bool:
-    counters, n, padded = s.scout_counters + 5 * run, s.n_var, s.scout_padded
-    count, settled, weights = counters[HELD], ranked(s, run, scores, order), memory
-    moved, pulled = weights + CAPACITY, weights + (CAPACITY + padded)
-    samples, path, shape = pulled + padded, s.scout_path + run * padded, s.scout_shape + run * padded * s.scout_width
-    gained, lost, squares = 0.0, 0.0, 0.0
+def update(s: Any, run: int, thread: int, keys: Any, order: Any) -> None:
+    n, padded, count = s.n_var, s.scout_padded, s.scout_counters[5 * run + HELD]
+    path, shape = s.scout_path + run * padded, s.scout_shape + run * padded * s.scout_width
+    weights, samples = own(s, s.work_weights, thread), own(s, s.work_samples, thread)  # each z, then its M z
+    mean_step, shaped_path = own(s, s.work_mean_step, thread), own(s, s.work_shaped_path, thread)
+    better, worse, squares = 0.0, 0.0, 0.0
     for rank in range(count):
         weights[rank] = weight = math.log((count + 1) / (2 * rank + 2))
-        gained, lost, squares = gained + max(weight, 0), lost - min(weight, 0), squares + max(weight, 0) ** 2
-    mass = gained * gained / squares
-    path_rate, area = (mass + 2) / (n + mass + 5), (n + 2) * (min(n, s.scout_width) + 2) + mass
+        better += max(weight, 0)
+        worse -= min(weight, 0)
+        squares += max(weight, 0) ** 2
+    mass = better * better / squares
+    path_rate = path_rate_of(n, mass)
+    horizon = horizon_of(n, min(n, s.scout_width), mass)
+    # (1) and (2)
     for index in range(padded):
-        moved[index] = 0
-    blend(path, 1 - path_rate, moved, 0.0, padded)
+        mean_step[index] = 0
+    blend(path, 1 - path_rate, mean_step, 0.0, padded)
     for rank in range(count):
         z = samples + 2 * rank * padded
         sample(s, run, keys, s.scout_tickets[run * CAPACITY + order[rank]], z, z + padded)
         if weights[rank] > 0:
-            blend(moved, 1.0, z + padded, weights[rank] / gained, padded)
-            blend(path, 1.0, z, math.sqrt(mass * path_rate * (2 - path_rate)) * weights[rank] / gained, padded)
-    move(s, run, moved, s.scout_mean + run * n, False)
-    length, rate = squared_length(path, padded), min((mass - 1.75 + 1 / mass) / area, 0.2)
-    shaped(s, run, path, pulled)
-    blend(shape, 1 - 1 / area, shape, 0.0, padded * s.scout_width)
+            blend(mean_step, 1.0, z + padded, weights[rank] / better, padded)
+            blend(path, 1.0, z, math.sqrt(path_feed_of(path_rate, mass)) * weights[rank] / better, padded)
+    move(s, run, mean_step, s.scout_mean + run * n, False)
+    length = squared_length(path, padded)
+    # (3)
+    rank_rate = min(rank_rate_of(mass, horizon), ma_es.LARGEST_RANK_RATE)
+    shaped(s, run, path, shaped_path)
+    blend(shape, 1 - 1 / horizon, shape, 0.0, padded * s.scout_width)
     for rank in range(count):
         z = samples + 2 * rank * padded
-        share = (
-            weights[rank] / gained
-            if weights[rank] > 0
-            else weights[rank] / lost * min(n / squared_length(z, padded), 2)
-        )
-        stretch(s, run, rate * share, z, z + padded)
-    stretch(s, run, min(2 * n / length, 1) / area, path, pulled)
+        share = weights[rank] / better
+        if weights[rank] <= 0:
+            share = weights[rank] / worse * min(n / squared_length(z, padded), ma_es.LARGEST_SHRINKING)
+        stretch(s, run, rank_rate * share, z, z + padded)
+    stretch(s, run, min(ma_es.LONGEST_PATH * n / length, 1) / horizon, path, shaped_path)
     size = math.sqrt(squared_length(shape, padded * s.scout_width) / n)
     blend(shape, 1 / size, shape, 0.0, padded * s.scout_width)
-    growth = math.exp(min(path_rate / (1 + path_rate) * (math.sqrt(length / (n - 0.5)) - 1), 0.5))
-    s.scout_step[run] = min(s.scout_step[run] * growth * size, rules.LONGEST_STEP)
-    s.scout_wins[run] *= rules.FORGETTING
-    counters[AGE], counters[HELD], counters[FIRST_TICKET] = counters[AGE] + 1, 0, counters[NEXT_TICKET]
-    broken = not s.scout_step[run] >= rules.SHORTEST_STEP
-    return (settled and s.scout_wins[run] < 1) or counters[AGE] > 30 * n + 50 or broken
+    # (4)
+    log_growth = log_growth_of(path_rate, math.sqrt(length / usual_squared_length(n)))
+    growth = math.exp(min(log_growth, ma_es.LARGEST_LOG_GROWTH))
+    s.scout_step[run] = min(s.scout_step[run] * growth * size, definition.LONGEST_STEP)
+
+
+@helper
+def learn(s: Any, run: int, thread: int, keys: Any) -> bool:
+    """Return whether the restart has run its course."""
+    counters, order = s.scout_counters + 5 * run, own(s, s.work_order, thread)
+    settled = ranked(s, run, thread, order)
+    update(s, run, thread, keys, order)
+    s.scout_wins[run] *= definition.FORGETTING
+    counters[AGE] += 1
+    counters[HELD] = 0
+    counters[FIRST_TICKET] = counters[NEXT_TICKET]
+    broken = not s.scout_step[run] >= definition.SHORTEST_STEP
+    return (settled and s.scout_wins[run] < 1) or counters[AGE] > most_updates(s.n_var) or broken
 
 
 @inlined
 def uniform(keys: Any, slot: int) -> Any:
-    return (first_lane(words(keys + 2 * START, lanes() + slot) >> 15) + 0.5) * rules.UNIT
+    return (first_lane(words(keys + 2 * START, lanes() + slot) >> 15) + 0.5) * definition.UNIT
 
 
 @helper
-def open_episode(s: Any, run: int, keys: Any) -> None:
+def begin_restart(s: Any, run: int, keys: Any) -> None:
     counters, n_var, n_obj, width = s.scout_counters + 5 * run, s.n_var, s.n_obj, s.scout_width
-    counters[EPISODE], counters[AGE] = counters[EPISODE] + 1, 0
-    episode, direction, violation = counters[EPISODE], s.scout_direction + run * n_obj, s.violation + run * s.pop
-    first, opening, whole = episode * (n_var + n_obj + 3), episode < n_obj, 0.0
+    counters[RESTART], counters[AGE] = counters[RESTART] + 1, 0
+    restart, direction, violation = counters[RESTART], s.scout_direction + run * n_obj, s.violation + run * s.pop
+    first, opening, whole = restart * (n_var + n_obj + 3), restart < n_obj, 0.0
     last = first + n_var + n_obj
-    axis = episode if opening else int(uniform(keys, last + 1) * n_obj)
+    axis = restart if opening else int(uniform(keys, last + 1) * n_obj)
     for k in range(n_obj):
-        if opening or uniform(keys, last) < rules.END_SHARE:
-            direction[k] = rules.END_WEIGHT if k == axis else 1.0
+        if opening or uniform(keys, last) < definition.END_SHARE:
+            direction[k] = definition.END_WEIGHT if k == axis else 1.0
         else:
             direction[k] = -math.log(uniform(keys, first + n_var + k))
         whole += direction[k]
@@ -189,16 +217,17 @@ def open_episode(s: Any, run: int, keys: Any) -> None:
         direction[k] /= whole
     leader, least = 0, math.inf
     for member in range(s.pop):
-        own = score(s, run, s.F + (run * n_obj * s.pop + member), s.pop)
-        if (violation[member], own) < (violation[leader], least):
-            leader, least = member, own
+        value = score(s, run, s.F + (run * n_obj * s.pop + member), s.pop)
+        if (violation[member], value) < (violation[leader], least):
+            leader, least = member, value
     extent = extent_of(s, run)
-    fresh = opening or (episode - n_obj) % 2 == 1 or not s.scout_step[run] >= rules.SHORTEST_STEP
-    elsewhere = fresh and extent >= NARROW and (opening or uniform(keys, last + 2) < 0.5)
-    first_step = max(extent, 100 * rules.SHORTEST_STEP) if extent < NARROW else rules.FIRST_STEP
-    s.scout_step[run] = first_step if fresh else min(s.scout_step[run] * rules.REOPENING, NARROW)
+    fresh = opening or (restart - n_obj) % 2 == 1 or not s.scout_step[run] >= definition.SHORTEST_STEP
+    elsewhere = fresh and extent >= NARROW and (opening or uniform(keys, last + 2) < definition.ELSEWHERE_SHARE)
+    first_step = max(extent, definition.SHORTEST_FIRST_STEP) if extent < NARROW else definition.FIRST_STEP
+    s.scout_step[run] = first_step if fresh else min(s.scout_step[run] * definition.REOPENING, NARROW)
     for index in range(n_var):
-        somewhere = s.lower[index] + (0.2 + 0.6 * uniform(keys, first + index)) * (s.upper[index] - s.lower[index])
+        place = definition.INSET + definition.INNER_WIDTH * uniform(keys, first + index)
+        somewhere = s.lower[index] + place * (s.upper[index] - s.lower[index])
         s.scout_mean[run * n_var + index] = somewhere if elsewhere else s.X[(run * s.pop + leader) * n_var + index]
     for index in range(s.scout_padded):
         s.scout_path[run * s.scout_padded + index] = 0
@@ -207,7 +236,7 @@ def open_episode(s: Any, run: int, keys: Any) -> None:
 
 
 def hear_scouts(s: Any, run: int, step: int, thread: int) -> None:
-    keys, counters = s.ints + thread * s.ints_size, s.scout_counters + 5 * run
+    keys, counters = own(s, s.work_keys, thread), s.scout_counters + 5 * run
     for row in range(run * s.batch, (run + 1) * s.batch):
         if s.operator[row] == s.scout_operator and s.ticket[row] >= counters[FIRST_TICKET]:
             s.scout_wins[run] += s.gain[row] > 0
@@ -217,8 +246,9 @@ def hear_scouts(s: Any, run: int, step: int, thread: int) -> None:
                 for k in range(s.n_obj):
                     s.scout_F[(run * s.n_obj + k) * CAPACITY + counters[HELD]] = s.new_F[row * s.n_obj + k]
                 counters[HELD] += 1
-    if counters[EPISODE] < 0 or counters[HELD] >= min(rules.FEWEST_SAMPLES + counters[EPISODE], rules.MOST_SAMPLES):
+    if counters[RESTART] < 0 or counters[HELD] >= min(
+        definition.FEWEST_SAMPLES + counters[RESTART], definition.MOST_SAMPLES
+    ):
         derive_keys(keys, s.scout_keys + 2 * run, 0)
-        scores, memory = s.reals + thread * s.reals_size, s.floats + thread * s.floats_size
-        if counters[EPISODE] < 0 or learn(s, run, keys, keys + LANES, scores, memory):
-            open_episode(s, run, keys)
+        if counters[RESTART] < 0 or learn(s, run, thread, keys):
+            begin_restart(s, run, keys)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import compress, load, store
+from torchmoead.kernels.numba.memory import compress, load, own, store
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, minimum, where
 
 ABSENT, INFEASIBLE = -1, -2
@@ -146,8 +146,11 @@ def least_useful(
 
 def reduce(s: Any, run: int, step: int, thread: int) -> None:
     size, n_obj = s.pop + s.batch, s.n_obj
-    order, worth = s.ints + thread * s.ints_size, s.reals + thread * s.reals_size
-    stack, owners, reach = order + 3 * size, order + 4 * size, worth + size
+    order = own(s, s.work_order, thread)
+    stack = own(s, s.work_stack, thread)
+    owners = own(s, s.work_owners, thread)
+    worth = own(s, s.work_worth, thread)
+    reach = own(s, s.work_reach, thread)
     F, violation, rank = s.F + run * n_obj * size, s.violation + run * size, s.rank + run * size
     for point in range(size):
         rank[point] = ABSENT

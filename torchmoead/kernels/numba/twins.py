@@ -1,7 +1,7 @@
 """For each stage that has a CPU kernel: the kernel's name, and what it needs besides the stage's records.
 
-`ints`, `reals` and `floats` are the working memory of one thread. This is apart from the kernels, so
-that a cached one runs without importing numba.
+A `Work` is an array of each thread's workspace. This is apart from the kernels, so that a cached one runs without
+importing numba.
 """
 
 import math
@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import BLOCK
+from torchmoead.kernels.numba.workspace import Work
 from torchmoead.kernels.torch import (
     adapt,
     archive,
@@ -29,8 +30,21 @@ from torchmoead.kernels.torch import (
 Needs = dict[str, Any]
 
 
+KEYS = {"keys": Work("int32", BLOCK)}  # of the step's random streams
+
+
+def _breeding(batch: int, n_var: int, **_: Any) -> Needs:
+    return KEYS | {"forced": Work("int32", batch), "mutated": Work("int32", batch * n_var)}
+
+
 def _replacing(n_obj: int, pop: int, blocks: int, **_: Any) -> Needs:
-    return {"ints": BLOCK + pop, "reals": n_obj * (BLOCK + blocks) + 2 * BLOCK * blocks}
+    return KEYS | {
+        "found": Work("int32", pop),
+        "shifted": Work("real", n_obj * BLOCK),
+        "fitness": Work("real", BLOCK * blocks),
+        "values": Work("real", BLOCK * blocks),
+        "boxes": Work("real", n_obj * blocks),
+    }
 
 
 def _archiving(X: Tensor, runs: int, n_obj: int, capacity: int, **_: Any) -> Needs:
@@ -42,42 +56,67 @@ def _archiving(X: Tensor, runs: int, n_obj: int, capacity: int, **_: Any) -> Nee
         "cell_values": X.new_empty(runs, blocks, n_obj, BLOCK),
         "slot_cells": X.new_empty(runs, capacity, dtype=torch.int32),
         "boxes": X.new_zeros(runs, n_obj, 2, blocks),
-        "floats": (2 * n_obj + 1) * blocks + n_obj,
-        "ints": blocks,
+        "placed": Work("float32", 2 * n_obj * blocks),
+        "bounds": Work("float32", blocks),
+        "point": Work("float32", n_obj),
+        "doomed": Work("int32", blocks),
     }
 
 
 def _relocating(X: Tensor, n_obj: int, blocks: int, capacity: int, **_: Any) -> Needs:
+    width = BLOCK * blocks
     return {
         "rounded_up": 1 + 4 * torch.finfo(X.dtype).eps,
-        "floats": n_obj * (BLOCK * blocks + capacity) + capacity,
-        "reals": n_obj * BLOCK * (blocks + 1),
-        "ints": (3 + relocate.NEAR) * BLOCK * blocks,
+        "members": Work("float32", n_obj * width),
+        "spots": Work("float32", n_obj * capacity),
+        "hole": Work("float32", capacity),
+        "exact": Work("real", n_obj * width),
+        "block": Work("real", n_obj * BLOCK),
+        "source": Work("int32", width),
+        "keys": Work("int32", width),
+        "free": Work("int32", width),
+        "near": Work("int32", relocate.NEAR * width),
     }
 
 
+def _scaling(X: Tensor, n_obj: int, **_: Any) -> Needs:
+    return {"extent": Work("real", n_obj), "steepest": math.sqrt(torch.finfo(X.dtype).max)}
+
+
+def _crediting(operators: int, **_: Any) -> Needs:
+    return {"earned": Work("real", operators), "uses": Work("int32", operators)}
+
+
+def _remembering(batch: int, **_: Any) -> Needs:
+    return KEYS | {"prints": Work("int32", batch), "again": Work("int32", batch + 1), "single": Work("float32", 0)}
+
+
 def _scouting(scout_padded: int, **_: Any) -> Needs:
-    samples = scout.CAPACITY
-    return {"ints": BLOCK + samples, "reals": 2 * samples, "floats": samples + 2 * (samples + 1) * scout_padded}
+    return KEYS | {
+        "order": Work("int32", scout.CAPACITY),
+        "scores": Work("real", scout.CAPACITY),
+        "violation": Work("real", scout.CAPACITY),
+        "weights": Work("float32", scout.CAPACITY),
+        "mean_step": Work("float32", scout_padded),
+        "shaped_path": Work("float32", scout_padded),
+        "samples": Work("float32", 2 * scout.CAPACITY * scout_padded),
+    }
 
 
 TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
-    breed.breed: ("breed.breed", lambda batch, n_var, **_: {"ints": BLOCK + batch + batch * n_var}),
+    breed.breed: ("breed.breed", _breeding),
     evaluate.weigh: ("evaluate.weigh", lambda **_: {}),
     replace.replace: ("replace.replace", _replacing),
     replace.update_utility: ("replace.update_utility", _replacing),
     archive.add_to_archive: ("archive.add_to_archive", _archiving),
-    adapt.update_scale: (
-        "adapt.update_scale",
-        lambda X, n_obj, **_: {"reals": n_obj, "steepest": math.sqrt(torch.finfo(X.dtype).max)},
-    ),
+    adapt.update_scale: ("adapt.update_scale", _scaling),
     adapt.log_gains: ("adapt.log_gains", lambda **_: {}),
-    adapt.update_odds: ("adapt.update_odds", lambda operators, **_: {"reals": operators, "ints": operators}),
-    kinds.vary_kinds: ("kinds.vary_kinds", lambda n_var, **_: {"ints": BLOCK + n_var}),
-    repeats.remember: ("repeats.remember", lambda batch, **_: {"ints": batch}),
-    repeats.renew: ("repeats.renew", lambda batch, **_: {"ints": BLOCK + 2 * batch + 1}),
-    cloud.sample_cloud: ("cloud.sample_cloud", lambda **_: {"ints": BLOCK, "reals": BLOCK}),
-    probe.probe: ("probe.probe", lambda **_: {"ints": BLOCK}),
+    adapt.update_odds: ("adapt.update_odds", _crediting),
+    kinds.vary_kinds: ("kinds.vary_kinds", lambda n_var, **_: KEYS | {"places": Work("int32", n_var)}),
+    repeats.remember: ("repeats.remember", _remembering),
+    repeats.renew: ("repeats.renew", _remembering),
+    cloud.sample_cloud: ("cloud.sample_cloud", lambda **_: KEYS | {"weights": Work("real", BLOCK)}),
+    probe.probe: ("probe.probe", lambda **_: KEYS),
     scout.send_scouts: ("scout.send_scouts", _scouting),
     scout.hear_scouts: ("scout.hear_scouts", _scouting),
     relocate.relocate: ("relocate.relocate", _relocating),

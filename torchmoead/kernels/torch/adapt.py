@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import Breeding, Earnings, Ranges, State
+from torchmoead.kernels.data import Breeding, Credits, Ranges, State
 from torchmoead.support.random import WORD_BITS
 
 MOST_SHRINKAGE = 1e-3  # of one objective's range, against the others'
@@ -31,10 +31,10 @@ def update_scale(state: State, plan: Breeding, ranges: Ranges, step: int) -> Non
     torch.where((scale > 0) & (scale < math.sqrt(torch.finfo(scale.dtype).max)), scale, state.scale, out=state.scale)
 
 
-def log_gains(state: State, plan: Breeding, earnings: Earnings, step: int) -> None:
-    row = (step - 1) % earnings.gain_log.shape[1]
-    earnings.operator_log.select(1, row).copy_(state.operator)
-    earnings.gain_log.select(1, row).copy_(state.gain)
+def log_gains(state: State, plan: Breeding, credits: Credits, step: int) -> None:
+    row = (step - 1) % credits.gain_log.shape[1]
+    credits.operator_log.select(1, row).copy_(state.operator)
+    credits.gain_log.select(1, row).copy_(state.gain)
 
 
 def extent_of(state: State, plan: Breeding) -> Tensor:
@@ -42,16 +42,16 @@ def extent_of(state: State, plan: Breeding) -> Tensor:
     return ((state.X.amax(dim=1) - state.X.amin(dim=1)) / (plan.upper - plan.lower)).nan_to_num(0).amax(dim=-1)
 
 
-def update_odds(state: State, plan: Breeding, earnings: Earnings, step: int) -> None:
+def update_odds(state: State, plan: Breeding, credits: Credits, step: int) -> None:
     """Share out the offspring by the mean root of the fitness improvement that each variation has lately earned."""
-    merit, operators, gains = earnings.merit, earnings.operator_log, earnings.gain_log
+    merit, operators, gains = credits.merit, credits.operator_log, credits.gain_log
     count = merit.shape[1]
     used = operators.flatten(1)[:, None] == torch.arange(count, device=merit.device)[:, None]
     finite = gains.flatten(1).nan_to_num(0, 0, 0)
     worth = torch.where(gains.flatten(1) == math.inf, finite.amax(dim=-1, keepdim=True).clamp(min=1e-9), finite)
     earned = (worth.sqrt()[:, None] * used).sum(dim=-1) / used.sum(dim=-1).clamp(min=1)
-    floor, floor_in_need, only_in_need, before_feasible = earnings.claims.unbind()
-    if earnings.heeds_need:
+    floor, floor_in_need, only_in_need, before_feasible = credits.quotas.unbind()
+    if credits.heeds_need:
         stalled = STALLED**2 / (STALLED**2 + earned.amax(dim=-1).square())
         need = torch.where(extent_of(state, plan) < NARROW, 1, stalled)[:, None]
         need = torch.where(state.ideal[:, :1] < math.inf, need, need * BEFORE_FEASIBLE)

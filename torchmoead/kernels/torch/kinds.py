@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import Breeding, Kind, Kinds, Move, State
+from torchmoead.kernels.data import Bounds, Breeding, Kind, Kinds, Move, State
 from torchmoead.support import random
 from torchmoead.support.random import Draws, below
 from torchmoead.support.tensors import rows_at
@@ -62,7 +62,7 @@ def _reordered(own: Tensor, theirs: Tensor, words: Tensor, move: Tensor) -> Tens
 
 
 def nudged(
-    rows: Tensor, plan: Breeding, kinds: Kinds, words: Tensor, move: Tensor, chosen: Tensor, turn: int
+    rows: Tensor, bounds: Bounds, kinds: Kinds, words: Tensor, move: Tensor, chosen: Tensor, turn: int
 ) -> Tensor:
     """Make the smallest change at one random column. A whole number's step may double with each `turn`."""
     place = torch.arange(rows.shape[-1], device=rows.device)
@@ -72,7 +72,7 @@ def nudged(
         words[:, CHANCE, :, None] & 1,
     )
     kind, first, size, lower, upper = (
-        each[column] for each in (kinds.kind, kinds.first, kinds.size, plan.lower, plan.upper)
+        each[column] for each in (kinds.kind, kinds.first, kinds.size, bounds.lower, bounds.upper)
     )
     value, others = rows.gather(-1, column), (upper - lower).clamp(max=2**30).long()
 

@@ -6,7 +6,7 @@ Each run has a table of fingerprints. A newer point may take an older one's plac
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import Breeding, Kinds, Seen, State
+from torchmoead.kernels.data import Bounds, Breeding, Kinds, Seen, State
 from torchmoead.kernels.torch.kinds import MOVE, MUTATIONS, nudged
 from torchmoead.support import random
 
@@ -37,7 +37,7 @@ def renew(state: State, plan: Breeding, kinds: Kinds, seen: Seen, step: int) -> 
     state.offspring.copy_(renewed(state.offspring, plan, kinds, seen, random.Draws(kinds.keys, step)))
 
 
-def renewed(rows: Tensor, plan: Breeding, kinds: Kinds, seen: Seen, draws: random.Draws) -> Tensor:
+def renewed(rows: Tensor, bounds: Bounds, kinds: Kinds, seen: Seen, draws: random.Draws) -> Tensor:
     count = rows.shape[1]
     for turn in range(TURNS):
         prints = fingerprints(rows)
@@ -47,5 +47,5 @@ def renewed(rows: Tensor, plan: Breeding, kinds: Kinds, seen: Seen, draws: rando
         if again.is_cpu and not again.any():
             break
         words = draws.words(random.MUTATE, 4, count, first=4 * count * turn)
-        rows = nudged(rows, plan, kinds, words, random.below(words[:, MOVE], MUTATIONS), again, turn)
+        rows = nudged(rows, bounds, kinds, words, random.below(words[:, MOVE], MUTATIONS), again, turn)
     return rows

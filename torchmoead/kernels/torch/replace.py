@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import MIN_GAIN, Breeding, Rule, State, Subproblems
+from torchmoead.kernels.data import MIN_GAIN, Breeding, Replacement, State, Subproblems
 from torchmoead.support import random
 from torchmoead.support.random import Draws
 from torchmoead.support.shapes import Objectives, Violations
@@ -78,10 +78,10 @@ def contest(
     improves = (fitness < incumbent) | (violation < held)
     gain = torch.where(improves, torch.where(held > 0, math.inf, incumbent - fitness), 0)
     won, left = torch.zeros_like(improves), subproblems.replacements
-    if subproblems.rule != Rule.RANDOM:
+    if subproblems.rule != Replacement.RANDOM:
         # Eq. 16, among the worst violators if there are any. Ties go to the lowest index.
         best = torch.where(held == held.amax(dim=-1, keepdim=True), gain, 0).argmax(dim=-1, keepdim=True)
-        if subproblems.rule == Rule.MIN_FITNESS:
+        if subproblems.rule == Replacement.MIN_FITNESS:
             best = torch.where(violation == 0, fitness.argmin(dim=-1, keepdim=True), best)
         first_won = improves.gather(-1, best)
         won.scatter_(-1, best, first_won)

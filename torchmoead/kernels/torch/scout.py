@@ -1,8 +1,8 @@
-"""One evolution strategy in each run, which learns the shape of its steps: the MA-ES of Beyer and Sendhoff (2017).
+"""One evolution strategy in each run, which learns the shape of its steps by the equations in `kernels/ma_es.py`.
 
-It works on one direction of the front at a time, in episodes. The first n_obj go for the front's ends from a
-random place. After those, episodes alternate: one goes on from the best member with the shape that it
-has learnt, and the next starts afresh. The shape is block-diagonal, so the cost is linear in the variables.
+It works on one direction of the front at a time, and then restarts. The first n_obj restarts go for the front's ends
+from a random place. After those they alternate: one goes on from the best member with the shape that it has learnt,
+and the next starts afresh. The shape is block-diagonal, so the cost is linear in the variables.
 
 A sample's normal numbers are a hash of its ticket, so nothing but the ticket has to be kept.
 """
@@ -12,19 +12,23 @@ import math
 import torch
 from torch import Tensor
 
+from torchmoead.kernels import ma_es
 from torchmoead.kernels.data import TABLE_SHIFT, Breeding, Scouts, State
 from torchmoead.kernels.torch.adapt import NARROW, extent_of
 from torchmoead.kernels.torch.replace import mark_failures
 from torchmoead.support import random
 from torchmoead.support.tensors import rows_at
 
-EPISODE, AGE, HELD, FIRST_TICKET, NEXT_TICKET = range(5)  # the counters
-FEWEST_SAMPLES, MOST_SAMPLES, CAPACITY = 10, 28, 32  # for one update; an episode takes one more than the last
+RESTART, AGE, HELD, FIRST_TICKET, NEXT_TICKET = range(5)  # the counters
+FEWEST_SAMPLES, MOST_SAMPLES, CAPACITY = 10, 28, 32  # for one update; a restart takes one more than the last
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.3, 0.4, 1e-14  # in ranges
-REOPENING = 9.0  # the factor on the step for an episode that goes on
-OPENING_TOLERANCE, TOLERANCE = 0.1, 1e-3  # the relative spread of the scores at which an episode ends
+REOPENING = 9.0  # the factor on the step for a restart that goes on
+OPENING_TOLERANCE, TOLERANCE = 0.2, 2e-3  # the relative gap from the best score to the middle one that ends a restart
 MARGIN, END_WEIGHT, END_SHARE = 0.01, 30.0, 0.2
 FORGETTING = 0.7
+ELSEWHERE_SHARE = 0.5  # of the fresh starts are at a random place
+INSET, INNER_WIDTH = 0.2, 0.6  # that place lies in the middle of the bounds
+SHORTEST_FIRST_STEP = 100 * SHORTEST_STEP
 UNIT = 2.0**-16
 
 
@@ -72,12 +76,12 @@ def hear_scouts(state: State, plan: Breeding, scouts: Scouts, step: int) -> None
     scouts.F.copy_(torch.where(filled[:, None], rows_at(state.new_F, source).mT, scouts.F))
     scouts.wins += (heard & (state.gain > 0)).sum(dim=1)
     counters[:, HELD].copy_((place[:, -1] + 1).clamp(max=CAPACITY))
-    due = counters[:, HELD] >= (FEWEST_SAMPLES + counters[:, EPISODE]).clamp(max=MOST_SAMPLES)
-    ended = counters[:, EPISODE] < 0
+    due = counters[:, HELD] >= (FEWEST_SAMPLES + counters[:, RESTART]).clamp(max=MOST_SAMPLES)
+    ended = counters[:, RESTART] < 0
     if not due.is_cpu or due.any():
         ended = ended | (_learn(state, plan, scouts, due) & due)
     if not due.is_cpu or ended.any():
-        _open_episode(state, plan, scouts, ended)
+        _begin_restart(state, plan, scouts, ended)
 
 
 def _put(target: Tensor, values: Tensor | float, where: Tensor) -> None:
@@ -85,67 +89,82 @@ def _put(target: Tensor, values: Tensor | float, where: Tensor) -> None:
 
 
 def _learn(state: State, plan: Breeding, scouts: Scouts, due: Tensor) -> Tensor:
-    """Update the mean, the shape and the step. Return whether the episode has run its course."""
-    counters, (_, n_obj, _), n, width = scouts.counters, state.F.shape, state.X.shape[-1], scouts.shape.shape[-1]
-    index, count = torch.arange(CAPACITY, device=due.device), counters[:, HELD, None]
-    held, scores = index < count, score(state, scouts, scouts.F)
-    # Every other fresh start ignores the constraints, so that it can cross a band that they forbid.
-    heedless = (counters[:, EPISODE, None] > n_obj) & ((counters[:, EPISODE, None] - n_obj) % 4 == 1)
+    """Update the runs that are due. Return whether each restart has run its course."""
+    counters, n_obj = scouts.counters, state.F.shape[1]
+    count = counters[:, HELD, None]
+    held = torch.arange(CAPACITY, device=due.device) < count
+    scores = score(state, scouts, scouts.F)
+    heedless = ma_es.ignores_constraints(counters[:, RESTART, None], n_obj)
     violation = torch.where(heedless & (scouts.violation < math.inf), 0, scouts.violation)
+    rank = _ranks(scores, violation, held)
+    _update(plan, scouts, torch.where(held, ((count + 1) / (2 * rank + 2)).float().log(), 0), due)
+
+    best = torch.where(held & (rank == 0), scores, 0).sum(dim=1)
+    middle = torch.where(held & (rank == count // 2), scores, 0).sum(dim=1)
+    middle_violation = torch.where(held & (rank == count // 2), violation, 0).sum(dim=1)
+    _put(scouts.wins, scouts.wins * FORGETTING, due)
+    counters[:, AGE] += due
+    _put(counters[:, HELD], 0, due)
+    _put(counters[:, FIRST_TICKET], counters[:, NEXT_TICKET], due)
+    tolerance = torch.where(counters[:, RESTART] < n_obj, OPENING_TOLERANCE, TOLERANCE)
+    settled = ((middle - best).abs() <= tolerance * best) & (middle_violation == 0) & (scouts.wins < 1)
+    return settled | (counters[:, AGE] > ma_es.most_updates(state.X.shape[-1])) | ~(scouts.step >= SHORTEST_STEP)
+
+
+def _ranks(scores: Tensor, violation: Tensor, held: Tensor) -> Tensor:
+    """By violation, then by score, then by arrival."""
+    index = torch.arange(CAPACITY, device=held.device)
     ahead = index < index[:, None]
     for key in (scores, violation):
         ahead = (key[:, None] < key[..., None]) | ((key[:, None] == key[..., None]) & ahead)
-    rank = (ahead & held[:, None]).sum(dim=-1)
-    weight = torch.where(held, ((count + 1) / (2 * rank + 2)).float().log(), 0)
-    better, worse = weight.clamp(min=0), weight.clamp(max=0)
-    better, worse = better / better.sum(dim=1, keepdim=True), worse / -worse.sum(dim=1, keepdim=True)
-    mass = 1 / better.square().sum(dim=1)
-    path_rate, area = (mass + 2) / (n + mass + 5), (n + 2) * (min(n, width) + 2) + mass
+    return (ahead & held[:, None]).sum(dim=-1)
 
+
+def _update(plan: Breeding, scouts: Scouts, weight: Tensor, due: Tensor) -> None:
+    n = len(plan.lower)
+    better = weight.clamp(min=0) / weight.clamp(min=0).sum(dim=1, keepdim=True)
+    worse = weight.clamp(max=0) / -weight.clamp(max=0).sum(dim=1, keepdim=True)
+    mass = 1 / better.square().sum(dim=1)
+    path_rate = ma_es.path_rate_of(n, mass)
+    horizon = ma_es.horizon_of(n, min(n, scouts.shape.shape[-1]), mass)
     z = normals(scouts, scouts.tickets, n)
-    steps, averaging = shaped(scouts.shape, z), better[..., None, None]
-    moved = (averaging * steps).sum(dim=1).flatten(1)[:, :n].to(state.X.dtype)
-    mean = scouts.mean + moved * scouts.step[:, None] * (plan.upper - plan.lower)
-    kept, fed = (1 - path_rate)[:, None, None], (mass * path_rate * (2 - path_rate)).sqrt()[:, None, None]
-    path = kept * scouts.path + fed * (averaging * z).sum(dim=1)
-    length = path.square().sum(dim=(1, 2))
-    # The better samples stretch the shape and the worse ones shrink it, as does the path.
-    rates = (better + worse * (n / z.square().sum(dim=(2, 3))).clamp(max=2)) * ((mass - 1.75 + 1 / mass) / area).clamp(
-        max=0.2
-    )[:, None]
-    shape = scouts.shape * (1 - 1 / area)[:, None, None, None]
+    steps = shaped(scouts.shape, z)
+
+    # (1)
+    mean_step = (better[..., None, None] * steps).sum(dim=1).flatten(1)[:, :n].to(scouts.mean.dtype)
+    mean = scouts.mean + mean_step * scouts.step[:, None] * (plan.upper - plan.lower)
+    # (2)
+    feed = ma_es.path_feed_of(path_rate, mass).sqrt()[:, None, None]
+    path = (1 - path_rate)[:, None, None] * scouts.path + feed * (better[..., None, None] * z).sum(dim=1)
+    squared_length = path.square().sum(dim=(1, 2))
+    # (3)
+    shrinking = (n / z.square().sum(dim=(2, 3))).clamp(max=ma_es.LARGEST_SHRINKING)
+    rank_rate = ma_es.rank_rate_of(mass, horizon).clamp(max=ma_es.LARGEST_RANK_RATE)
+    rates = (better + worse * shrinking) * rank_rate[:, None]
+    along = path * ((ma_es.LONGEST_PATH * n / squared_length).clamp(max=1) / horizon)[:, None, None]
+    shape = scouts.shape * (1 - 1 / horizon)[:, None, None, None]
     shape += ((rates[..., None, None] * z)[..., None] * steps[..., None, :]).sum(dim=1)
-    along = path * ((2 * n / length).clamp(max=1) / area)[:, None, None]
     shape += along[..., None] * shaped(scouts.shape, path[:, None])[:, 0, :, None]
     size = (shape.square().sum(dim=(1, 2, 3)) / n).sqrt()
-    growth = (path_rate / (1 + path_rate) * ((length / (n - 0.5)).sqrt() - 1)).clamp(max=0.5).exp()
+    # (4)
+    relative_length = (squared_length / ma_es.usual_squared_length(n)).sqrt()
+    growth = ma_es.log_growth_of(path_rate, relative_length).clamp(max=ma_es.LARGEST_LOG_GROWTH).exp()
 
     _put(scouts.mean, mean.clamp(plan.lower, plan.upper), due)
     _put(scouts.path, path, due)
     _put(scouts.shape, shape / size[:, None, None, None], due)
     _put(scouts.step, (scouts.step * growth * size).clamp(max=LONGEST_STEP), due)
-    _put(scouts.wins, scouts.wins * FORGETTING, due)
-    best, middle, middle_violation = (
-        torch.where(held & (rank == at), values, 0).sum(dim=1)
-        for values, at in ((scores, 0), (scores, count // 2), (violation, count // 2))
-    )
-    counters[:, AGE] += due
-    _put(counters[:, HELD], 0, due)
-    _put(counters[:, FIRST_TICKET], counters[:, NEXT_TICKET], due)
-    tolerance = torch.where(counters[:, EPISODE] < n_obj, 2 * OPENING_TOLERANCE, 2 * TOLERANCE)
-    settled = ((middle - best).abs() <= tolerance * best) & (middle_violation == 0) & (scouts.wins < 1)
-    return settled | (counters[:, AGE] > 30 * n + 50) | ~(scouts.step >= SHORTEST_STEP)
 
 
-def _open_episode(state: State, plan: Breeding, scouts: Scouts, ended: Tensor) -> None:
+def _begin_restart(state: State, plan: Breeding, scouts: Scouts, ended: Tensor) -> None:
     counters, (_, n_obj, _), n_var = scouts.counters, state.F.shape, state.X.shape[-1]
-    counters[:, EPISODE] += ended
-    episode, slots = counters[:, EPISODE], torch.arange(n_var + n_obj + 3, dtype=torch.int32, device=ended.device)
-    words = random.Draws(scouts.keys, 0).words_at(random.START, episode[:, None] * len(slots) + slots)
+    counters[:, RESTART] += ended
+    restart, slots = counters[:, RESTART], torch.arange(n_var + n_obj + 3, dtype=torch.int32, device=ended.device)
+    words = random.Draws(scouts.keys, 0).words_at(random.START, restart[:, None] * len(slots) + slots)
     numbers = ((words >> 15).to(state.X.dtype) + 0.5) * UNIT
     place, shares, (to_an_end, end, anywhere) = numbers[:, :n_var], numbers[:, n_var:-3], numbers[:, -3:].unbind(1)
-    opening = episode < n_obj
-    axis = torch.where(opening, episode, (end * n_obj).int())[:, None] == slots[:n_obj]
+    opening = restart < n_obj
+    axis = torch.where(opening, restart, (end * n_obj).int())[:, None] == slots[:n_obj]
     direction = torch.where(
         (opening | (to_an_end < END_SHARE))[:, None],
         torch.where(axis, END_WEIGHT, torch.ones_like(shares)),
@@ -157,12 +176,12 @@ def _open_episode(state: State, plan: Breeding, scouts: Scouts, ended: Tensor) -
     leader = torch.where(state.violation == least, score(state, scouts, state.F), math.inf).argmin(dim=1, keepdim=True)
     extent = extent_of(state, plan)
     # A restart after a step that has broken down is fresh too.
-    fresh = opening | ((episode - n_obj) % 2 == 1) | ~(scouts.step >= SHORTEST_STEP)
+    fresh = opening | ((restart - n_obj) % 2 == 1) | ~(scouts.step >= SHORTEST_STEP)
     narrow = extent < NARROW  # then the bounds say nothing of where to look
-    elsewhere = fresh & ~narrow & (opening | (anywhere < 0.5))
-    somewhere = plan.lower + (0.2 + 0.6 * place) * (plan.upper - plan.lower)
+    elsewhere = fresh & ~narrow & (opening | (anywhere < ELSEWHERE_SHARE))
+    somewhere = plan.lower + (INSET + INNER_WIDTH * place) * (plan.upper - plan.lower)
     _put(scouts.mean, torch.where(elsewhere[:, None], somewhere, rows_at(state.X, leader)[:, 0]), ended)
-    first_step = torch.where(narrow, extent.clamp(min=100 * SHORTEST_STEP), FIRST_STEP)
+    first_step = torch.where(narrow, extent.clamp(min=SHORTEST_FIRST_STEP), FIRST_STEP)
     _put(scouts.step, torch.where(fresh, first_step, (scouts.step * REOPENING).clamp(max=NARROW)), ended)
     _, blocks, width, _ = scouts.shape.shape
     used = (torch.arange(blocks * width, device=ended.device) < n_var).view(blocks, width)

@@ -1,6 +1,6 @@
 """Torch's elementwise operators in the graph's operations, with torch's treatment of NaN and infinity.
 
-A rule gets its operands in the kind that torch computes in. Settings such as `alpha` stay numbers.
+A translation gets its operands in the kind that torch computes in. Settings such as `alpha` stay numbers.
 """
 
 import functools

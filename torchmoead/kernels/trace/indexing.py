@@ -1,6 +1,6 @@
 """Torch's operators that move values or look them up, and its matrix products.
 
-These rules get the real tensors, as it matters which of them are constants.
+These translations get the real tensors, as it matters which of them are constants.
 """
 
 import functools

@@ -12,9 +12,9 @@ from torch.overrides import TorchFunctionMode
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from torchmoead.kernels.trace.graph import Traced, UntraceableError
-from torchmoead.kernels.trace.rules import RULES
 from torchmoead.kernels.trace.shadows import Shadows, memory_of
 from torchmoead.kernels.trace.symbols import BOTH, MOST_NODES, POINTS, MixedPointsError, kind_of
+from torchmoead.kernels.trace.translations import TRANSLATIONS
 
 ESCAPES = {"numpy", "tolist", "__array__", "__dlpack__", "data_ptr", "untyped_storage"}
 READS = {"_local_scalar_dense": "item(), or a branch on a value; use torch.where", "equal": "torch.equal"}
@@ -96,15 +96,15 @@ class Recorder(TorchDispatchMode):
             return func(*arguments, **options)
         if name in READS:
             raise UntraceableError(f"it reads a value with {READS[name]}")
-        if name not in RULES or func.namespace != "aten":
+        if name not in TRANSLATIONS or func.namespace != "aten":
             return self._decomposed(func, name, arguments, options)
         plain = {key: value for key, value in options.items() if key != written}
-        # The rule must see the target's old values, so the real operation comes last.
+        # The translation must see the target's old values, so the real operation comes last.
         model = func(*arguments, **options) if target is None else target
         if isinstance(written, str):
             model = operator.functional(*arguments, **plain)
             target.resize_(model.shape)  # type: ignore[union-attr]
-        found = RULES[name](shadows, operator.functional, arguments, plain, _tensors_in(model)[0])
+        found = TRANSLATIONS[name](shadows, operator.functional, arguments, plain, _tensors_in(model)[0])
         if name in REORDERING and self._changes_owners(arguments[0], found.entries):
             self.suspect = name
         outputs = _tensors_in(model if target is None else target)

@@ -1,6 +1,6 @@
 """Torch's operators that work along dimensions: sums, scans, sorting, softmax and normalisation layers.
 
-A rule may return its values in any shape that has them in the right order.
+A translation may return its values in any shape that has them in the right order.
 """
 
 import math
@@ -95,12 +95,12 @@ def _leaders(x: Symbols, beats: Callable[[Symbols, Symbols], Symbols], *, last_n
 
 
 def _extreme(beats: Callable[..., Symbols], combine: Callable[..., Symbols]) -> Callable[..., Any]:
-    def rule(x: Symbols, dim: Any = None, keepdim: bool = False) -> Symbols | Pair:
+    def translation(x: Symbols, dim: Any = None, keepdim: bool = False) -> Symbols | Pair:
         if isinstance(dim, Symbols):
             return combine(x, dim)
         return fold(leading(x, None), combine) if dim is None else list(_leaders(leading(x, dim), beats))[-1]
 
-    return rule
+    return translation
 
 
 def _running_extreme(x: Symbols, dim: int, beats: Callable[..., Symbols]) -> Pair:

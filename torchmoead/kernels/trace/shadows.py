@@ -1,4 +1,4 @@
-"""Node numbers that shadow the memory of real tensors, so that views and writing in place need no rules."""
+"""Node numbers that shadow the memory of real tensors, so that views and writing in place need no translations."""
 
 from typing import Any
 

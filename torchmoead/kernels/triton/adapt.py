@@ -123,7 +123,7 @@ def extent_of(
 @triton.jit
 def update_odds(
     X: tl.tensor, lower: tl.tensor, upper: tl.tensor, ideal: tl.tensor, odds: tl.tensor, merit: tl.tensor,
-    operator_log: tl.tensor, gain_log: tl.tensor, claims: tl.tensor, pop: tl.tensor, n_var: tl.tensor,
+    operator_log: tl.tensor, gain_log: tl.tensor, quotas: tl.tensor, pop: tl.tensor, n_var: tl.tensor,
     batch: tl.tensor, period: tl.tensor, operators: tl.constexpr, n_obj: tl.constexpr, heeds_need: tl.constexpr,
     OPERATORS: tl.constexpr, TILE: tl.constexpr, MEMBERS: tl.constexpr, VARIABLES: tl.constexpr,
 ) -> None:  # fmt: skip
@@ -140,15 +140,15 @@ def update_odds(
         worth = root(tl.minimum(tl.load(gain_log + run * size + index, mask=index < size, other=0), most))
         used = tl.load(operator_log + run * size + index, mask=index < size, other=-1) == which[:, None]
         earned, uses = earned + tl.sum(tl.where(used, worth, 0), axis=1), uses + tl.sum(used.to(tl.int32), axis=1)
-    earned, floor = earned / tl.maximum(uses, 1).to(old.dtype), tl.load(claims + which, mask=real, other=0)
+    earned, floor = earned / tl.maximum(uses, 1).to(old.dtype), tl.load(quotas + which, mask=real, other=0)
     if heeds_need:
         lead, feasible = tl.max(earned), tl.load(ideal + run * n_obj) < INFINITY
         extent = extent_of(X + run * pop * n_var, lower, upper, pop, n_var, MEMBERS, VARIABLES)
         need = tl.where(extent < NARROW, 1, STALLED * STALLED / (STALLED * STALLED + lead * lead))
         need = tl.where(feasible, need, need * BEFORE_FEASIBLE)
-        floor += tl.load(claims + operators + which, mask=real, other=0) * need
-        earned = tl.where(tl.load(claims + 2 * operators + which, mask=real, other=0) > 0, earned * need, earned)
-        earned = tl.where(feasible, earned, tl.load(claims + 3 * operators + which, mask=real, other=0))
+        floor += tl.load(quotas + operators + which, mask=real, other=0) * need
+        earned = tl.where(tl.load(quotas + 2 * operators + which, mask=real, other=0) > 0, earned * need, earned)
+        earned = tl.where(feasible, earned, tl.load(quotas + 3 * operators + which, mask=real, other=0))
     new = tl.where(tl.sum(earned) > 0, MEMORY * old + (1 - MEMORY) * earned / tl.sum(earned), old)
     shares = tl.cumsum(floor + (1 - tl.sum(floor)) * (new * new) / tl.sum(new * new), axis=0)
     tl.store(merit + run * operators + which, new, mask=real)

@@ -5,11 +5,11 @@ import triton.language as tl
 
 from torchmoead import scalarization
 from torchmoead.kernels import data
-from torchmoead.kernels.torch import relocate as rules
+from torchmoead.kernels.torch import relocate as definition
 from torchmoead.kernels.triton.common import INFINITY, NEVER, any_of, clamp, copy_row, first_of, value_at, violation_of
 
 FARTHEST_PLACE, ZERO_WEIGHT = tl.constexpr(data.FARTHEST_PLACE), tl.constexpr(scalarization.ZERO_WEIGHT)
-FAR, HOLE, NEAR = map(tl.constexpr, (rules.FAR, rules.HOLE, rules.NEAR))
+FAR, HOLE, NEAR = map(tl.constexpr, (definition.FAR, definition.HOLE, definition.NEAR))
 
 
 @triton.jit

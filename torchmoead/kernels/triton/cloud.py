@@ -4,13 +4,13 @@ import triton
 import triton.language as tl
 
 from torchmoead.directions import BLOCK
-from torchmoead.kernels.torch import cloud as rules
+from torchmoead.kernels.torch import cloud as definition
 from torchmoead.kernels.triton.common import INFINITY, clamp, root
 from torchmoead.kernels.triton.random import words
 from torchmoead.support import random
 
 CROSS, MUTATE, PLACES = map(tl.constexpr, (random.CROSS, random.MUTATE, BLOCK))
-PULL, STRETCH, BLUR, UNIT = map(tl.constexpr, (rules.PULL, rules.STRETCH, rules.BLUR, rules.UNIT))
+PULL, STRETCH, BLUR, UNIT = map(tl.constexpr, (definition.PULL, definition.STRETCH, definition.BLUR, definition.UNIT))
 
 
 @triton.jit(do_not_specialize=["step"])

@@ -1,9 +1,17 @@
 """Small pieces that several kernels share."""
 
+import types
+from typing import Any
+
 import triton
 import triton.language as tl
 
 INFINITY, NEVER = tl.constexpr(float("inf")), tl.constexpr(2**31 - 1)
+
+
+def shared(function: Any) -> Any:
+    """Compile plain arithmetic that other back ends run too. The interpreter wants Triton among its globals."""
+    return triton.jit(types.FunctionType(function.__code__, function.__globals__ | {"tl": tl}))
 
 
 @triton.jit

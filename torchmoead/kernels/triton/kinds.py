@@ -4,7 +4,7 @@ import triton
 import triton.language as tl
 
 from torchmoead.kernels.data import Kind, Move
-from torchmoead.kernels.torch import kinds as rules
+from torchmoead.kernels.torch import kinds as definition
 from torchmoead.kernels.torch import repeats
 from torchmoead.kernels.triton.common import NEVER, any_of, clamp, first_of, value_at
 from torchmoead.kernels.triton.random import below, mix, words
@@ -13,9 +13,13 @@ from torchmoead.support import random
 REAL, WHOLE, CHOICE, PERMUTATION, SUBSET = (tl.constexpr(kind.value) for kind in Kind)
 ANY, REVERSE, SHIFT, SWAP, LINK, ORDER, KEEP = (tl.constexpr(move.value) for move in Move)
 MATE, CROSS, MUTATE = map(tl.constexpr, (random.MATE, random.CROSS, random.MUTATE))
-COLUMN, OTHER, MOVE, CHANCE = map(tl.constexpr, (rules.COLUMN, rules.OTHER, rules.MOVE, rules.CHANCE))
-MUTATIONS, MOVES, AFTER_CROSSING = map(tl.constexpr, (rules.MUTATIONS, rules.MOVES, rules.AFTER_CROSSING))
-REAL_NUDGE, WIDEST_DOUBLING = tl.constexpr(rules.REAL_NUDGE), tl.constexpr(rules.WIDEST_DOUBLING)
+COLUMN, OTHER, MOVE, CHANCE = map(
+    tl.constexpr, (definition.COLUMN, definition.OTHER, definition.MOVE, definition.CHANCE)
+)
+MUTATIONS, MOVES, AFTER_CROSSING = map(
+    tl.constexpr, (definition.MUTATIONS, definition.MOVES, definition.AFTER_CROSSING)
+)
+REAL_NUDGE, WIDEST_DOUBLING = tl.constexpr(definition.REAL_NUDGE), tl.constexpr(definition.WIDEST_DOUBLING)
 TURNS, SALT = tl.constexpr(repeats.TURNS), tl.constexpr(repeats.SALT)
 
 

@@ -3,13 +3,13 @@
 import triton
 import triton.language as tl
 
-from torchmoead.kernels.torch import nsga3 as rules
+from torchmoead.kernels.torch import nsga3 as definition
 from torchmoead.kernels.triton.common import INFINITY, any_of, first_of, root, value_at
 from torchmoead.kernels.triton.elitist import usable_range, with_newcomer
 from torchmoead.kernels.triton.random import words
 from torchmoead.support import random
 
-ON_AXIS, TIE = tl.constexpr(rules.ON_AXIS), tl.constexpr(random.TIE)
+ON_AXIS, TIE = tl.constexpr(definition.ON_AXIS), tl.constexpr(random.TIE)
 
 
 @triton.jit

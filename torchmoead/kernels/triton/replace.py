@@ -11,14 +11,14 @@ Replacements only improve incumbents, so a tile that `screen` rules out stays ru
 import triton
 import triton.language as tl
 
-from torchmoead.kernels.data import Rule
+from torchmoead.kernels.data import Replacement
 from torchmoead.kernels.triton.common import INFINITY, NEVER, violation_of
 from torchmoead.kernels.triton.random import words
 from torchmoead.scalarization import Form
 from torchmoead.support import random
 
 MAX, PBI = tl.constexpr(Form.MAX.value), tl.constexpr(Form.PBI.value)
-RANDOM, MIN_FITNESS = tl.constexpr(Rule.RANDOM.value), tl.constexpr(Rule.MIN_FITNESS.value)
+RANDOM, MIN_FITNESS = tl.constexpr(Replacement.RANDOM.value), tl.constexpr(Replacement.MIN_FITNESS.value)
 ORDER = tl.constexpr(random.ORDER)
 
 

@@ -3,24 +3,52 @@
 import triton
 import triton.language as tl
 
-from torchmoead.kernels import data
+from torchmoead.kernels import data, ma_es
 from torchmoead.kernels.torch import probe as probing
-from torchmoead.kernels.torch import scout as rules
+from torchmoead.kernels.torch import scout as definition
 from torchmoead.kernels.triton.adapt import NARROW, extent_of
-from torchmoead.kernels.triton.common import INFINITY, clamp, first_of, root, value_at, violation_of
+from torchmoead.kernels.triton.common import INFINITY, clamp, first_of, root, shared, value_at, violation_of
 from torchmoead.kernels.triton.random import below, words
 from torchmoead.support import random
 
 CROSS, MUTATE, START, TABLE_SHIFT = map(tl.constexpr, (random.CROSS, random.MUTATE, random.START, data.TABLE_SHIFT))
 MEMBER, VARIABLE, KIND = map(tl.constexpr, (probing.MEMBER, probing.VARIABLE, probing.KIND))
 PLACE, LENGTH, JUMP_LIMIT, REACH = map(tl.constexpr, (probing.PLACE, probing.LENGTH, probing.JUMP_LIMIT, probing.REACH))
-EPISODE, AGE, HELD = map(tl.constexpr, (rules.EPISODE, rules.AGE, rules.HELD))
-FIRST_TICKET, NEXT_TICKET, CAPACITY = map(tl.constexpr, (rules.FIRST_TICKET, rules.NEXT_TICKET, rules.CAPACITY))
-FEWEST_SAMPLES, MOST_SAMPLES, UNIT = map(tl.constexpr, (rules.FEWEST_SAMPLES, rules.MOST_SAMPLES, rules.UNIT))
-FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = map(tl.constexpr, (rules.FIRST_STEP, rules.LONGEST_STEP, rules.SHORTEST_STEP))
-OPENING_TOLERANCE, TOLERANCE, MARGIN = map(tl.constexpr, (rules.OPENING_TOLERANCE, rules.TOLERANCE, rules.MARGIN))
-REOPENING, FORGETTING = map(tl.constexpr, (rules.REOPENING, rules.FORGETTING))
-END_WEIGHT, END_SHARE = map(tl.constexpr, (rules.END_WEIGHT, rules.END_SHARE))
+RESTART = tl.constexpr(definition.RESTART)
+AGE = tl.constexpr(definition.AGE)
+HELD = tl.constexpr(definition.HELD)
+FIRST_TICKET = tl.constexpr(definition.FIRST_TICKET)
+NEXT_TICKET = tl.constexpr(definition.NEXT_TICKET)
+CAPACITY = tl.constexpr(definition.CAPACITY)
+FEWEST_SAMPLES = tl.constexpr(definition.FEWEST_SAMPLES)
+MOST_SAMPLES = tl.constexpr(definition.MOST_SAMPLES)
+UNIT = tl.constexpr(definition.UNIT)
+FIRST_STEP = tl.constexpr(definition.FIRST_STEP)
+LONGEST_STEP = tl.constexpr(definition.LONGEST_STEP)
+SHORTEST_STEP = tl.constexpr(definition.SHORTEST_STEP)
+SHORTEST_FIRST_STEP = tl.constexpr(definition.SHORTEST_FIRST_STEP)
+OPENING_TOLERANCE = tl.constexpr(definition.OPENING_TOLERANCE)
+TOLERANCE = tl.constexpr(definition.TOLERANCE)
+MARGIN = tl.constexpr(definition.MARGIN)
+REOPENING = tl.constexpr(definition.REOPENING)
+FORGETTING = tl.constexpr(definition.FORGETTING)
+END_WEIGHT = tl.constexpr(definition.END_WEIGHT)
+END_SHARE = tl.constexpr(definition.END_SHARE)
+ELSEWHERE_SHARE = tl.constexpr(definition.ELSEWHERE_SHARE)
+INSET = tl.constexpr(definition.INSET)
+INNER_WIDTH = tl.constexpr(definition.INNER_WIDTH)
+LARGEST_RANK_RATE = tl.constexpr(ma_es.LARGEST_RANK_RATE)
+LARGEST_LOG_GROWTH = tl.constexpr(ma_es.LARGEST_LOG_GROWTH)
+LARGEST_SHRINKING = tl.constexpr(ma_es.LARGEST_SHRINKING)
+LONGEST_PATH = tl.constexpr(ma_es.LONGEST_PATH)
+path_rate_of = shared(ma_es.path_rate_of)
+path_feed_of = shared(ma_es.path_feed_of)
+horizon_of = shared(ma_es.horizon_of)
+rank_rate_of = shared(ma_es.rank_rate_of)
+usual_squared_length = shared(ma_es.usual_squared_length)
+log_growth_of = shared(ma_es.log_growth_of)
+most_updates = shared(ma_es.most_updates)
+ignores_constraints = shared(ma_es.ignores_constraints)
 
 
 @triton.jit(do_not_specialize=["step"])
@@ -147,13 +175,13 @@ def learn(
 ) -> None:  # fmt: skip
     run, index, within = tl.program_id(0).to(tl.int64), tl.arange(0, CAPACITY), tl.arange(0, scout_width)
     counters, seed, n = scout_counters + 5 * run, scout_keys + 2 * run, n_var + 0.0
-    episode, count, age = tl.load(counters + EPISODE), tl.load(counters + HELD), tl.load(counters + AGE) + 1
-    over = episode < 0
-    if count >= tl.minimum(FEWEST_SAMPLES + episode, MOST_SAMPLES):
+    restart, count, age = tl.load(counters + RESTART), tl.load(counters + HELD), tl.load(counters + AGE) + 1
+    over = restart < 0
+    if count >= tl.minimum(FEWEST_SAMPLES + restart, MOST_SAMPLES):
         held, aim = index < count, (ideal + run * n_obj, scale + run * n_obj, scout_direction + run * n_obj)
         scores = score(scout_F + run * n_obj * CAPACITY + index, CAPACITY, held, aim, n_obj)
         broken = tl.load(scout_violation + run * CAPACITY + index)
-        broken = tl.where((episode > n_obj) & ((episode - n_obj) % 4 == 1) & (broken < INFINITY), 0, broken)
+        broken = tl.where(ignores_constraints(restart, n_obj) & (broken < INFINITY), 0, broken)
         ahead = (scores[None, :] < scores[:, None]) | (
             (scores[None, :] == scores[:, None]) & (index[None, :] < index[:, None])
         )
@@ -163,7 +191,9 @@ def learn(
         better, worse = tl.maximum(weight, 0), tl.minimum(weight, 0)
         better, worse = better / tl.sum(better), worse / -tl.sum(worse)
         mass = 1 / tl.sum(better * better)
-        path_rate, area = (mass + 2) / (n + mass + 5), (n + 2) * (tl.minimum(n, scout_width) + 2) + mass
+        path_rate = path_rate_of(n, mass)
+        horizon = horizon_of(n, tl.minimum(n, scout_width), mass)
+        feed = root(path_feed_of(path_rate, mass))
         tickets, step = tl.load(scout_tickets + run * CAPACITY + index)[:, None], tl.load(scout_step + run)
         length, squares, size = tl.zeros((), tl.float32), tl.zeros_like(weight), tl.zeros((), tl.float32)
         paths, shapes = (
@@ -172,18 +202,18 @@ def learn(
         )
         for block in range(0, scout_padded, scout_width):
             z = normals(seed, scout_normal, tickets, block + within[None, :], n_var, scout_padded)
-            path = (1 - path_rate) * tl.load(paths + block) + root(mass * path_rate * (2 - path_rate)) * tl.sum(
-                better[:, None] * z, axis=0
-            )
+            path = (1 - path_rate) * tl.load(paths + block) + feed * tl.sum(better[:, None] * z, axis=0)  # (2)
             tl.debug_barrier()
             tl.store(paths + block, path)
             length, squares = length + tl.sum(path * path), squares + tl.sum(z * z, axis=1)
-        rates = (better + worse * tl.minimum(n / squares, 2)) * tl.minimum((mass - 1.75 + 1 / mass) / area, 0.2)
+        rank_rate = tl.minimum(rank_rate_of(mass, horizon), LARGEST_RANK_RATE)
+        rates = (better + worse * tl.minimum(n / squares, LARGEST_SHRINKING)) * rank_rate
         tl.debug_barrier()
         for block in range(0, scout_padded, scout_width):
             shape, path, variable = tl.load(shapes + block * scout_width), tl.load(paths + block), block + within
-            pull = tl.minimum(2 * n / length, 1) / area * path[:, None] * tl.sum(path[:, None] * shape, axis=0)[None, :]
-            new, moved = shape * (1 - 1 / area) + pull, tl.zeros_like(path)
+            along = tl.minimum(LONGEST_PATH * n / length, 1) / horizon * path[:, None]  # (3), with (1) beside it
+            pull = along * tl.sum(path[:, None] * shape, axis=0)[None, :]
+            new, moved = shape * (1 - 1 / horizon) + pull, tl.zeros_like(path)
             for sample in range(count):
                 own = normals(
                     seed, scout_normal, tl.load(scout_tickets + run * CAPACITY + sample), variable, n_var, scout_padded
@@ -204,14 +234,15 @@ def learn(
         tl.debug_barrier()
         for block in range(0, scout_padded, scout_width):
             tl.store(shapes + block * scout_width, tl.load(shapes + block * scout_width) / size)
-        growth = tl.exp(tl.minimum(path_rate / (1 + path_rate) * (root(length / (n - 0.5)) - 1), 0.5))
+        log_growth = log_growth_of(path_rate, root(length / usual_squared_length(n)))  # (4)
+        growth = tl.exp(tl.minimum(log_growth, LARGEST_LOG_GROWTH))
         step, wins = step * growth * size, tl.load(scout_wins + run) * FORGETTING
         best, middle = value_at(scores, held & (rank == 0)), held & (rank == count // 2)
-        tolerance = tl.where(episode < n_obj, 2 * OPENING_TOLERANCE, 2 * TOLERANCE)
+        tolerance = tl.where(restart < n_obj, OPENING_TOLERANCE, TOLERANCE)
         settled = (
             (tl.abs(value_at(scores, middle) - best) <= tolerance * best) & (value_at(broken, middle) == 0) & (wins < 1)
         )
-        over = settled | (age > 30 * n_var + 50) | ((step >= SHORTEST_STEP) == 0)
+        over = settled | (age > most_updates(n_var)) | ((step >= SHORTEST_STEP) == 0)
         tl.debug_barrier()
         tl.store(scout_step + run, tl.where(step > LONGEST_STEP, LONGEST_STEP, step))
         tl.store(scout_wins + run, wins)
@@ -227,7 +258,7 @@ def uniform(seed: tl.tensor, slot: tl.tensor, like: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
-def open_episode(
+def begin_restart(
     X: tl.tensor, F: tl.tensor, violation: tl.tensor, ideal: tl.tensor, scale: tl.tensor, lower: tl.tensor,
     upper: tl.tensor, scout_keys: tl.tensor, scout_counters: tl.tensor, scout_direction: tl.tensor,
     scout_mean: tl.tensor, scout_step: tl.tensor, scout_shape: tl.tensor, scout_path: tl.tensor, ended: tl.tensor,
@@ -236,14 +267,14 @@ def open_episode(
 ) -> None:  # fmt: skip
     run, k, within = tl.program_id(0).to(tl.int64), tl.arange(0, OBJECTIVES), tl.arange(0, scout_width)
     if tl.load(ended + run) > 0:
-        seed, step, episode = (
+        seed, step, restart = (
             scout_keys + 2 * run,
             tl.load(scout_step + run),
-            tl.load(scout_counters + 5 * run + EPISODE) + 1,
+            tl.load(scout_counters + 5 * run + RESTART) + 1,
         )
-        first, opening = episode * (n_var + n_obj + 3), episode < n_obj
+        first, opening = restart * (n_var + n_obj + 3), restart < n_obj
         last = first + n_var + n_obj
-        axis = tl.where(opening, episode, (uniform(seed, last + 1, step) * n_obj).to(tl.int32))
+        axis = tl.where(opening, restart, (uniform(seed, last + 1, step) * n_obj).to(tl.int32))
         toward = tl.where(k == axis, END_WEIGHT, 1.0).to(step.dtype)
         toward = tl.where(
             opening | (uniform(seed, last, step) < END_SHARE), toward, -tl.log(uniform(seed, first + n_var + k, step))
@@ -264,14 +295,14 @@ def open_episode(
                     first_of(contends & (scores == tl.min(scores)), index),
                 )
         extent = extent_of(X + run * pop * n_var, lower, upper, pop, n_var, MEMBERS, VARIABLES)
-        fresh = opening | ((episode - n_obj) % 2 == 1) | ((step >= SHORTEST_STEP) == 0)
-        elsewhere = fresh & (extent >= NARROW) & (opening | (uniform(seed, last + 2, step) < 0.5))
-        first_step = tl.where(extent < NARROW, tl.maximum(extent, 100 * SHORTEST_STEP), FIRST_STEP)
+        fresh = opening | ((restart - n_obj) % 2 == 1) | ((step >= SHORTEST_STEP) == 0)
+        elsewhere = fresh & (extent >= NARROW) & (opening | (uniform(seed, last + 2, step) < ELSEWHERE_SHARE))
+        first_step = tl.where(extent < NARROW, tl.maximum(extent, SHORTEST_FIRST_STEP), FIRST_STEP)
         for block in range(0, scout_padded, scout_width):
             variable = block + within
             live = variable < n_var
             low, high = tl.load(lower + variable, mask=live, other=0), tl.load(upper + variable, mask=live, other=0)
-            somewhere = low + (0.2 + 0.6 * uniform(seed, first + variable, step)) * (high - low)
+            somewhere = low + (INSET + INNER_WIDTH * uniform(seed, first + variable, step)) * (high - low)
             mean = tl.where(
                 elsewhere, somewhere, tl.load(X + (run * pop + leader) * n_var + variable, mask=live, other=0)
             )
@@ -284,5 +315,5 @@ def open_episode(
                 )
         tl.debug_barrier()
         tl.store(scout_step + run, tl.where(fresh, first_step, tl.minimum(step * REOPENING, NARROW)))
-        tl.store(scout_counters + 5 * run + EPISODE, episode)
+        tl.store(scout_counters + 5 * run + RESTART, restart)
         tl.store(scout_counters + 5 * run + AGE, 0)

@@ -3,11 +3,11 @@
 import triton
 import triton.language as tl
 
-from torchmoead.kernels.torch import sms as rules
+from torchmoead.kernels.torch import sms as definition
 from torchmoead.kernels.triton.common import INFINITY, NEVER, any_of, first_of, value_at
 from torchmoead.kernels.triton.elitist import usable_range, with_newcomer
 
-EXACT_OFFSET, RAY_OFFSET = tl.constexpr(rules.EXACT_OFFSET), tl.constexpr(rules.RAY_OFFSET)
+EXACT_OFFSET, RAY_OFFSET = tl.constexpr(definition.EXACT_OFFSET), tl.constexpr(definition.RAY_OFFSET)
 
 
 @triton.jit

@@ -95,7 +95,7 @@ def _relocating(a: Arguments) -> list[Launch]:
 
 def _hearing(a: Arguments) -> list[Launch]:
     _reserve(a, torch.int32, ended=())
-    return _for_each_run(scout.collect_samples, scout.learn, scout.open_episode)(a)
+    return _for_each_run(scout.collect_samples, scout.learn, scout.begin_restart)(a)
 
 
 def _surviving(kernel: Any) -> Twin:

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torchmoead import directions
 from torchmoead.dominance import non_dominated
-from torchmoead.problems.problem import Problem, built_in_compile, identity_of, traits_of
+from torchmoead.problems.problem import Problem, built_in_compile, identity_of
 from torchmoead.support.shapes import ArrayLike
 
 CURVE_POINTS = 1000
@@ -22,7 +22,7 @@ SURFACE_POINTS = 5050
 class Benchmark(Problem):
     def __init__(self, lower: ArrayLike, upper: ArrayLike, n_obj: int, n_con: int = 0, **parameters: Any) -> None:
         super().__init__(self._objectives, lower, upper, n_obj=n_obj, n_con=n_con, name=type(self).__name__)
-        traits_of(self).compile = built_in_compile(self)
+        self.formulation.compile = built_in_compile(self)
         self._parameters = parameters
         self._constants: dict[tuple[str, torch.dtype, torch.device], Tensor] = {}
 

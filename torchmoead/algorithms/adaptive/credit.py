@@ -7,15 +7,16 @@ import torch
 from torch import Tensor
 
 from torchmoead.algorithms.adaptive.common import adapt_period
-from torchmoead.algorithms.search import Part, Search
-from torchmoead.kernels.data import Earnings
+from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.search import Part
+from torchmoead.kernels.data import Credits
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.adapt import log_gains, update_odds
 
 LEAST_SHARE = 0.1
 
 
-class Claim(NamedTuple):
+class Quota(NamedTuple):
     """What an operator gets whatever it earns. A run is in need when it has stalled, or fills little of its bounds."""
 
     floor: float
@@ -24,22 +25,22 @@ class Claim(NamedTuple):
     before_feasible: float = 0.0  # its merit until a point is feasible; if all have none, cuts in violation count
 
 
-def even_claims(operators: int) -> list[Claim]:
-    return [Claim(min(LEAST_SHARE, 0.5 / operators))] * operators
+def even_quotas(operators: int) -> list[Quota]:
+    return [Quota(min(LEAST_SHARE, 0.5 / operators))] * operators
 
 
-class OperatorChoice(Part):
-    def __init__(self, search: Search, claims: Sequence[Claim]) -> None:
+class CreditAssignment(Part):
+    def __init__(self, search: Evolution, quotas: Sequence[Quota]) -> None:
         setting, period = search.setting, adapt_period(search)
-        self._earnings = Earnings(
-            merit=setting.full(len(claims), value=1 / len(claims)),
+        self._credits = Credits(
+            merit=setting.full(len(quotas), value=1 / len(quotas)),
             operator_log=setting.full(period, search.batch, dtype=torch.int32),
             gain_log=setting.full(period, search.batch),
-            claims=setting.tensor(claims).T.contiguous(),
-            heeds_need=any(claim.before_feasible for claim in claims),
+            quotas=setting.tensor(quotas).T.contiguous(),
+            heeds_need=any(quota.before_feasible for quota in quotas),
         )
-        self.after_survival = [Stage(log_gains, self._earnings)]
-        self.after_breeding = [Stage(update_odds, self._earnings, every=period)]
+        self.after_survival = [Stage(log_gains, self._credits)]
+        self.after_breeding = [Stage(update_odds, self._credits, every=period)]
 
     def tensors(self) -> dict[str, Tensor]:
-        return {name: value for name, value in self._earnings.tensors().items() if name != "claims"}
+        return {name: value for name, value in self._credits.tensors().items() if name != "quotas"}

@@ -6,13 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 
-class Interrupts:
+class Signals:
     """Hold Ctrl-C back while the state is half updated."""
 
     def __init__(self) -> None:
         self.held = self.pending = self._installed = False
 
-    def __enter__(self) -> "Interrupts":
+    def __enter__(self) -> "Signals":
         self._installed = (
             threading.current_thread() is threading.main_thread()
             and signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -14,10 +14,10 @@ STALL = 0.001
 FIRST_REST, LONGEST_REST = 0.5, 8.0
 
 
-class Pacing:
+class StallGuard:
     """While generations stall, it lowers the number of threads to one. It puts the number back on leaving."""
 
-    def __enter__(self) -> "Pacing":
+    def __enter__(self) -> "StallGuard":
         self._threads, self._rest, self._resting_until = torch.get_num_threads(), FIRST_REST, 0.0
         self._start_window(time.monotonic())
         return self

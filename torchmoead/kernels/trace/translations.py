@@ -1,4 +1,4 @@
-"""Find and apply the rule for one of torch's operators."""
+"""Find and apply the translation for one of torch's operators."""
 
 import functools
 from collections.abc import Callable
@@ -14,20 +14,20 @@ from torchmoead.kernels.trace.reductions import ACCUMULATING, SELECTING
 from torchmoead.kernels.trace.shadows import Shadows
 from torchmoead.kernels.trace.symbols import Symbols, kind_of
 
-# A rule gets the shadows, the operator, its arguments and options, and its first real result.
-Rule = Callable[[Shadows, Any, list[Any], dict[str, Any], Tensor], Any]
+# A translation gets the shadows, the operator, its arguments and options, and its first real result.
+Translation = Callable[[Shadows, Any, list[Any], dict[str, Any], Tensor], Any]
 
 
 def _numeric(dtype: torch.dtype) -> str:
     return DOUBLE if dtype == torch.bool else kind_of(dtype)
 
 
-def _computed(function: Callable[..., Any], kind: Callable[[list[Any], Tensor], str]) -> Rule:
-    def rule(shadows: Shadows, func: Any, arguments: list[Any], options: dict[str, Any], out: Tensor) -> Any:
+def _computed(function: Callable[..., Any], kind: Callable[[list[Any], Tensor], str]) -> Translation:
+    def translation(shadows: Shadows, func: Any, arguments: list[Any], options: dict[str, Any], out: Tensor) -> Any:
         chosen = kind(arguments, out)
         return function(*(shadows.read(x, chosen) if isinstance(x, Tensor) else x for x in arguments), **options)
 
-    return rule
+    return translation
 
 
 def _of_logic(arguments: list[Any], out: Tensor) -> str:
@@ -80,7 +80,7 @@ def _moved(name: str, shadows: Shadows, *call: Any) -> Symbols:
     return indexing.moved(shadows, name, *call)
 
 
-RULES: dict[str, Rule] = {
+TRANSLATIONS: dict[str, Translation] = {
     **{name: _computed(each, lambda _, out: _numeric(out.dtype)) for name, each in (ARITHMETIC | ACCUMULATING).items()},
     **{name: _computed(each, lambda given, _: _numeric(given[0].dtype)) for name, each in SELECTING.items()},
     **{name: _computed(each, _common) for name, each in COMPARISONS.items()},

@@ -1,18 +1,22 @@
 """Check a request, and turn it into the setting and the first points of a search."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sized
 from typing import Any
 
 import numpy as np
+import psutil
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.base import Algorithm, Setting
+from torchmoead.algorithms.base import Algorithm, bytes_for_a_run, population
+from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.settings import MOEAD
+from torchmoead.kernels.choice import obstacle, usual_backend
 from torchmoead.kernels.data import Group
 from torchmoead.problems.layout import faults
-from torchmoead.problems.problem import Problem, traits_of
+from torchmoead.problems.pointwise import PointwiseFunction
+from torchmoead.problems.problem import Problem
 from torchmoead.support import checks, random
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import dtype_name, host_floats
@@ -50,6 +54,46 @@ def checked_seeds(seeds: Any) -> tuple[int, ...]:
     return checked
 
 
+def checked_in_flight(in_flight: int, problem: Problem) -> int:
+    size, function = checks.whole("in_flight", in_flight, 1), problem.formulation.function
+    if not isinstance(function, PointwiseFunction) or function.executor is None:
+        raise ValueError(
+            "in_flight needs workers; use Problem.from_pointwise(fn, ..., executor=pool), "
+            "or from_variables with pointwise=True and an executor"
+        )
+    return size
+
+
+def require_budget(budget: int, needed: int) -> None:
+    if budget < needed:
+        raise ValueError(
+            f"evaluations={budget} does not cover the first population of {needed}; raise evaluations, or lower "
+            "pop_size. For so small a budget, use MOEAD.surrogate(), whose start has the size first="
+        )
+
+
+def check_memory(
+    problem: Problem, algorithm: Algorithm, seeds: Any, device: torch.device, dtype: torch.dtype, backend: str
+) -> None:
+    """Refuse a request that cannot fit, before it starts."""
+    if not isinstance(seeds, Sized) or getattr(seeds, "ndim", 1) == 0:
+        return
+    in_torch = backend == "torch" or obstacle(usual_backend(device), device) is not None or device.type == "mps"
+    needed, free = len(seeds) * bytes_for_a_run(algorithm, problem, dtype, in_torch=in_torch), _free_bytes(device)
+    if needed > free:
+        raise MemoryError(
+            f"{len(seeds):,} runs x {population(algorithm, problem.n_obj):,} points x {problem.n_var:,} variables need "
+            f"about {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB is free on {device}; "
+            "use fewer seeds in each call, a smaller pop_size, or dtype=torch.float32"
+        )
+
+
+def _free_bytes(device: torch.device) -> int:
+    if device.type != "cuda":
+        return psutil.virtual_memory().available
+    return torch.cuda.mem_get_info(device)[0] + torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
+
+
 def make_setting(
     problem: Problem, seeds: tuple[int, ...], device: torch.device, dtype: torch.dtype, backend: str
 ) -> Setting:
@@ -75,20 +119,20 @@ def make_setting(
         keys=random.seed_keys(seeds, device),
         backend=backend,
         groups=groups_of(problem),
-        linear=traits_of(problem).linear,
-        repair=traits_of(problem).repair,
+        linear=problem.formulation.linear,
+        repair=problem.formulation.repair,
         tolerances=tuple(map(dict(zip(problem.equalities, problem.tolerance, strict=True)).get, range(problem.n_con))),
     )
 
 
 def groups_of(problem: Problem) -> tuple[Group, ...]:
-    layout = traits_of(problem).layout
+    layout = problem.formulation.layout
     return () if layout is None else layout.groups()
 
 
 def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int) -> Tensor:
     """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
-    if (layout := traits_of(problem).layout) is not None and _are_named(initial):
+    if (layout := problem.formulation.layout) is not None and _are_named(initial):
         initial = layout.encode({key: [_value(name, point, key) for point in initial] for key in layout.variables})
     try:
         points = host_floats(name, initial)
@@ -125,7 +169,7 @@ def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int) -
             f"{name} point {wrong[0, 1]} is no valid {problem.variable_names[wrong[0, 2]].removesuffix('[0]')}; "
             "give each index once, and those of a subset in rising order"
         )
-    rules = traits_of(problem).linear
+    rules = problem.formulation.linear
     if rules is not None and len(
         broken := np.argwhere(rules.excess(points.numpy()) > GIVEN_SLACK * np.abs(rules.A).sum(1))
     ):

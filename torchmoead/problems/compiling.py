@@ -6,28 +6,27 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Search
 from torchmoead.kernels.data import Rows
-from torchmoead.kernels.torch.engine import KernelError
+from torchmoead.kernels.torch.engine import Engine, KernelError
 from torchmoead.kernels.trace.graph import SINGLE, Graph, UntraceableError
 from torchmoead.kernels.trace.recorder import trace
-from torchmoead.problems.problem import Problem, evaluate_rows, traits_of
+from torchmoead.problems.problem import Problem, evaluate_rows
 
 CHECKED_POINTS = 512
 
 
 class CompiledObjective:
-    def __init__(self, problem: Problem, search: Search, sample: Tensor) -> None:
+    def __init__(self, problem: Problem, engine: Engine, sample: Tensor) -> None:
         if problem.per_run:
             raise UntraceableError("it has per_run=True, so its values depend on the run")
         sample = sample[:CHECKED_POINTS]
         traced, self._captured = trace(lambda X: evaluate_rows(problem, X, 1), sample)
         self._versions = self._versions_now()
-        self.function: Rows = search.engine.compile(traced)
+        self.function: Rows = engine.compile(traced)
         for eager, compiled in zip(evaluate_rows(problem, sample.clone(), 1), self.function(sample), strict=True):
             if eager is not None and compiled is not None:
                 _require_agreement(eager, compiled, traced.graph)
-        self.leap = search.leaping(traced, self.function)
+        self.traced = traced
 
     def _versions_now(self) -> list[Any]:
         return [(each.data_ptr(), each.is_inference() or each._version) for each in self._captured]
@@ -37,12 +36,12 @@ class CompiledObjective:
         return self._versions_now() != self._versions
 
 
-def compiled_objective(problem: Problem, search: Search, sample: Tensor) -> CompiledObjective | None:
-    wish = traits_of(problem).compile
-    if wish is False or not search.engine.compiles:
+def compiled_objective(problem: Problem, engine: Engine, sample: Tensor) -> CompiledObjective | None:
+    wish = problem.formulation.compile
+    if wish is False or not engine.compiles:
         return None
     try:
-        return CompiledObjective(problem, search, sample)
+        return CompiledObjective(problem, engine, sample)
     except (UntraceableError, KernelError) as error:
         if wish is True:
             message = f"the objective runs uncompiled, because {error}. To silence this, leave out compile=True"

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.problems.pointwise import Point
-from torchmoead.problems.problem import Problem, traits_of
+from torchmoead.problems.problem import Problem
 from torchmoead.support.text import MAXIMIZED, csv_text, revived
 
 HEADER_WITHIN = 20  # rows
@@ -21,7 +21,7 @@ DECIMAL_COMMA = re.compile(r"^(-?\d+),(\d+(?:[eE][+-]?\d+)?)$")
 
 
 def _variables(problem: Problem, X: Tensor) -> list[tuple[str, list[object]]]:
-    layout = traits_of(problem).layout
+    layout = problem.formulation.layout
     return list(
         zip(problem.variable_names, X.T.tolist(), strict=True) if layout is None else layout.text_table(X).items()
     )
@@ -121,7 +121,7 @@ def read_log(path: Path, problem: Problem) -> tuple[Tensor, Tensor, Tensor]:
     """Return each row's run, its X, and its objectives and constraints."""
     if not path.is_file():
         raise FileNotFoundError(f"{path} is not a file; check the path of the log")
-    header, width, layout = _header(problem), problem.n_obj + problem.n_con, traits_of(problem).layout
+    header, width, layout = _header(problem), problem.n_obj + problem.n_con, problem.formulation.layout
     try:
         rows = _rows(path, header)
     except csv.Error as error:

@@ -7,25 +7,33 @@ import torch
 
 from torchmoead import directions
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
-from torchmoead.algorithms.base import Setting
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.moead.subproblems import Rules
+from torchmoead.algorithms.moead.subproblems import Parameters
+from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.starting import first_points, random_points
 from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.kernels.choice import with_backend
+from torchmoead.kernels.data import Move
 from torchmoead.scalarization import PTch
 from torchmoead.variation import DE, SBX
 
 POP, GENERATIONS, GENERATIONS_KEPT = 48, 30, 4
 LINE = np.linspace(-1, 2, 48)  # in lengths of the front
-RULES = Rules(PTch(2), (SBX(eta=10), DE(mutation_eta=6)), neighbours=8, allocation=False)
+PARAMETERS = Parameters(PTch(2), (SBX(eta=10), DE(mutation_eta=6)), neighbours=8, allocation=False)
 
 Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from X to F and a violation
 
 
+def backend_for(setting: Setting) -> str:
+    """The models are searched on the host, whatever the device."""
+    wanted = "auto" if setting.backend == "triton" else setting.backend
+    return with_backend(lambda engine: engine.name, wanted, torch.device("cpu"), setting.lower.dtype)
+
+
 def _search(setting: Setting) -> Decomposition:
-    search = Decomposition(setting, directions.uniform(setting.n_obj, POP), RULES)
+    search = Decomposition(setting, directions.uniform(setting.n_obj, POP), PARAMETERS)
     search.parts.append(Normalisation(search))
-    add_parts_for_variables(search)
+    add_parts_for_variables(search, [Move.ANY] * len(PARAMETERS.variations))
     search.assemble()
     return search
 

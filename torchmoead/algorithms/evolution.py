@@ -1,0 +1,154 @@
+"""A search whose generation is a list of stages, which a back end runs on one state."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.search import Lot, Search, Setting
+from torchmoead.kernels.choice import with_backend
+from torchmoead.kernels.data import Breeding, Objective, Points, Rows, State
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.engine import Engine
+from torchmoead.kernels.torch.evaluate import evaluate, weigh
+from torchmoead.kernels.torch.replace import take_in
+from torchmoead.kernels.trace.graph import Traced
+from torchmoead.support import random
+
+APART_STEPS = 2**27  # their random numbers lie far from those of the ordinary steps
+EVALUATION = Stage(evaluate)  # the place in a generation where the search is asked and told
+
+
+class Evolution(Search):
+    engine: Engine
+    unfit: str | None = None  # why only the torch back end can run it
+
+    def __init__(self, setting: Setting, pop: int, batch: int, plan: Breeding) -> None:
+        super().__init__(setting, pop, batch)
+        self.plan = plan
+        n_obj = setting.n_obj
+        operators = len(plan.crossover)
+        even_odds = [random.word_limit((index + 1) / operators) for index in range(operators)]
+        self.state = State(
+            X=self.first,
+            F=setting.full(n_obj, pop),
+            violation=setting.full(pop),
+            ideal=setting.full(n_obj, value=math.inf),
+            scale=setting.full(n_obj, value=1),
+            utility=setting.full(pop, value=1),
+            earlier_F=setting.full(n_obj, pop),
+            failures=self.failures,
+            odds=setting.tensor([even_odds] * setting.runs, torch.int32),
+            offspring=self.offspring,
+            pool=setting.full(batch, dtype=torch.int32),
+            operator=setting.full(batch, dtype=torch.int32),
+            gain=setting.full(batch),
+            parents=setting.full(3, batch, dtype=torch.int32),
+            ticket=setting.full(batch, dtype=torch.int32),
+            new_F=setting.full(batch, n_obj),
+            new_violation=setting.full(batch),
+        )
+
+    @abstractmethod
+    def initialize(self, *, warm: bool) -> None:
+        """Prepare the evaluated first population."""
+
+    @abstractmethod
+    def generation(self) -> list[Stage]:
+        """The stages that breed a batch, then `EVALUATION`, then those that decide what survives."""
+
+    def assemble(self) -> "Evolution":
+        """Bind the stages to a back end, once all parts have joined.
+
+        A bred batch always waits, so `stages` starts after the evaluation and ends with the next breeding.
+        """
+        own = self.generation()
+        seam = own.index(EVALUATION)
+        weighing = [Stage(weigh, self.constraints)] if self.setting.tolerances else []
+        survival = [*self._of_parts("before_survival"), *own[seam + 1 :], *self._of_parts("after_survival")]
+        breeding = [*own[:seam], *self._of_parts("breeding")]
+        self.stages = [*weighing, *survival, *breeding, *self._of_parts("after_breeding")]
+
+        def bind(kind: type[Engine]) -> tuple[list[Callable[[int], None]], ...]:
+            self.engine = kind(self.state, self.plan)
+            return self.engine.calls(breeding), self.engine.calls(self.stages)
+
+        like = self.setting.lower
+        self._breeding, self._calls = with_backend(bind, self.setting.backend, like.device, like.dtype, self.unfit)
+        self.backend = self.engine.name
+        return self
+
+    def _of_parts(self, place: str) -> list[Stage]:
+        return [stage for part in self.parts for stage in getattr(part, place)]
+
+    def start(self, F: Tensor, violation: Tensor, G: Tensor | None = None, *, warm: bool) -> None:
+        self.state.violation.copy_(take_in(self.state, F, violation))
+        self.state.F.copy_(F.mT)
+        for part in self.parts:
+            part.survey()
+        self.initialize(warm=warm)
+        for part in self.parts:
+            part.begin()
+        self.state.new_violation.zero_()  # where there are no constraints, nothing else writes it
+        self._breed(0)
+
+    def _breed(self, step: int) -> None:
+        for call in self._breeding:
+            call(step)
+
+    def ask(self, first: int) -> Tensor:
+        return self.offspring
+
+    def tell(self, F: Tensor, G: Tensor | None) -> None:
+        self.state.new_F.copy_(F)
+        if G is not None:
+            self.constraints.G.copy_(G)
+        self.advance()
+
+    def advance(self) -> None:
+        """Take in the waiting batch, whose values are in `state.new_F` and `constraints.G`, and breed the next."""
+        self.step += 1
+        for call in self._calls:
+            call(self.step)
+
+    def fused(self, traced: Traced, function: Rows) -> Callable[[int], None]:
+        """Return a function that runs so many generations, with a compiled objective as one more stage."""
+        record = Objective(traced, function, self.setting.tensor(self.setting.signs), self.constraints.G)
+        repeat = self.engine.repeating([Stage(evaluate, record), *self.stages])
+
+        def run(generations: int) -> None:
+            repeat(self.step + 1, generations)
+            self.step += generations
+
+        return run
+
+    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Lot:
+        waiting = self.release(self.batch)
+        try:
+            self._breed(APART_STEPS + number)
+            bred = self.release(self.batch)
+        finally:
+            self.seat(waiting, 0)
+        for part in self.parts:
+            part.lend(bred.X)
+        return bred
+
+    def release(self, promised: int) -> Lot:
+        return Lot(self.offspring.clone(), torch.stack(self.state.tags(), dim=-1))
+
+    def seat(self, lot: Lot, first: int) -> None:
+        super().seat(lot, first)
+        for target, tags in zip(self.state.tags(), lot.tags.unbind(-1), strict=True):
+            target[:, first : first + lot.size] = tags
+
+    def run_now(self, stages: Sequence[Stage]) -> None:
+        for call in self.engine.calls(stages):
+            call(0)  # at which every stage is due
+
+    def population(self) -> Points:
+        return self.state.population()
+
+    def tensors(self) -> dict[str, Tensor]:
+        return super().tensors() | self.state.tensors()

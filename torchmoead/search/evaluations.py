@@ -1,0 +1,264 @@
+"""The table of points: those that wait to be asked for, those that are running, and those that are done.
+
+MFI needs no generation, so a point that is done simply takes the next place in the search's waiting batch, and a
+full batch moves the search on. A batch that a budget cuts short stays, so that a longer run takes the same course.
+
+While points come back in the order in which they were bred, the waiting batch is the whole table, and nothing is
+copied. After that, the table keeps its own waiting and running points, and has new ones bred apart from the batch.
+"""
+
+import math
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.search import TAGS, Lot, Search
+from torchmoead.algorithms.starting import first_points, random_points
+from torchmoead.kernels.torch.evaluate import calibrate, violation_of
+from torchmoead.kernels.torch.replace import mark_failures
+
+Running = dict[tuple[float, ...], list[list[int]]]  # for each point of one run, the tags of its copies
+
+
+class AllFailedError(ValueError):
+    pass
+
+
+class Evaluations:
+    """Points and values are `[runs, points, ...]`, and objectives are minimised."""
+
+    def __init__(self, search: Search, given: Tensor | None) -> None:
+        self._search = search
+        points = first_points(search, given)
+        search.first.copy_(points[:, : search.pop])
+        self.count = 0  # the evaluations that each run has paid for
+        self.started = False  # whether the first population is done
+        self.in_order = True
+        self.given = 0 if given is None else given.shape[1]  # so many of the user's points still come first
+        self.warm = self.given > 0
+        self.asked = 0  # the points that `ask` gave, and gives again until they are told
+        self._queue = points[:, search.pop :].clone()  # given points that take the place of offspring
+        self._keep_told(search.setting.full(0, search.setting.n_obj), search.constraints.G[:, :0])
+        self._waiting = Lot.untagged(points[:, :0])
+        self._running: list[Running] = []
+        self._repeated = points[:, :0]  # the running points from which `ask` gives
+        self._lots = 0  # that were bred apart
+
+    def _keep_told(self, F: Tensor, G: Tensor) -> None:
+        self._F, self._G = F, G
+        self.told = F.shape[1]  # the places of the batch that have their values
+
+    @property
+    def _batch(self) -> Tensor:
+        return self._search.offspring if self.started else self._search.first
+
+    @property
+    def has_whole_batch(self) -> bool:
+        """Say whether the next points are just the batch that the search has bred."""
+        return self.started and self.in_order and not self.told and not self._queue.shape[1]
+
+    def ask(self, limit: float) -> Tensor:
+        """Return a copy of the next points, at most `limit` in each run."""
+        size = self._search.batch if self.started else self._search.pop
+        if self.in_order:
+            points = (
+                self._search.ask(max(self.told, min(self.told + self.given, size))) if self.started else self._batch
+            )
+            self.asked = int(min(limit, size - self.told))
+            if self.asked == size:
+                return points.clone()
+            return points.narrow(1, self.told, self.asked).clone(memory_format=torch.contiguous_format)
+        if not self._repeated.shape[1]:
+            self._repeated = self.ask_new(int(min(limit, size - self.told)))
+        self.asked = int(min(limit, self._repeated.shape[1]))
+        return self._repeated[:, : self.asked].clone(memory_format=torch.contiguous_format)
+
+    def tell(self, F: Tensor, G: Tensor | None) -> None:
+        """Take the values of the points that `ask` gave."""
+        if self.in_order:
+            self._fill(F, G, self.asked)
+            self.count += self.asked
+        else:
+            X, rest = self._repeated[:, : self.asked], self._repeated[:, self.asked :]
+            self.tell_points(X, F, G)
+            self._repeated = rest
+        self.asked = 0
+
+    def ask_new(self, count: int) -> Tensor:
+        """Return so many new points, however many are running."""
+        self._leave_order()
+        taken = [self._waiting.X[:, :0]]
+        while count:
+            if not self._waiting.size:
+                self._lots += 1
+                self._waiting = self._breed(count)
+            lot, self._waiting = self._waiting.part(0, count), self._waiting.part(count)
+            self._set_running(lot)
+            taken.append(lot.X)
+            count -= lot.size
+            self.given = max(0, self.given - lot.size)
+        return torch.cat(taken, dim=1)
+
+    def tell_points(self, X: Tensor, F: Tensor, G: Tensor | None) -> None:
+        """Take the values of any points, asked for or not."""
+        self._leave_order()
+        started = self.started
+        tags = [
+            [_settled(run, tuple(x)) for x in points] for run, points in zip(self._running, X.tolist(), strict=True)
+        ]
+        self._seat(Lot(X, X.new_tensor(tags, dtype=torch.int32)), F, G)
+        if self.started and not started:  # random points are worth nothing from here on
+            self._waiting = self._waiting.part(0, self.given)
+        if not self.are_running(self._repeated):
+            self._repeated = self._repeated[:, :0]
+        self.asked = min(self.asked, self._repeated.shape[1])
+        self.count += X.shape[1]
+
+    def know(self, X: Tensor, F: Tensor, G: Tensor | None) -> None:
+        """Take points that cost nothing, before anything is asked."""
+        self.warm = True
+        if self.given:  # they must not take the places of the given points
+            self.tell_points(X, F, G)
+            self.count -= X.shape[1]
+        else:
+            self._seat(Lot.untagged(X), F, G)
+
+    def are_running(self, X: Tensor) -> bool:
+        runs = zip(self._running, X.tolist(), strict=False)
+        return not self.in_order and all(tuple(x) in run for run, points in runs for x in points)
+
+    def recall(self) -> None:
+        """Whoever was evaluating the running points is gone, so they wait again, first of all."""
+        self.asked = 0
+        if self.in_order:
+            return
+        counts = [sum(map(len, run.values())) for run in self._running]
+        if min(counts) < max(counts):
+            self.ask_new(max(counts) - min(counts))
+        self._waiting = self._running_lot().part(0, max(counts)).then(self._waiting)
+        self.given += max(counts)
+        self._running = [{} for _ in counts]
+        self._repeated = self._repeated[:, :0]
+
+    def _leave_order(self) -> None:
+        """Take over the untold points of the batch."""
+        if not self.in_order:
+            return
+        self.in_order = False
+        promised = self.told + max(self.asked, self.given)
+        batch = self._search.release(promised) if self.started else Lot.untagged(self._batch.clone())
+        self._waiting = batch.part(self.told).then(Lot.untagged(self._queue))
+        self._queue = self._queue[:, :0]
+        self._running = [{} for _ in batch.X]
+        self._repeated = self.ask_new(self.asked)
+
+    def _breed(self, count: int) -> Lot:
+        if not self.started:
+            return Lot.untagged(random_points(self._search, self._lots))
+        return self._search.ask_apart(count, self._lots, self._pending)
+
+    def _pending(self) -> list[Tensor]:
+        told = self._batch[:, : self.told]
+        return [torch.cat([self._running_in(run), points]) for run, points in zip(self._running, told, strict=True)]
+
+    def _set_running(self, lot: Lot) -> None:
+        for run, points, tags in zip(self._running, lot.X.tolist(), lot.tags.tolist(), strict=True):
+            for x, tag in zip(points, tags, strict=True):
+                if not math.isnan(x[0]):
+                    run.setdefault(tuple(x), []).append(tag)
+
+    def _running_in(self, run: Running) -> Tensor:
+        rows = [x for x, copies in run.items() for _ in copies]
+        return self._queue.new_tensor(rows).view(len(rows), self._queue.shape[-1])
+
+    def _running_lot(self) -> Lot:
+        """Rows of NaN pad the runs that have fewer."""
+        pad, like = torch.nn.utils.rnn.pad_sequence, self._waiting.tags
+        tags = [like.new_tensor([tag for each in run.values() for tag in each]).view(-1, TAGS) for run in self._running]
+        return Lot(pad([*map(self._running_in, self._running)], True, math.nan), pad(tags, True))
+
+    def _seat(self, lot: Lot, F: Tensor, G: Tensor | None) -> None:
+        """Let evaluated points take the next places."""
+        done = 0
+        while done < lot.size:
+            end = min(lot.size, done + self._batch.shape[1] - self.told)
+            if self.started:
+                self._search.seat(lot.part(done, end), self.told)
+            else:
+                self._search.first[:, self.told : self.told + end - done] = lot.X[:, done:end]
+            self._fill(F[:, done:end], None if G is None else G[:, done:end], end - done)
+            done = end
+
+    def _fill(self, F: Tensor, G: Tensor | None, count: int) -> None:
+        """Give the next places of the batch their values."""
+        search = self._search
+        if self.given and self.in_order:
+            self.given = max(0, self.given - count)
+        if self.started and count == search.batch:
+            search.tell(F, G)
+        else:
+            F = torch.cat([self._F, F], dim=1)
+            G = None if G is None else torch.cat([self._G, G], dim=1)
+            kept = F.shape[1] % self._batch.shape[1]
+            if not kept:
+                (search.tell if self.started else self._start)(F, G)
+            self._keep_told(F[:, :kept].clone(), self._G if G is None else G[:, :kept].clone())
+        if not self.told and self._queue.shape[1]:
+            served, self._queue = self._queue[:, : search.batch], self._queue[:, search.batch :]
+            search.offspring[:, : served.shape[1]] = served
+
+    def _start(self, F: Tensor, G: Tensor | None) -> None:
+        search = self._search
+        if G is not None:
+            calibrate(search.constraints, G)
+        violation = torch.zeros_like(F[..., 0]) if G is None else violation_of(search.constraints, G)
+        if search.gives_up and mark_failures(F, violation).isinf().all():
+            raise AllFailedError(
+                f"the whole first population failed: all {F.shape[0] * F.shape[1]:,} evaluations; "
+                "check the objective, narrow the bounds, or pass a working point as initial="
+            )
+        search.start(F, violation, G, warm=self.warm)
+        self.started = True
+
+    def tell_unfinished_batch(self) -> int:
+        """Move the search on with the untold places as failures, and return their count. The caller undoes this."""
+        missing = self._search.batch - self.told
+        F, G = (torch.nn.functional.pad(told, (0, 0, 0, missing), value=math.nan) for told in (self._F, self._G))
+        self._search.tell(F, G if G.shape[-1] else None)
+        return missing
+
+    def stored(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        header: dict[str, Any] = {"evaluations": self.count, "started": self.started, "asked": self.asked}
+        header |= {"given": self.given, "warm": self.warm}
+        tensors = {"queue": self._queue, "told_F": self._F, "told_G": self._G}
+        if not self.in_order:
+            header["exchange"] = {"given": self.given, "draws": self._lots}
+            tensors["ready_X"], tensors["ready_tags"] = self._waiting
+            tensors["outstanding_X"], tensors["outstanding_tags"] = self._running_lot()
+            tensors["repeated"] = self._repeated
+        return header, tensors
+
+    def restore(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
+        def tensor(name: str) -> Tensor:
+            return tensors[name].to(self._queue.device)
+
+        self.count, self.started, self.asked = header["evaluations"], header["started"], header["asked"]
+        self.given = header.get("exchange", header).get("given", 0)
+        self.warm = header.get("warm", header["initial"] is not None)
+        self.in_order = "exchange" not in header
+        self._queue = tensor("queue")
+        self._keep_told(tensor("told_F"), tensor("told_G"))
+        if not self.in_order:
+            self._lots = header["exchange"]["draws"]
+            self._repeated = tensor("repeated")
+            self._waiting = Lot(tensor("ready_X"), tensor("ready_tags"))
+            self._running = [{} for _ in self._queue]
+            self._set_running(Lot(tensors["outstanding_X"], tensors["outstanding_tags"]))
+
+
+def _settled(run: Running, x: tuple[float, ...]) -> list[int]:
+    """Take a point from the running ones, and return its tags."""
+    if x not in run:
+        return [-1] * TAGS
+    return run[x].pop() if len(run[x]) > 1 else run.pop(x)[0]

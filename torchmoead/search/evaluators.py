@@ -1,0 +1,209 @@
+"""The three ways to evaluate what `minimize` asks for: in batches, compiled, and in flight."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.evolution import Evolution
+from torchmoead.kernels.stalls import StallGuard
+from torchmoead.problems.compiling import CompiledObjective, compiled_objective
+from torchmoead.problems.pointwise import Calls, Key, Point, PointwiseFunction
+from torchmoead.problems.problem import evaluate_rows
+from torchmoead.search.journal import Journal
+from torchmoead.search.optimizer import Optimizer
+from torchmoead.search.stopping import Stopping
+
+FUSED_SECONDS = 0.2  # threads meet at the end of each call; Ctrl-C waits for it
+FIRST_FUSED_VALUES = 200_000  # of variables bred, before the speed is known
+
+Told = tuple[Tensor, Tensor | None, Tensor | None]  # the arguments of `tell`
+
+
+class Batched:
+    """Call the objective on each batch."""
+
+    compiled = False
+
+    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal) -> None:
+        self._optimizer = optimizer
+        self._problem = optimizer._problem
+        self._stopping = stopping
+        self._journal = journal
+        self._stalls = StallGuard()
+        self.evaluated: list[Point] = []  # what the journal must hear of, once it is told
+
+    def __enter__(self) -> None:
+        self._stalls.__enter__()
+
+    def __exit__(self, *error: object) -> None:
+        self._stalls.__exit__(*error)
+
+    def run_fused_generations(self) -> bool:
+        """Say whether any could be run."""
+        return False
+
+    def ask(self) -> Tensor:
+        return self._optimizer.ask(self._stopping.budget - self._optimizer.evaluations)
+
+    def evaluate(self, points: Tensor) -> Told:
+        runs, count, n_var = points.shape
+        self._stalls.note(began := time.monotonic())
+        if self._journal.wants_points:
+            return self._evaluate_on_record(points)
+        F, G = self._call(points.view(-1, n_var), runs)
+        self._journal.batch_seconds = seconds = time.monotonic() - began
+        self._problem.formulation.calls += 1
+        self._problem.formulation.seconds += seconds
+        return F.reshape(runs, count, -1), None if G is None else G.reshape(runs, count, -1), None
+
+    def _call(self, rows: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
+        return evaluate_rows(self._problem, rows, runs)
+
+    def _evaluate_on_record(self, X: Tensor) -> Told:
+        """What was paid for before the search was interrupted comes from the journal."""
+        problem, journal = self._problem, self._journal
+        points = self.evaluated = list(_each_point(X))
+        values = np.empty((len(points), problem.n_obj + problem.n_con))
+        paid: dict[Key, list[np.ndarray]] = {}
+        for entry in journal.untold():
+            paid.setdefault(entry.point.key, []).append(entry.values)
+        missing = []
+        for row, point in enumerate(points):
+            if paid and paid.get(point.key):
+                values[row] = paid[point.key].pop(0)
+            else:
+                missing.append(row)
+        if missing and isinstance(problem.formulation.function, PointwiseFunction):
+            values[missing] = self._calls().all_of([points[row] for row in missing])
+        elif missing:
+            rows, began = list(range(len(points))) if problem.per_run else missing, time.monotonic()
+            F, G = self._call(X.flatten(0, 1)[rows], len(X))
+            values[rows] = (F if G is None else torch.cat([F, G], dim=-1)).cpu().numpy()
+            journal.batch_seconds = time.monotonic() - began
+            journal.record([points[row] for row in missing], values[missing])
+        return *self._split(values), None
+
+    def _calls(self) -> Calls:
+        function = self._problem.formulation.function
+        return Calls(function, lambda point, values: self._journal.record([point], values[None]))
+
+    def _split(self, values: np.ndarray) -> tuple[Tensor, Tensor | None]:
+        setting = self._optimizer._search.setting
+        both = setting.tensor(values).view(setting.runs, len(values) // setting.runs, values.shape[-1])
+        return both[..., : setting.n_obj], both[..., setting.n_obj :] if self._problem.n_con else None
+
+
+class Compiled(Batched):
+    """Run the objective inside the kernels, for as many generations at once as nobody needs to see."""
+
+    def __enter__(self) -> None:
+        search = self._optimizer._search
+        self._generations_in_a_second = FIRST_FUSED_VALUES / search.offspring.numel() / FUSED_SECONDS
+        self._compile()
+        super().__enter__()
+
+    def _compile(self) -> None:
+        search = self._optimizer._search
+        self._objective: CompiledObjective | None = None
+        if isinstance(search, Evolution):
+            self._objective = compiled_objective(self._problem, search.engine, search.first.flatten(0, 1))
+            if self._objective is not None:
+                self._fused = search.fused(self._objective.traced, self._objective.function)
+        self.compiled = self._objective is not None
+
+    def run_fused_generations(self) -> bool:
+        if self._objective is not None and self._objective.is_outdated():
+            self._compile()
+        began = time.monotonic()
+        generations = self._generations(began) if self.compiled else 0
+        if generations:
+            self._optimizer._run_fused(self._fused, generations)
+            self._generations_in_a_second = generations / max(time.monotonic() - began, 1e-4)
+        if generations == 1:
+            self._stalls.note(time.monotonic())
+        return generations > 0
+
+    def _generations(self, now: float) -> int:
+        optimizer, stopping = self._optimizer, self._stopping
+        if not optimizer._table.has_whole_batch or self._journal.log:
+            return 0
+        batch = optimizer._search.batch
+        until_a_look = (min(stopping.next_look(), optimizer._next_snapshot()) - optimizer.evaluations) / batch
+        in_time = min(FUSED_SECONDS, stopping.deadline - now) * self._generations_in_a_second
+        return min(max(1, math.ceil(min(until_a_look, in_time))), (stopping.budget - optimizer.evaluations) // batch)
+
+    def _call(self, rows: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
+        return super()._call(rows, runs) if self._objective is None else self._objective.function(rows)
+
+
+class InFlight(Batched):
+    """Keep a number of evaluations running. The runs move on together, so a value waits until each run has one."""
+
+    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal, size: int) -> None:
+        super().__init__(optimizer, stopping, journal)
+        self._size = size
+        self._running = self._calls()
+        self._unsent = [deque[Point]() for _ in optimizer._seeds]
+        self._ended = [deque[tuple[Point, np.ndarray]]() for _ in optimizer._seeds]
+
+    def __enter__(self) -> None:
+        entries = self._journal.untold()
+        for entry in entries:
+            self._ended[entry.point.run].append((entry.point, entry.values))
+        self._paid_before = {entry.point.key for entry in entries}
+        self._started = [self._optimizer.evaluations + len(ended) for ended in self._ended]
+
+    def __exit__(self, *error: object) -> None:
+        self._running.cancel()
+
+    def _next_run(self) -> int | None:
+        """The run whose point should start now, if one should."""
+        fewest = min(self._started)
+        return (
+            self._started.index(fewest) if len(self._running) < self._size and fewest < self._stopping.budget else None
+        )
+
+    def ask(self) -> Tensor:
+        run = self._next_run()
+        if run is None or self._unsent[run] or all(self._ended):
+            return self._optimizer._search.first[:, :0]
+        vacancies = math.ceil((self._size - len(self._running)) / len(self._started))
+        return self._optimizer.ask(count=min(vacancies, self._stopping.budget - self._started[run]))
+
+    def evaluate(self, points: Tensor) -> Told:
+        """Start these points, and return whichever have ended: maybe none, if more must be asked for first."""
+        for point in _each_point(points):
+            self._unsent[point.run].append(point)
+        while not all(self._ended) and self._start_calls():
+            for point, _, values in self._running.finished():
+                self._ended[point.run].append((point, values))
+        count = min(self._stopping.budget - self._optimizer.evaluations, *map(len, self._ended))
+        ended = [run.popleft() for run in self._ended for _ in range(count)]
+        self.evaluated = [point for point, _ in ended]
+        X = points.new_tensor(np.array([point.x for point in self.evaluated])).view(
+            len(points), count, points.shape[-1]
+        )
+        width = self._problem.n_obj + self._problem.n_con
+        return *self._split(np.array([values for _, values in ended]).reshape(-1, width)), X
+
+    def _start_calls(self) -> bool:
+        """Say whether the points sufficed to fill every vacancy."""
+        while (run := self._next_run()) is not None:
+            if not self._unsent[run]:
+                return False
+            point = self._unsent[run].popleft()
+            if point.key in self._paid_before:
+                self._paid_before.remove(point.key)
+            else:
+                self._started[run] += 1
+                self._running.submit(point)
+        return True
+
+
+def _each_point(X: Tensor) -> Iterator[Point]:
+    return (Point(run, x) for run, points in enumerate(X.cpu().numpy().copy()) for x in points)

@@ -1,0 +1,91 @@
+"""What a search says: its progress, what it shows to be amiss, and why it failed."""
+
+import contextlib
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.settings import MOEAD
+from torchmoead.problems.adapters import NumpyFunction
+from torchmoead.problems.pointwise import PointwiseFunction
+from torchmoead.problems.problem import Problem
+from torchmoead.search.evaluations import AllFailedError
+from torchmoead.search.result import Result, feasible_F
+
+UNEVEN_RANGES = 100
+QUICK_CALL_SECONDS = 0.002
+
+
+def advise(result: Result, algorithm: Algorithm) -> None:
+    if lost := (~result.feasible).nonzero().flatten().tolist():
+        warnings.warn(
+            f"{len(lost)} of {len(result.seeds)} runs found no feasible point (the first is run {lost[0]}), "
+            "and hold their least violating points; see result.feasible and result.violation",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    if isinstance(algorithm, MOEAD) and not algorithm.normalize:
+        F = feasible_F(result)
+        ranges = (
+            (F.nan_to_num(-math.inf).amax(dim=1) - F.nan_to_num(math.inf).amin(dim=1))
+            .clamp(min=0)
+            .cpu()
+            .median(dim=0)
+            .values
+        )
+        ranges = ranges[ranges > 0]
+        if len(ranges) and (ratio := float(ranges.max() / ranges.min())) > UNEVEN_RANGES:
+            warnings.warn(
+                f"the objectives' ranges differ {ratio:.3g}-fold, which crowds the solutions at one end of the front; "
+                "use MOEAD(normalize=True)",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+
+
+def why_evaluations_failed(problem: Problem) -> str:
+    function = problem.formulation.function
+    if isinstance(function, PointwiseFunction) and function.policy.first_error:
+        return f"The first error was {function.policy.first_error}"
+    return "They gave NaN or infinity"
+
+
+def would_gain_from_compiling(problem: Problem, seconds: float) -> bool:
+    """Say whether a torch function that is quick for each call took most of a search's time. It is never traced."""
+    plain = not isinstance(problem.formulation.function, PointwiseFunction | NumpyFunction) and not problem.per_run
+    calls, spent = problem.formulation.calls, problem.formulation.seconds
+    return plain and problem.formulation.compile is False and seconds / 2 < spent < calls * QUICK_CALL_SECONDS
+
+
+def explain(error: BaseException, problem: Problem) -> None:
+    if isinstance(error, RuntimeError) and "dtype" in str(error) and "Float" in str(error):
+        error.add_note(
+            "If the objective holds float32 weights, pass the nn.Module itself as fn, or use dtype=torch.float32."
+        )
+    if isinstance(error, AllFailedError):
+        error.args = (f"{error}. {why_evaluations_failed(problem)}",)
+
+
+@contextlib.contextmanager
+def progress_bar(label: str, total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
+    """Yield a function that takes the work done. By default, only a terminal or a notebook shows anything."""
+    if shown is None:
+        shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if not shown:
+        yield lambda done: None
+        return
+    from rich import console, progress
+
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(
+        *columns, console=console.Console(stderr=True), refresh_per_second=4, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.update(task, completed=done)
