@@ -16,7 +16,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 import torchmoead as tm
 from torchmoead.kernels.trace.graph import FUNCTIONS
-from torchmoead.kernels.trace.recorder import trace
+from torchmoead.kernels.trace.tracing import trace
 from torchmoead.problems.problem import evaluate_rows
 
 
@@ -212,7 +212,7 @@ def compile_for_gpus(dtype, capability):
         for call in engine.calls(search.stages):
             call(0)
     X = torch.ones(3, 4, dtype=dtype)
-    engine.compile(trace(rich_objective, X)[0])(X)
+    engine.compile(trace(rich_objective, X).program)(X)
     assert covered >= set(TWINS)
 
 
@@ -236,7 +236,7 @@ def count_launches():
         problem = tm.problems.DTLZ2(5)
         search = search_of(tm.Optimizer(problem, tm.algorithm(name, pop_size=70), backend="torch"))
         search.engine = Counted(search.state, search.plan)
-        traced = trace(lambda X, problem=problem: evaluate_rows(problem, X, 1), search.state.X[0])[0]
+        traced = trace(lambda X, problem=problem: evaluate_rows(problem, X, 1), search.state.X[0]).program
         generations = {"plain": search.engine.repeating(search.stages)}
         fused = search.fused(traced, None)
         for way, run in (generations | {"compiled": lambda _, count, fused=fused: fused(count)}).items():

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from torchmoead.search.minimize import minimize
     from torchmoead.search.optimizer import Optimizer
     from torchmoead.search.result import Result
-    from torchmoead.variation import DE, SBX
+    from torchmoead.variation import DE, SBX, compiled
 
 __all__ = [
     "DE",
@@ -43,6 +43,7 @@ __all__ = [
     "WeightedSum",
     "__version__",
     "algorithm",
+    "compiled",
     "directions",
     "dominance",
     "geometry",
@@ -68,7 +69,7 @@ _HOMES = {
     "Result": "search.result",
     **dict.fromkeys(("MTCH", "PBI", "TCH", "PTch", "Scaled", "WeightedSum"), "scalarization"),
     **dict.fromkeys(("Choice", "Integer", "Permutation", "Real", "Subset"), "problems.variables"),
-    **dict.fromkeys(("DE", "SBX"), "variation"),
+    **dict.fromkeys(("DE", "SBX", "compiled"), "variation"),
 }
 
 if not TYPE_CHECKING:

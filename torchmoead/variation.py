@@ -70,6 +70,24 @@ OwnVariation = Callable[[Tensor, Tensor, Tensor, Callable[..., Tensor]], Tensor]
 AnyVariation = SBX | DE | OwnVariation
 
 
+@dataclass(frozen=True)
+class CompiledVariation:
+    vary: OwnVariation
+
+    def __call__(self, parents: Tensor, lower: Tensor, upper: Tensor, uniform: Callable[..., Tensor]) -> Tensor:
+        return self.vary(parents, lower, upper, uniform)
+
+
+def compiled(vary: OwnVariation) -> OwnVariation:
+    """Promise that an operator of your own is pure and treats each child alone, so that `minimize` may compile it.
+
+    What cannot be traced gets one warning, and runs as it does without this.
+    """
+    if not callable(vary) or isinstance(vary, type):
+        raise TypeError(f"vary is {vary!r}; pass a function vary(parents, lower, upper, uniform)")
+    return CompiledVariation(vary)
+
+
 def check_variation(variation: Any) -> None:
     if not isinstance(variation, SBX | DE) and (not callable(variation) or isinstance(variation, type)):
         raise TypeError(

@@ -3,6 +3,7 @@ import importlib
 
 SUITES = {
     "speed": "MOEA/D beside pygmo's and pymoo's",
+    "compiling": "what compile=True gains or costs on everyday objectives",
     "elitist": "NSGA-III and SMS-EMOA beside pymoo's",
     "quality": "the default algorithm against five rivals (hours the first time, then cached)",
     "reliability": "bad seeds of the default, and wide bounds",

@@ -9,12 +9,12 @@ from torch import Tensor
 
 from torchmoead.algorithms.search import Lot, Search, Setting
 from torchmoead.kernels.choice import with_backend
-from torchmoead.kernels.data import Breeding, Objective, Points, Rows, State
+from torchmoead.kernels.data import Breeding, Mapping, Points, Rows, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.engine import Engine
 from torchmoead.kernels.torch.evaluate import evaluate, weigh
 from torchmoead.kernels.torch.replace import take_in
-from torchmoead.kernels.trace.graph import Traced
+from torchmoead.kernels.trace.graph import Program
 from torchmoead.support import random
 
 APART_STEPS = 2**27  # their random numbers lie far from those of the ordinary steps
@@ -113,9 +113,10 @@ class Evolution(Search):
         for call in self._calls:
             call(self.step)
 
-    def fused(self, traced: Traced, function: Rows) -> Callable[[int], None]:
+    def fused(self, program: Program, function: Rows) -> Callable[[int], None]:
         """Return a function that runs so many generations, with a compiled objective as one more stage."""
-        record = Objective(traced, function, self.setting.tensor(self.setting.signs), self.constraints.G)
+        signs = self.setting.tensor(self.setting.signs)
+        record = Mapping(program, function, self.offspring, self.state.new_F, signs, self.constraints.G)
         repeat = self.engine.repeating([Stage(evaluate, record), *self.stages])
 
         def run(generations: int) -> None:

@@ -32,6 +32,8 @@ class Sizes(NamedTuple):
         held = (self.pop + footprint.batch) * self.row + footprint.held
         if formulation.layout is not None or len(self.problem.integer) == self.problem.n_var:
             held += 4 * MOST_SEEN
+        if formulation.compile is not False:
+            held *= 3  # a compiled search keeps two earlier states to go back to
         for_a_result = 2 * self.pop * self.row
         for_breeding = footprint.batch * self.row * (14 if self.in_torch else 3)
         temporaries = [for_a_result, for_breeding, *footprint.temporaries]

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.stage import Record
-from torchmoead.kernels.trace.graph import Traced
+from torchmoead.kernels.trace.graph import Program
 from torchmoead.scalarization import Form, OwnScalarization, PTch, Terms
 from torchmoead.support.tensors import rows_at
 
@@ -181,11 +181,28 @@ Rows = Callable[[Tensor], tuple[Tensor, Tensor | None]]  # from [points, n_var] 
 
 
 @dataclass
-class Objective(Record):
-    traced: Traced
+class Mapping(Record):
+    """A compiled function, with the rows that it reads and writes."""
+
+    program: Program
     function: Rows
-    signs: Tensor  # [n_obj]
-    G: Tensor  # that of the constraints
+    inputs: Tensor  # [runs, batch, columns]
+    outputs: Tensor
+    signs: Tensor  # a factor for each output
+    G: Tensor  # any constraints
+
+
+@dataclass
+class OwnBreeding(Record):
+    prefix = "own_"
+    keys: Tensor
+    operator: int
+    slots: Tensor  # [2, uniform numbers], int32: the first child's slot of each, and the step to the next child's
+    inputs: Tensor  # [runs, batch, 3 n_var + uniform numbers]
+    children: Tensor  # [runs, batch, n_var]
+
+    def sizes(self) -> dict[str, int]:
+        return {"own_draws": self.slots.shape[1]}
 
 
 @dataclass

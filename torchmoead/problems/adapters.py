@@ -29,9 +29,10 @@ def following_module(module: torch.nn.Module) -> Callable[[Tensor], Any]:
 @dataclass(frozen=True)
 class NumpyFunction:
     fn: Callable[..., Any]
+    traceable: Callable[..., Any] | None = None  # the same function, without a wrapper that the tracer cannot follow
 
     def __call__(self, X: Tensor) -> Any:
-        return self.fn(X.cpu().numpy())
+        return self.fn(X.numpy() if X.is_cpu else X.cpu().numpy())
 
 
 def pymoo_variables(problem: Any) -> dict[str, Variable] | None:
@@ -59,6 +60,23 @@ def _pymoo_values(problem: Any, X: np.ndarray) -> Any:
     return (F, np.concatenate(G, axis=1)) if G else F
 
 
+def _pymoo_own_values(problem: Any, X: np.ndarray) -> Any:
+    """Call the method that the problem's author wrote."""
+    parts: list[dict[str, Any]] = []
+    for points in X if problem.elementwise else [X]:
+        parts.append({})
+        problem._evaluate(points, parts[-1])
+
+    def table(name: str) -> np.ndarray:
+        values = [out[name] for out in parts]
+        if problem.elementwise:
+            return np.stack([np.hstack(each) if isinstance(each, list) else np.ravel(each) for each in values])
+        return np.reshape(np.column_stack(values[0]) if isinstance(values[0], list) else values[0], (len(X), -1))
+
+    G = [table(name) for name, count in (("G", problem.n_ieq_constr), ("H", problem.n_eq_constr)) if count]
+    return (table("F"), np.concatenate(G, axis=1)) if G else table("F")
+
+
 def pymoo_arguments(problem: Any, layout: Layout | None) -> dict[str, Any]:
     n_con = problem.n_ieq_constr + problem.n_eq_constr
     arguments = {
@@ -82,8 +100,11 @@ def pymoo_arguments(problem: Any, layout: Layout | None) -> dict[str, Any]:
         values = _pymoo_values(problem, X.astype((problem.vtype or int) if whole else float))
         return values if n_con else np.asarray(values)
 
+    def traceable(X: np.ndarray) -> Any:
+        return _pymoo_own_values(problem, X.astype((problem.vtype or int) if whole else float))
+
     bounds = {"lower": problem.xl, "upper": problem.xu, "integer": range(np.size(problem.xl) if whole else 0)}
-    return arguments | bounds | {"fn": NumpyFunction(evaluate)}
+    return arguments | bounds | {"fn": NumpyFunction(evaluate, traceable)}
 
 
 def _is_whole(vtype: Any) -> bool:

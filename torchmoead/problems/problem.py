@@ -257,11 +257,14 @@ class Problem:
         return problem
 
     @staticmethod
-    def from_pymoo(problem: Any) -> "Problem":
-        """Wrap a pymoo problem, with its constraints and the kinds of variable that `vtype` or `vars` declares."""
+    def from_pymoo(problem: Any, *, compile: bool = False) -> "Problem":
+        """Wrap a pymoo problem, with its constraints and the kinds of variable that `vtype` or `vars` declares.
+
+        `compile` is as in `Problem`.
+        """
         variables = adapters.pymoo_variables(problem)
         layout = None if variables is None else Layout(variables)
-        wrapped = Problem(**adapters.pymoo_arguments(problem, layout))
+        wrapped = Problem(**adapters.pymoo_arguments(problem, layout), compile=compile)
         wrapped.formulation.layout = layout
         return wrapped
 
@@ -275,19 +278,22 @@ def evaluate_rows(problem: Problem, X: Tensor, runs: int) -> tuple[Tensor, Tenso
     """Evaluate `[runs * points, n_var]`. The objective may do as it likes with X."""
     if problem.formulation.function is None:
         raise ValueError("this problem has fn=None; give it a function, or drive it with Optimizer.ask() and tell()")
-    rows, dtype, device = X.shape[0], X.dtype, X.device
-    leading = (runs, rows // runs) if problem.per_run else (rows,)
-    output = problem.formulation.function(X.view(*leading, -1) if problem.per_run else X)
+    function = problem.formulation.function
+    if not problem.per_run:
+        return checked_values(problem, function(X), X, X.shape[:1])
+    F, G = checked_values(problem, function(X.view(runs, -1, X.shape[1])), X, (runs, len(X) // runs))
+    return F.flatten(0, 1), None if G is None else G.flatten(0, 1)
+
+
+def checked_values(problem: Problem, output: Any, X: Tensor, leading: tuple[int, ...]) -> tuple[Tensor, Tensor | None]:
+    dtype, device = X.dtype, X.device
     G = None
     if problem.n_con:
         if not isinstance(output, tuple | list) or len(output) != 2:
             raise ValueError(f"n_con={problem.n_con}, so the objective must return a pair; end it with `return F, G`")
         output, G = output
         G = checked_output(G, leading, "n_con", problem.n_con, dtype, device)
-    F = checked_output(output, leading, "n_obj", problem.n_obj, dtype, device)
-    if problem.per_run:
-        return F.flatten(0, 1), None if G is None else G.flatten(0, 1)
-    return F, G
+    return checked_output(output, leading, "n_obj", problem.n_obj, dtype, device), G
 
 
 @functools.singledispatch

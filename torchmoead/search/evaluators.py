@@ -1,4 +1,4 @@
-"""The three ways to evaluate what `minimize` asks for: in batches, compiled, and in flight."""
+"""Evaluate what `minimize` asks for: in batches, or in flight. `compiled.py` has the third way."""
 
 import math
 import time
@@ -9,17 +9,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.evolution import Evolution
 from torchmoead.kernels.stalls import StallGuard
-from torchmoead.problems.compiling import CompiledObjective, compiled_objective
 from torchmoead.problems.pointwise import Calls, Key, Point, PointwiseFunction
 from torchmoead.problems.problem import evaluate_rows
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.stopping import Stopping
-
-FUSED_SECONDS = 0.2  # threads meet at the end of each call; Ctrl-C waits for it
-FIRST_FUSED_VALUES = 200_000  # of variables bred, before the speed is known
 
 Told = tuple[Tensor, Tensor | None, Tensor | None]  # the arguments of `tell`
 
@@ -43,9 +38,16 @@ class Batched:
     def __exit__(self, *error: object) -> None:
         self._stalls.__exit__(*error)
 
-    def run_fused_generations(self) -> bool:
-        """Say whether any could be run."""
-        return False
+    def fusable_generations(self) -> int:
+        """Return how many generations can now be asked, evaluated and told inside the kernels."""
+        return 0
+
+    def run_fused(self, generations: int) -> None:
+        raise TypeError("only a compiled objective runs inside the kernels")
+
+    def verify(self) -> bool:
+        """Say whether the search holds the function's own values. If it does not, it goes back to where it did."""
+        return True
 
     def ask(self) -> Tensor:
         return self._optimizer.ask(self._stopping.budget - self._optimizer.evaluations)
@@ -96,49 +98,6 @@ class Batched:
         setting = self._optimizer._search.setting
         both = setting.tensor(values).view(setting.runs, len(values) // setting.runs, values.shape[-1])
         return both[..., : setting.n_obj], both[..., setting.n_obj :] if self._problem.n_con else None
-
-
-class Compiled(Batched):
-    """Run the objective inside the kernels, for as many generations at once as nobody needs to see."""
-
-    def __enter__(self) -> None:
-        search = self._optimizer._search
-        self._generations_in_a_second = FIRST_FUSED_VALUES / search.offspring.numel() / FUSED_SECONDS
-        self._compile()
-        super().__enter__()
-
-    def _compile(self) -> None:
-        search = self._optimizer._search
-        self._objective: CompiledObjective | None = None
-        if isinstance(search, Evolution):
-            self._objective = compiled_objective(self._problem, search.engine, search.first.flatten(0, 1))
-            if self._objective is not None:
-                self._fused = search.fused(self._objective.traced, self._objective.function)
-        self.compiled = self._objective is not None
-
-    def run_fused_generations(self) -> bool:
-        if self._objective is not None and self._objective.is_outdated():
-            self._compile()
-        began = time.monotonic()
-        generations = self._generations(began) if self.compiled else 0
-        if generations:
-            self._optimizer._run_fused(self._fused, generations)
-            self._generations_in_a_second = generations / max(time.monotonic() - began, 1e-4)
-        if generations == 1:
-            self._stalls.note(time.monotonic())
-        return generations > 0
-
-    def _generations(self, now: float) -> int:
-        optimizer, stopping = self._optimizer, self._stopping
-        if not optimizer._table.has_whole_batch or self._journal.log:
-            return 0
-        batch = optimizer._search.batch
-        until_a_look = (min(stopping.next_look(), optimizer._next_snapshot()) - optimizer.evaluations) / batch
-        in_time = min(FUSED_SECONDS, stopping.deadline - now) * self._generations_in_a_second
-        return min(max(1, math.ceil(min(until_a_look, in_time))), (stopping.budget - optimizer.evaluations) // batch)
-
-    def _call(self, rows: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
-        return super()._call(rows, runs) if self._objective is None else self._objective.function(rows)
 
 
 class InFlight(Batched):

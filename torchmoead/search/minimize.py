@@ -10,14 +10,15 @@ from typing import Any
 
 import torch
 
-from torchmoead.algorithms.base import Algorithm, first_population
+from torchmoead.algorithms.base import Algorithm, first_population, variations_of
 from torchmoead.io.log import Log
 from torchmoead.problems.pointwise import Point
 from torchmoead.problems.problem import Problem, evaluating
 from torchmoead.search import checkpoint as checkpoints
 from torchmoead.search import inputs, messages
+from torchmoead.search.compiled import Compiled
 from torchmoead.search.evaluations import AllFailedError
-from torchmoead.search.evaluators import Batched, Compiled, InFlight
+from torchmoead.search.evaluators import Batched, InFlight
 from torchmoead.search.journal import Journal
 from torchmoead.search.known import checked_known
 from torchmoead.search.optimizer import Optimizer
@@ -105,8 +106,10 @@ def minimize(
     evaluator: Batched
     if in_flight is not None:
         evaluator = InFlight(optimizer, stopping, journal, in_flight)
+    elif problem.formulation.compile is not False or any(map(callable, variations_of(algorithm))):
+        evaluator = Compiled(optimizer, stopping, journal)
     else:
-        evaluator = (Batched if problem.formulation.compile is False else Compiled)(optimizer, stopping, journal)
+        evaluator = Batched(optimizer, stopping, journal)
     loop = Loop(optimizer, evaluator, stopping, journal, path, checkpoint_seconds)
     if stored is None:
         loop.save()  # a path that cannot be written fails now, not after the work
@@ -157,8 +160,10 @@ class Loop:
     def _search(self, signals: Signals, show: Callable[[int], None]) -> None:
         optimizer, evaluator, shield = self.optimizer, self.evaluator, signals.shield
         next_refresh, next_save = 0.0, time.monotonic() + self.checkpoint_seconds
-        while not self.stopping.reached(optimizer):
-            if not (evaluator.compiled and shield(evaluator.run_fused_generations)):
+        while not (self.stopping.reached(optimizer) and shield(evaluator.verify)):
+            if generations := shield(evaluator.fusable_generations):
+                shield(evaluator.run_fused, generations)
+            else:
                 points = shield(evaluator.ask)
                 values = evaluator.evaluate(points)
                 shield(self._tell, *values)
@@ -166,7 +171,8 @@ class Loop:
             if now >= next_refresh:
                 show(optimizer.evaluations)
                 next_refresh = now + REFRESH_SECONDS
-            if now >= next_save:
+            if now >= next_save and self.checkpoint is not None:
+                shield(evaluator.verify)
                 self.save()
                 next_save = time.monotonic() + self.checkpoint_seconds
         show(optimizer.evaluations)
@@ -193,8 +199,7 @@ class Loop:
 
     def save(self) -> None:
         if self.checkpoint is not None:
-            header, tensors = self.optimizer._state()
-            self.journal.around_saving(functools.partial(_write, self.checkpoint, header, tensors))
+            self.journal.around_saving(functools.partial(self.optimizer._save, self.checkpoint))
 
     def _rescue(self, error: Any, *, sound: bool) -> None:
         error.result = None
@@ -203,6 +208,8 @@ class Loop:
             self.journal.forget()
         if not sound:
             return
+        with evaluating(self.optimizer._problem):
+            self.evaluator.verify()
         try:
             self.save()
         except OSError as failure:
@@ -213,7 +220,3 @@ class Loop:
             error.add_note(
                 f"The result after {result.evaluations:,} evaluations is in this exception's attribute `result`."
             )
-
-
-def _write(path: Path, header: dict[str, Any], tensors: dict[str, torch.Tensor], mark: dict[str, Any]) -> None:
-    checkpoints.write(path, header | mark, tensors)

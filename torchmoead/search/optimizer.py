@@ -186,7 +186,11 @@ class Optimizer:
 
     def save(self, path: storage.FilePath) -> None:
         """Write a checkpoint atomically. It holds everything but the objective."""
-        checkpoint.write(path, *self._state())
+        self._save(path, {})
+
+    def _save(self, path: storage.FilePath, extra: dict[str, Any]) -> None:
+        header, tensors = self._state()
+        checkpoint.write(path, header | extra | {"settings": self._settings()}, tensors)
 
     @classmethod
     def load(
@@ -214,7 +218,6 @@ class Optimizer:
     def _state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header, tensors = self._table.stored()
         header |= {
-            "settings": self._settings(),
             "initial": self._initial_digest,
             "history_every": self._history_every,
             "snapshots": list(self._snapshots),
@@ -223,6 +226,12 @@ class Optimizer:
         }
         tensors |= {f"snapshot_{count}": F for count, F in self._snapshots.items()}
         return header, tensors | self._search.tensors()
+
+    def _copy_of_state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        header, tensors = self._state()
+        return header, {
+            name: tensor if name.startswith("snapshot") else tensor.clone() for name, tensor in tensors.items()
+        }
 
     def _restore(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
         self._search.restore(tensors, header["step"])

@@ -32,7 +32,9 @@ class Stopping:
             raise TypeError(f"callback is {callback!r}; pass a function that takes the optimizer")
         self.deadline = math.inf if time_limit is None else began + checks.real("time_limit", time_limit, 0)
         self.reason: str | None = None
+        self.has_callback = callback is not None
         self._callback = callback
+        self._last_reason = "evaluations"
         self._stagnation = None if stagnation is None else Stagnation(checks.whole("stagnation", stagnation, 1))
         self._seen: int | None = None  # the evaluations at the last look
 
@@ -44,12 +46,19 @@ class Stopping:
         if progressed and self._callback is not None and self._callback(optimizer):
             self.reason = "callback"
         elif count >= self.budget:
-            self.reason = "evaluations"
+            self.reason = self._last_reason
         elif progressed and self._stagnation is not None and self._stagnation.is_complete(optimizer):
             self.reason = "stagnation"
         elif progressed and time.monotonic() >= self.deadline:
             self.reason = "time_limit"
         return self.reason is not None
+
+    def go_back(self) -> None:
+        """The search has returned to an earlier state. If a callback had stopped it, it stops there again."""
+        if self.reason == "callback" and self._seen is not None:
+            self.budget, self._last_reason = self._seen, self.reason
+        self.reason, self._seen = None, None
+        self._stagnation = self._stagnation and Stagnation(self._stagnation.window)
 
     def next_look(self) -> float:
         """Return the count of evaluations at which `reached` must be asked again, at the latest."""
@@ -64,14 +73,14 @@ class Stagnation:
     """Each run is compared with its own points at its last improvement, so slow progress adds up."""
 
     def __init__(self, window: int) -> None:
-        self._window, self.next_look = window, 0
+        self.window, self.next_look = window, 0
         self._marks: Points | None = None
         self.last_improved: Tensor | None = None
 
     def is_complete(self, optimizer: Optimizer) -> bool:
         if optimizer.evaluations < self.next_look or not optimizer._table.started:
             return False
-        self.next_look = optimizer.evaluations + math.ceil(self._window / LOOKS_IN_A_WINDOW)
+        self.next_look = optimizer.evaluations + math.ceil(self.window / LOOKS_IN_A_WINDOW)
         now = optimizer._search.standing()
         now = _padded(now, now.F.shape[1] if self._marks is None else self._marks.F.shape[1])
         if self._marks is None or self.last_improved is None:
@@ -82,7 +91,7 @@ class Stagnation:
         improved = has_improved(self._marks, now)
         self._marks.F[improved], self._marks.violation[improved] = now.F[improved], now.violation[improved]
         self.last_improved.masked_fill_(improved, optimizer.evaluations)
-        return optimizer.evaluations - int(self.last_improved.max()) >= self._window
+        return optimizer.evaluations - int(self.last_improved.max()) >= self.window
 
 
 def _padded(points: Points, size: int) -> Points:

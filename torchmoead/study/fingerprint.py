@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.benchmarks.common import Benchmark
 from torchmoead.problems.benchmarks.dtlz import DTLZ
 from torchmoead.problems.benchmarks.uf import UF
@@ -77,6 +78,8 @@ def _attributes(value: Any) -> list[Any]:
     if isinstance(value, Problem):
         named["formulation"] = value.formulation.function
         named |= {"traits": traits} if (traits := value.formulation.identity()) else {}
+    if isinstance(value, NumpyFunction):
+        del named["traceable"]
     if isinstance(value, PointwiseFunction):
         policy = named.pop("policy")
         named |= {"skips": [policy.timeout]} if policy.skip else {}

@@ -69,8 +69,16 @@ class Draws:
 
     def uniform(self, stream: int, *shape: int, dtype: torch.dtype, first: int = 0) -> Tensor:
         """Return numbers from 0 up to, but never at, 1."""
-        dropped = 7 * (dtype == torch.float32)  # bits that would round
-        return (self.words(stream, *shape, first=first) >> dropped).to(dtype) * 2.0 ** (dropped - WORD_BITS)
+        return as_uniform(self.words(stream, *shape, first=first), dtype)
+
+
+def dropped_bits(dtype: torch.dtype) -> int:
+    """Those of a word that would round."""
+    return 7 * (dtype == torch.float32)
+
+
+def as_uniform(words: Tensor, dtype: torch.dtype) -> Tensor:
+    return (words >> dropped_bits(dtype)).to(dtype) * 2.0 ** (dropped_bits(dtype) - WORD_BITS)
 
 
 def below(words: Tensor, bound: Tensor | int) -> Tensor:

@@ -10,7 +10,7 @@ from torch import nn
 from torch.nn import functional
 
 from torchmoead.kernels.numba.engine import Engine
-from torchmoead.kernels.trace.recorder import trace
+from torchmoead.kernels.trace.tracing import trace
 
 RANDOM = torch.Generator().manual_seed(0)
 PLAIN = torch.randn(41, 7, dtype=torch.float64, generator=RANDOM) * 2
@@ -27,9 +27,11 @@ def assert_compiles(function, X, tolerance=None):
     def rows(points):
         return function(points).to(X.dtype).reshape(len(points), -1), None
 
-    compiled = Engine.compile(None, trace(rows, PLAIN.to(X.dtype))[0])
+    program = trace(rows, PLAIN.to(X.dtype)).program
+    found, expected = Engine.compile(None, program)(X)[0], rows(X.clone())[0]
     tolerance = tolerance or (1e-11 if X.dtype == torch.float64 else 1e-4)
-    torch.testing.assert_close(compiled(X)[0], rows(X.clone())[0], rtol=tolerance, atol=tolerance, equal_nan=True)
+    assert program.raised_alarm() is None
+    torch.testing.assert_close(found, expected, rtol=tolerance, atol=tolerance, equal_nan=True)
 
 
 def in_place(x):
@@ -66,6 +68,12 @@ EXACT = {
     "scans": lambda x: torch.cat([x.cumsum(1), x.cumprod(1), *x.cummax(1), *x.cummin(1), x.diff()], 1),
     "sorting": lambda x: torch.cat(
         [*x.sort(dim=1, stable=True), *x.sort(stable=True, descending=True), x.topk(3)[0]], 1
+    ),
+    "long sorts": lambda x: torch.cat(
+        [*x.repeat(1, 5).sort(stable=True), *x.repeat(1, 3).sort(stable=True, descending=True)], 1
+    ),
+    "long tables": lambda x: torch.cat(
+        [torch.bucketize(x, MATRIX.flatten().round().sort().values.to(x), right=r) for r in (False, True)], 1
     ),
     "median": lambda x: torch.stack([x.median(1)[0], x.kthvalue(2, 1)[0]], 1),
     "moves": lambda x: torch.cat(

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import BLOCK
-from torchmoead.kernels.data import Distance, Objective, Rows
+from torchmoead.kernels.data import Distance, Mapping, Rows
 from torchmoead.kernels.numba.launch import Kernel, Loop, Native, ObjectiveKernel
 from torchmoead.kernels.numba.twins import TWINS, Needs
 from torchmoead.kernels.numba.workspace import Work, Workspace
@@ -17,8 +17,8 @@ from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.threads import thread_count
 from torchmoead.kernels.torch import engine, nsga3, sms
 from torchmoead.kernels.torch.evaluate import evaluate
-from torchmoead.kernels.trace.graph import Traced
-from torchmoead.support.tensors import dtype_name
+from torchmoead.kernels.trace.graph import Program
+from torchmoead.support.tensors import DTYPES, dtype_name
 
 SMALLEST_SHARE = 64  # offspring; for fewer, waking a thread costs more than it saves
 SMALLEST_FUSED = 2000  # the same for starting one
@@ -42,10 +42,10 @@ class Engine(engine.Engine):
 
     def _kernel(self, stage: Stage) -> tuple[Native, int, int]:
         if stage.define is evaluate:
-            (objective,), state = stage.records, self.state
-            assert isinstance(objective, Objective)
-            buffers = state.offspring, state.new_F, objective.G, objective.signs
-            return ObjectiveKernel(objective.traced, *buffers, count=state.pool.shape[1]), 1, 1
+            (mapping,) = stage.records
+            assert isinstance(mapping, Mapping)
+            buffers = mapping.inputs, mapping.outputs, mapping.G, mapping.signs
+            return ObjectiveKernel(mapping.program, *buffers, count=mapping.inputs.shape[1]), 1, 1
         if stage not in self._kernels:
             (name, needs), arguments = TWINS[stage.define], self.arguments(stage)
             self._kernels[stage] = self._with_workspace(name, arguments, needs(**arguments))
@@ -85,12 +85,15 @@ class Engine(engine.Engine):
 
         return repeat
 
-    def compile(self, traced: Traced) -> Rows:
+    def compile(self, program: Program) -> Rows:
+        graph = program.graph
+        like = torch.ones(len(graph.objectives), dtype=DTYPES[graph.kind], device="cpu")
+        kernel = ObjectiveKernel(program, like.new_empty(1, graph.n_var), like, like, like, count=1)
+
         def function(X: Tensor) -> tuple[Tensor, Tensor | None]:
-            F, G = (X.new_empty(len(X), len(each)) for each in (traced.graph.objectives, traced.graph.constraints))
-            kernel = ObjectiveKernel(traced, X.contiguous(), F, G, X.new_ones(F.shape[1]), count=len(X))
-            Loop([(kernel, 1, 1)], 1, 1)()
-            return F, G if G.numel() else None
+            F, G = X.new_empty(len(X), len(graph.objectives)), X.new_empty(len(X), len(graph.constraints))
+            kernel.run_on(X.contiguous(), F, G)
+            return F, G if graph.constraints else None
 
         return function
 

@@ -11,7 +11,7 @@ from torch import Tensor
 from torchmoead.kernels import threads as pools
 from torchmoead.kernels.numba import objective
 from torchmoead.kernels.numba.cache import Fields, entry_address
-from torchmoead.kernels.trace.graph import Traced
+from torchmoead.kernels.trace.graph import Program
 from torchmoead.support.tensors import dtype_name
 
 
@@ -25,6 +25,7 @@ Argument = Tensor | Pointer | int | float
 
 _C_TYPES: dict[str, Any] = {"int64": ctypes.c_int64, "float64": ctypes.c_double}
 _ENTRY = ctypes.CFUNCTYPE(None, ctypes.c_void_p)
+_STAGE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, *[ctypes.c_int64] * 3)
 _POINTERS = {kind: dtype_name(kind) + "*" for kind in (torch.float64, torch.float32, torch.int64, torch.int32)}
 _LINE = 8  # int64 values in a cache line
 
@@ -75,12 +76,20 @@ class Kernel:
 class ObjectiveKernel:
     """A compiled objective, which takes `count` rows of X in each run."""
 
-    def __init__(self, traced: Traced, X: Tensor, F: Tensor, G: Tensor, signs: Tensor, count: int) -> None:
-        if dtype_name(X.dtype) != traced.graph.kind or X.shape[-1] != traced.graph.n_var or not count:
+    def __init__(self, program: Program, X: Tensor, F: Tensor, G: Tensor, signs: Tensor, count: int) -> None:
+        if dtype_name(X.dtype) != program.graph.kind or X.shape[-1] != program.graph.n_var or not count:
             raise ValueError(f"the objective was not compiled for {X.dtype} points {list(X.shape)}")
-        constants = torch.from_numpy(traced.constants)
-        self.arguments = packed(X=X, F=F, G=G, constants=constants, signs=signs, count=count)[1]
-        self.address, self._code = objective.compiled(traced.graph)
+        self.arguments = packed(X=X, F=F, G=G, constants=program.constants, signs=signs, count=count)[1]
+        if program.kernel is None:
+            self.address, self._code = objective.compiled(program.graph)
+        else:
+            self.address, self._code = program.kernel.address, program.kernel
+
+    def run_on(self, X: Tensor, F: Tensor, G: Tensor) -> None:
+        """Evaluate other rows, of the same kinds, here and now."""
+        arguments = self.arguments
+        arguments.X, arguments.F, arguments.G, arguments.count = X.data_ptr(), F.data_ptr(), G.data_ptr(), len(X)
+        _STAGE(self.address)(ctypes.addressof(arguments), 0, 0, 0)
 
 
 class Loop:

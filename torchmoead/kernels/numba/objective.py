@@ -7,8 +7,8 @@ from typing import Any
 import llvmlite.binding as llvm
 import torch
 
-from torchmoead.kernels.numba import machine
-from torchmoead.kernels.trace.graph import DOT_STEP, DOUBLE, FUNCTIONS, SINGLE, TRUTH, Graph, Node
+from torchmoead.kernels.numba import machine, routines
+from torchmoead.kernels.trace.graph import DOUBLE, FUNCTIONS, SINGLE, TRUTH, Graph, Node, padded_outputs
 
 LANES = range(4)
 SCALARS = {SINGLE: "float", DOUBLE: "double", TRUTH: "i1"}
@@ -31,7 +31,7 @@ BLOCK_LENGTH = 100  # nodes; the time to compile one block grows faster than its
 
 # The arguments are X, F, G, the constants, the objectives' signs, and the number of points in a run.
 FRAME = """
-define void @entry(ptr noalias %arguments, i64 %run, i64 %step, i64 %thread) nounwind {{
+define void @entry(ptr noalias %arguments, i64 %run, i64 %step, i64 %thread) nounwind "probe-stack"="inline-asm" {{
 start:
   {fields}
   {stack}
@@ -85,6 +85,8 @@ class Printer:
             if number % BLOCK_LENGTH == 0:  # a branch that is never taken, which LLVM cannot know
                 never = self._new(f"icmp eq i64 %first, -{number}")
                 self._lines.append(f"br i1 {never}, label %done, label %b{number}\nb{number}:")
+        if graph.alarm is not None:
+            self._raise_alarm(self._values[graph.alarm])
         for table, outputs in (("%F", graph.objectives), ("%G", graph.constraints)):
             starts = self._row_starts(table, len(outputs))
             for column, output in enumerate(outputs):
@@ -129,19 +131,49 @@ class Printer:
             case "where":
                 return self._new(f"select <4 x i1> {operands[0]}, {vector} {operands[1]}, {vector} {operands[2]}")
             case "pack":
-                pack = f"%pack{len(self._stack)}"
-                self._stack.append(f"{pack} = alloca {WIDE}, i32 {len(operands)}")
+                pack = self._reserve(vector, len(operands))
                 for place, operand in enumerate(operands):
-                    self._lines.append(f"store {WIDE} {operand}, ptr {self._at(WIDE, pack, place)}")
+                    self._lines.append(f"store {vector} {operand}, ptr {self._at(vector, pack, place)}")
                 return pack
-            case "dot":
-                self._declared["dot"], size = _dot(), len(self._graph.nodes[node.operands[0]].operands)
-                weights = self._at("double", "%constants", node.detail)
-                return self._new(f"call {WIDE} @dot(ptr {operands[0]}, ptr {weights}, i64 {size})")
+            case "product":
+                return self._product(node, operands[0])
+            case "sort":
+                size = len(self._graph.nodes[node.operands[0]].operands)
+                self._declared["sort"], both = routines.SORT, self._reserve(WIDE, 2 * size)
+                pairs = self._at("double", "%constants", node.detail)
+                self._lines.append(
+                    f"call void @sort(ptr {operands[0]}, i64 {size}, ptr {pairs}, i64 {node.size}, ptr {both})"
+                )
+                return both
+            case "element":
+                return self._new(f"load {vector}, ptr {self._at(vector, operands[0], node.detail)}")
             case "pick":
                 return self._gather(operands[1], WIDE, [self._at("double", operands[0], lane) for lane in LANES])
             case _:
                 return self._gather(operands[0], "double", [self._at("double", "%constants", node.detail)] * 4)
+
+    def _reserve(self, vector: str, count: int) -> str:
+        name = f"%array{len(self._stack)}"
+        self._stack.append(f"{name} = alloca {vector}, i32 {count}, align 32")
+        return name
+
+    def _product(self, node: Node, pack: str) -> str:
+        inputs, padded = len(self._graph.nodes[node.operands[0]].operands), padded_outputs(node.size, node.kind)
+        scalar, vector = SCALARS[node.kind], VECTORS[node.kind]
+        outputs, weights = self._reserve(vector, padded), self._at("double", "%constants", node.detail)
+        for name, text, first, end in routines.product_parts(scalar, padded):
+            self._declared[name] = text
+            arguments = f"ptr {pack}, i64 {inputs}, ptr {weights}, i64 {padded}, i64 {first}, i64 {end}, ptr {outputs}"
+            self._lines.append(f"call void @{name}({arguments})")
+        return outputs
+
+    def _raise_alarm(self, alarm: str) -> None:
+        for lane in LANES:
+            code = self._new(f"extractelement {WIDE} {alarm}, i32 {lane}")
+            raised = self._new(f"fcmp ogt double {code}, 0.0")
+            self._lines.append(f"br i1 {raised}, label %alarm{lane}, label %calm{lane}\nalarm{lane}:")
+            self._lines.append(f"store double {code}, ptr {self._at('double', '%constants', self._graph.alarm_place)}")
+            self._lines.append(f"br label %calm{lane}\ncalm{lane}:")
 
     def _gather(self, index: str, element: str, starts: list[str]) -> str:
         sound = self._new(f"fcmp ord {WIDE} {index}, {index}")
@@ -194,40 +226,6 @@ class Printer:
         if given == wanted:
             return value
         return self._new(f"{CASTS[given, wanted]} {VECTORS[given]} {value} to {VECTORS[wanted]}")
-
-
-def _dot() -> str:
-    """A loop with several running sums, so that no addition waits for the one before."""
-    sums = [f"%sum{k} = phi {WIDE} [zeroinitializer, %start], [%new{k}, %loop]" for k in range(DOT_STEP)]
-    steps = [
-        f"""%i{k} = add i64 %i, {k}
-        %x{k}.at = getelementptr {WIDE}, ptr %x, i64 %i{k}
-        %w{k}.at = getelementptr double, ptr %w, i64 %i{k}
-        %x{k} = load {WIDE}, ptr %x{k}.at
-        %w{k} = load double, ptr %w{k}.at
-        %one{k} = insertelement {WIDE} poison, double %w{k}, i32 0
-        %all{k} = shufflevector {WIDE} %one{k}, {WIDE} poison, <4 x i32> zeroinitializer
-        %term{k} = fmul contract {WIDE} %x{k}, %all{k}
-        %new{k} = fadd contract {WIDE} %sum{k}, %term{k}"""
-        for k in range(DOT_STEP)
-    ]
-    body = "\n".join(sums + steps)
-    return f"""
-    define internal {WIDE} @dot(ptr %x, ptr %w, i64 %size) nounwind {{
-    start:
-      br label %loop
-    loop:
-      %i = phi i64 [0, %start], [%next, %loop]
-      {body}
-      %next = add i64 %i, {DOT_STEP}
-      %more = icmp slt i64 %next, %size
-      br i1 %more, label %loop, label %done
-    done:
-      %low = fadd {WIDE} %new0, %new1
-      %high = fadd {WIDE} %new2, %new3
-      %total = fadd {WIDE} %low, %high
-      ret {WIDE} %total
-    }}"""
 
 
 @functools.lru_cache(maxsize=128)

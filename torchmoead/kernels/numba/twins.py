@@ -20,12 +20,14 @@ from torchmoead.kernels.torch import (
     cloud,
     evaluate,
     kinds,
+    own_variation,
     probe,
     relocate,
     repeats,
     replace,
     scout,
 )
+from torchmoead.support import random
 
 Needs = dict[str, Any]
 
@@ -91,6 +93,11 @@ def _remembering(batch: int, **_: Any) -> Needs:
     return KEYS | {"prints": Work("int32", batch), "again": Work("int32", batch + 1), "single": Work("float32", 0)}
 
 
+def _drawing(X: Tensor, **_: Any) -> Needs:
+    dropped = random.dropped_bits(X.dtype)
+    return KEYS | {"dropped_bits": dropped, "word_unit": 2.0 ** (dropped - random.WORD_BITS)}
+
+
 def _scouting(scout_padded: int, **_: Any) -> Needs:
     return KEYS | {
         "order": Work("int32", scout.CAPACITY),
@@ -116,6 +123,8 @@ TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     repeats.remember: ("repeats.remember", _remembering),
     repeats.renew: ("repeats.renew", _remembering),
     cloud.sample_cloud: ("cloud.sample_cloud", lambda **_: KEYS | {"weights": Work("real", BLOCK)}),
+    own_variation.gather_inputs: ("own_variation.gather_inputs", _drawing),
+    own_variation.adopt_children: ("own_variation.adopt_children", _drawing),
     probe.probe: ("probe.probe", lambda **_: KEYS),
     scout.send_scouts: ("scout.send_scouts", _scouting),
     scout.hear_scouts: ("scout.hear_scouts", _scouting),

@@ -9,7 +9,7 @@ from torch import Tensor
 from torchmoead.kernels.data import Breeding, Distance, Rows, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch import nearest
-from torchmoead.kernels.trace.graph import Traced
+from torchmoead.kernels.trace.graph import Program
 
 
 class KernelError(RuntimeError):
@@ -49,7 +49,7 @@ class Engine:
 
         return repeat
 
-    def compile(self, traced: Traced) -> Rows:
+    def compile(self, program: Program) -> Rows:
         raise KernelError("the torch back end has no compiler")
 
     @staticmethod

@@ -5,14 +5,14 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import Breeding, Constraints, Objective, State
+from torchmoead.kernels.data import Breeding, Constraints, Mapping, State
 
 
-def evaluate(state: State, plan: Breeding, objective: Objective, step: int) -> None:
-    F, G = objective.function(state.offspring.flatten(0, 1))
-    torch.mul(F.view_as(state.new_F), objective.signs, out=state.new_F)
+def evaluate(state: State, plan: Breeding, mapping: Mapping, step: int) -> None:
+    F, G = mapping.function(mapping.inputs.flatten(0, 1))
+    torch.mul(F.view_as(mapping.outputs), mapping.signs, out=mapping.outputs)
     if G is not None:
-        objective.G.copy_(G.view_as(objective.G))
+        mapping.G.copy_(G.view_as(mapping.G))
 
 
 def weigh(state: State, plan: Breeding, constraints: Constraints, step: int) -> None:

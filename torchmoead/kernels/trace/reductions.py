@@ -3,6 +3,7 @@
 A translation may return its values in any shape that has them in the right order.
 """
 
+import functools
 import math
 import operator
 from collections.abc import Callable, Iterator
@@ -15,6 +16,7 @@ from torchmoead.kernels.trace.graph import DOUBLE, TRUTH, UntraceableError
 from torchmoead.kernels.trace.symbols import Symbols, stacked
 
 Pair = tuple[Symbols, Symbols]
+LONGEST_SPELLED_SORT, LONGEST_SORT = 12, 2000
 
 
 def leading(x: Symbols, dims: Any) -> Symbols:
@@ -108,33 +110,79 @@ def _running_extreme(x: Symbols, dim: int, beats: Callable[..., Symbols]) -> Pai
     return _back(stacked(values), dim), _back(stacked(places), dim)
 
 
-def _sorted(x: Symbols, descending: bool) -> Pair:
-    """Sort the first dimension stably, with Batcher's network. NaN counts as the largest value."""
-    size = len(x)
-    numbers = np.arange(float(size)).reshape(-1, *[1] * (x.entries.ndim - 1))
-    values, places = x.holding(x.entries.copy()), x.builder.constant(numbers + np.zeros(x.entries.shape), DOUBLE)
+@functools.lru_cache(maxsize=16)
+def sorting_network(size: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Batcher's: for each round, the lower and the upper places of the pairs to compare."""
+    rounds = []
     for span in (2**bit for bit in range((size - 1).bit_length())):
         for gap in (span >> shift for shift in range(span.bit_length())):
             low = np.arange(gap % span, size - gap)
             low = low[((low - gap % span) % (2 * gap) < gap) & (low // (2 * span) == (low + gap) // (2 * span))]
-            a, b = (values[low + gap], values[low]) if descending else (values[low], values[low + gap])
-            tied = a.equals(b) | (a.isnan() & b.isnan())
-            swap = tied.where(places[low] > places[low + gap], (a > b) | a.isnan())
-            for each in (values, places):
-                pair = swap.where(each[low + gap], each[low]), swap.where(each[low], each[low + gap])
-                each.entries[low], each.entries[low + gap] = pair[0].entries, pair[1].entries
+            rounds.append((low, low + gap))
+    return rounds
+
+
+def _sorted(x: Symbols, descending: bool) -> Pair:
+    """Sort the first dimension stably. NaN counts as the largest value."""
+    size = len(x)
+    if descending:
+        values, places = _sorted(x[::-1], False)
+        return values[::-1], size - 1 - places[::-1]
+    if size > LONGEST_SPELLED_SORT:
+        return _sorted_in_a_loop(x)
+    numbers = np.arange(float(size)).reshape(-1, *[1] * (x.entries.ndim - 1))
+    values, places = x.holding(x.entries.copy()), x.builder.constant(numbers + np.zeros(x.entries.shape), DOUBLE)
+    for low, high in sorting_network(size):
+        a, b = values[low], values[high]
+        swap = _tied(a, b).where(places[low] > places[high], (a > b) | a.isnan())
+        for each in (values, places):
+            pair = swap.where(each[high], each[low]), swap.where(each[low], each[high])
+            each.entries[low], each.entries[high] = pair[0].entries, pair[1].entries
     return values, places
 
 
-def _sort(x: Symbols, dim: int = -1, descending: bool = False, stable: Any = None, count: int | None = None) -> Pair:
+def _sorted_in_a_loop(x: Symbols) -> Pair:
+    size = len(x)
+    if size > LONGEST_SORT:
+        raise UntraceableError(f"it sorts over {LONGEST_SORT:,} values")
+    pairs = np.concatenate([np.column_stack(each) for each in sorting_network(size)])
+    place = x.builder.table(pairs.astype(np.int32).ravel().view(np.float64))
+    arrays = _back(x.to(DOUBLE), -1).packed().apply("sort", detail=(place, len(pairs)))
+    both = leading(arrays.elements(2 * size), -1)
+    return both[:size].to(x.kind), both[size:]
+
+
+def _tied(a: Symbols, b: Symbols) -> Symbols:
+    return a.equals(b) | (a.isnan() & b.isnan())
+
+
+def _sort(x: Symbols, dim: int = -1, descending: bool = False, stable: Any = None) -> Pair:
     values, places = _sorted(leading(x, dim), descending)
-    return _back(values[:count], dim), _back(places[:count], dim)
+    return _back(values, dim), _back(places, dim)
+
+
+def _ranked(x: Symbols, descending: bool, first: int, end: int) -> Pair:
+    """Return some ranks of the first dimension. Among equal values, torch takes indices in no fixed way."""
+    values, places = _sorted(x, descending)
+    near = values[max(0, first - 1) : end + 1]
+    apart = fold(~_tied(near[:-1], near[1:]), operator.and_, 1)
+    meaning = f"values were tied in {x.builder.operator}, whose choice among them is not fixed; use sort(stable=True)"
+    return values[first:end], places[first:end].provided(apart, meaning)
+
+
+def _topk(x: Symbols, k: int, dim: int = -1, largest: bool = True, sorted: bool = True) -> Pair:
+    if not sorted:
+        raise UntraceableError("it calls topk with sorted=False, whose order is not fixed; leave that out")
+    values, places = _ranked(leading(x, dim), largest, 0, k)
+    return _back(values, dim), _back(places, dim)
 
 
 def _median(x: Symbols, dim: int | None = None, keepdim: bool = False) -> Symbols | Pair:
-    values, places = _sorted(leading(x, dim), False)
-    value, place = (values[-1].isnan().where(each[-1], each[(len(each) - 1) // 2]) for each in (values, places))
-    return value if dim is None else (value, place)
+    rows = leading(x, dim)
+    middle, failed = (len(rows) - 1) // 2, fold(rows.isnan(), operator.or_)
+    value, place = _ranked(rows, False, middle, middle + 1)
+    value = failed.where(math.nan, value)
+    return value if dim is None else (value, place.provided(~failed, "it took the index of a median among NaN"))
 
 
 def _affine(x: Symbols, weight: Any, bias: Any) -> Symbols:
@@ -190,10 +238,12 @@ SELECTING: dict[str, Callable[..., Any]] = {
     "cummax": lambda x, dim: _running_extreme(x, dim, operator.ge),
     "cummin": lambda x, dim: _running_extreme(x, dim, operator.le),
     "any": _along(lambda x: fold(x.to(TRUTH), operator.or_)),
+    "_is_any_true": _along(lambda x: fold(x.to(TRUTH), operator.or_)),
+    "_is_all_true": _along(lambda x: fold(x.to(TRUTH), operator.and_, 1)),
     "all": _along(lambda x: fold(x.to(TRUTH), operator.and_, 1)),
     "count_nonzero": _along(lambda x: total(x.differs(0).to(DOUBLE))),
     "sort": _sort,
-    "topk": lambda x, k, dim=-1, largest=True, sorted=True: _sort(x, dim, largest, count=k),
-    "kthvalue": lambda x, k, dim=-1, keepdim=False: tuple(each[k - 1] for each in _sorted(leading(x, dim), False)),
+    "topk": _topk,
+    "kthvalue": lambda x, k, dim=-1, keepdim=False: _ranked(leading(x, dim), False, k - 1, k),
     "median": _median,
 }

@@ -1,7 +1,7 @@
 """Arrays of node numbers, on which arithmetic makes nodes.
 
 Two points are traced side by side. They share their nodes, and the two lowest bits of an entry say
-which points its value comes from. So a value that mixes points shows at once.
+which points its value comes from. So a value that mixes points shows.
 """
 
 import struct
@@ -10,79 +10,94 @@ from typing import Any
 
 import numpy as np
 
-from torchmoead.kernels.trace.graph import DOUBLE, SINGLE, TRUTH, Graph, Node, Traced, UntraceableError
+from torchmoead.kernels.trace.graph import DOUBLE, SINGLE, TRUTH, UntraceableError
 
 POINTS, BOTH = 2, 3
-MOST_NODES = 12_000  # above these, compiling takes long and torch's own code is about as fast
-MOST_PRODUCTS = 40_000
+MOST_NODES = 12_000  # above these, compiling takes long, and so does the stack grow
 MOST_TABLE_VALUES = 4_000_000
 
-
-class MixedPointsError(UntraceableError):
-    pass
+Draft = tuple[str, str, tuple[int, ...], Any]  # a node, whose detail may be a constant's bytes or a pair with its size
 
 
 class Builder:
+    """Besides a graph's operations it has four marks, which `finishing.py` resolves."""
+
     def __init__(self) -> None:
-        self._nodes: list[tuple[str, str, tuple[int, ...], Any]] = []
-        self._known: dict[tuple[str, str, tuple[int, ...], Any], int] = {}
-        self._tables: dict[bytes, int] = {}
-        self._table_values = self.products = 0
+        self.nodes: list[Draft] = []
+        self.tables: list[bytes] = []
+        self.table_values = 0
+        self.requirements: list[tuple[str, int]] = []  # what it means if a truth value is false, and its node
+        self.mixers: dict[int, str] = {}  # the nodes that combined different points, and the operators that did
+        self.operator = ""  # the one that is being translated
+        self._numbers: dict[Draft, int] = {}
+        self._places: dict[bytes, int] = {}
+        self._room = MOST_NODES
         self.constant(0.0, DOUBLE)  # so that an entry of 0 is a zero
 
-    def node(self, operation: str, kind: str, operands: Sequence[int] = (), detail: Any = 0) -> int:
-        points = 0
-        for operand in operands:
-            points |= operand
-        if points & BOTH == BOTH:
-            raise MixedPointsError
-        key = operation, kind, tuple([operand >> POINTS for operand in operands]), detail
-        number = self._known.get(key)
+    def number(self, draft: Draft) -> int:
+        number = self._numbers.get(draft)
         if number is None:
-            number = self._known[key] = len(self._nodes)
-            self._nodes.append(key)
-            if number > MOST_NODES:
-                raise UntraceableError(f"it needs over {MOST_NODES:,} operations for a point")
-        return number << POINTS | points & BOTH
+            number = self._numbers[draft] = len(self.nodes)
+            self.nodes.append(draft)
+            self._room -= len(draft[2]) if draft[0] == "pack" else 1
+            if self._room < 0:
+                raise too_large()
+        return number
+
+    def made(self, operation: str, kind: str, operands: np.ndarray, detail: Any = 0) -> "Symbols":
+        """Make a node of each row of operands along the last dimension."""
+        rows = operands.reshape(-1, operands.shape[-1])
+        number = self.number
+        numbers = np.array(
+            [number((operation, kind, tuple(row), detail)) for row in (rows >> POINTS).tolist()], np.int64
+        )
+        points = np.bitwise_or.reduce(rows & BOTH, axis=1)
+        if (points == BOTH).any():
+            fresh = (points == BOTH) & ((rows & BOTH) != BOTH).all(axis=1)
+            self.mixers |= dict.fromkeys(numbers[fresh].tolist(), self.operator)
+        return Symbols(self, (numbers << POINTS | points).reshape(operands.shape[:-1]), kind)
+
+    def leaves(self, operation: str, kind: str, details: Sequence[Any], shape: tuple[int, ...]) -> "Symbols":
+        numbers = np.array([self.number((operation, kind, (), detail)) for detail in details], np.int64)
+        return Symbols(self, (numbers << POINTS).reshape(shape), kind)
 
     def constant(self, value: Any, kind: str) -> "Symbols":
         if isinstance(value, np.ndarray):
-            entries = [self.node("constant", kind, (), struct.pack("d", each)) for each in value.ravel().tolist()]
-            return Symbols(self, np.array(entries, dtype=np.int64).reshape(value.shape), kind)
-        return Symbols(self, np.array(self.node("constant", kind, (), struct.pack("d", value))), kind)
+            return self.leaves(
+                "constant", kind, [struct.pack("d", each) for each in value.ravel().tolist()], value.shape
+            )
+        if isinstance(value, complex):
+            raise UntraceableError(f"it calls {self.operator} with a complex number")
+        return self.leaves("constant", kind, [struct.pack("d", value)], ())
 
-    def table(self, values: np.ndarray) -> int:
-        """Store values among the constants, and return their place."""
+    def table(self, values: np.ndarray, *, shared: bool = True) -> int:
+        """Store float64 values among the constants, and return their place. Equal tables that are shared are one."""
         content = values.astype(np.float64).tobytes()
-        if content not in self._tables:
-            self._tables[content], self._table_values = self._table_values, self._table_values + values.size
-            if self._table_values > MOST_TABLE_VALUES:
-                raise UntraceableError(f"it holds over {MOST_TABLE_VALUES:,} constants")
-        return self._tables[content]
+        if shared and content in self._places:
+            return self._places[content]
+        place, self.table_values = self.table_values, self.table_values + values.size
+        if self.table_values > MOST_TABLE_VALUES:
+            raise UntraceableError(f"it holds over {MOST_TABLE_VALUES:,} constants")
+        self.tables.append(content)
+        if shared:
+            self._places[content] = place
+        return place
 
     def inputs(self, n_var: int, kind: str) -> "Symbols":
-        row = np.array([self.node("input", kind, (), variable) for variable in range(n_var)])
-        return Symbols(self, np.stack([row | 1 << point for point in range(POINTS)]), kind)
+        row = self.leaves("input", kind, range(n_var), (n_var,))
+        return row.holding(np.stack([row.entries | 1 << point for point in range(POINTS)]))
 
-    def finish(self, objectives: list[int], constraints: list[int], n_var: int, kind: str) -> Traced:
-        """Keep the nodes that the outputs need, depth first, so that few values are alive at once."""
-        places: dict[int, int] = {}
-        nodes: list[Node] = []
-        scalars: list[bytes] = []
-        pending = [entry >> POINTS for entry in reversed(objectives + constraints)]
-        while pending:
-            operation, own_kind, operands, detail = self._nodes[pending[-1]]
-            if missing := [operand for operand in operands if operand not in places]:
-                pending += reversed(missing)
-            elif (number := pending.pop()) not in places:
-                if operation == "constant":
-                    scalars.append(detail)
-                    detail = self._table_values + len(scalars) - 1
-                places[number] = len(nodes)
-                nodes.append(Node(operation, own_kind, tuple([places[operand] for operand in operands]), detail))
-        first, second = (tuple(places[entry >> POINTS] for entry in each) for each in (objectives, constraints))
-        constants = np.frombuffer(b"".join([*self._tables, *scalars, bytes(8)])).copy()
-        return Traced(Graph(tuple(nodes), first, second, n_var, kind), constants)
+    def require(self, truth: "Symbols", meaning: str) -> None:
+        """The graph is right only at points where this holds. It is judged as in a batch of that point alone."""
+        self.requirements += [(meaning, number) for number in np.unique(truth.to(TRUTH).entries >> POINTS).tolist()]
+
+    def unknown(self, meaning: str) -> "Symbols":
+        """Return a value that makes the trace fail if anything depends on it."""
+        return self.leaves("unknown", DOUBLE, [meaning], ())
+
+
+def too_large() -> UntraceableError:
+    return UntraceableError(f"it needs over {MOST_NODES:,} operations for a point")
 
 
 def _binary(operation: str, *, swapped: bool = False, kind: str | None = None) -> Callable[..., "Symbols"]:
@@ -116,23 +131,36 @@ class Symbols:
             return self
         return self.differs(0) if kind == TRUTH else self.apply("cast", kind=kind)
 
-    def apply(self, operation: str, *others: "Symbols", kind: str | None = None, detail: int = 0) -> "Symbols":
-        kind, node = kind or self.kind, self.builder.node
+    def apply(self, operation: str, *others: "Symbols", kind: str | None = None, detail: Any = 0) -> "Symbols":
         together = np.broadcast(self.entries, *[other.entries for other in others])
         if together.size > 8 * MOST_NODES:
-            raise UntraceableError(f"it needs over {MOST_NODES:,} operations for a point")
-        columns = np.empty((1 + len(others), *together.shape), dtype=np.int64)
+            raise too_large()
+        operands = np.empty((*together.shape, 1 + len(others)), dtype=np.int64)
         for index, operand in enumerate((self, *others)):
-            columns[index] = operand.entries
-        rows = columns.reshape(len(columns), -1).T.tolist()
-        entries = np.array([node(operation, kind, operands, detail) for operands in rows], dtype=np.int64)
-        return Symbols(self.builder, entries.reshape(together.shape), kind)
+            operands[..., index] = operand.entries
+        return self.builder.made(operation, kind or self.kind, operands, detail)
 
     def packed(self) -> "Symbols":
-        """Make one node of each row along the last dimension."""
-        entries = self.to(DOUBLE).entries
-        packs = [self.builder.node("pack", DOUBLE, row) for row in entries.reshape(-1, entries.shape[-1]).tolist()]
-        return Symbols(self.builder, np.array(packs).reshape(entries.shape[:-1]), DOUBLE)
+        """Make one array of each row along the last dimension."""
+        if self.entries.size > 8 * MOST_NODES:
+            raise too_large()
+        return self.builder.made("pack", self.kind, self.entries)
+
+    def elements(self, count: int) -> "Symbols":
+        """Spread arrays along a new last dimension."""
+        if self.entries.size * count > 8 * MOST_NODES:
+            raise too_large()
+        number, kind = self.builder.number, self.kind
+        entries = [
+            number(("element", kind, (array >> POINTS,), index)) << POINTS | array & BOTH
+            for array in self.entries.ravel().tolist()
+            for index in range(count)
+        ]
+        return self.holding(np.array(entries, dtype=np.int64).reshape(*self.entries.shape, count))
+
+    def provided(self, truth: "Symbols", meaning: str) -> "Symbols":
+        """Like `Builder.require`, but only if these values are used."""
+        return self.apply("provided", truth, detail=meaning)
 
     def where(self, chosen: Any, otherwise: Any, kind: str | None = None) -> "Symbols":
         model = next((each for each in (chosen, otherwise) if isinstance(each, Symbols)), None)
@@ -176,6 +204,6 @@ def stacked(parts: Sequence[Symbols]) -> Symbols:
 
 def kind_of(dtype: Any) -> str:
     name = str(dtype).removeprefix("torch.")
-    if name not in (SINGLE, DOUBLE, TRUTH, "int64", "int32"):
+    if name not in (SINGLE, DOUBLE, TRUTH, "int64", "int32", "int16", "int8", "uint8"):
         raise UntraceableError(f"it computes in {name}")
-    return DOUBLE if name.startswith("int") else name
+    return DOUBLE if "int" in name else name

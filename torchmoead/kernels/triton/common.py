@@ -10,8 +10,8 @@ INFINITY, NEVER = tl.constexpr(float("inf")), tl.constexpr(2**31 - 1)
 
 
 def shared(function: Any) -> Any:
-    """Compile plain arithmetic that other back ends run too. The interpreter wants Triton among its globals."""
-    return triton.jit(types.FunctionType(function.__code__, function.__globals__ | {"tl": tl}))
+    """Compile plain arithmetic that other back ends run too. Its operands are Triton's tensors here."""
+    return triton.jit(types.FunctionType(function.__code__, function.__globals__ | {"tl": tl, "Any": tl.tensor}))
 
 
 @triton.jit

@@ -11,11 +11,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import Objective, Rows
+from torchmoead.kernels.data import Mapping, Rows
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch import engine
 from torchmoead.kernels.torch.evaluate import evaluate
-from torchmoead.kernels.trace.graph import Traced
+from torchmoead.kernels.trace.graph import Program
 from torchmoead.kernels.triton import objective
 from torchmoead.kernels.triton.twins import TWINS, Arguments, Launch, tile_sizes
 
@@ -44,26 +44,26 @@ class Engine(engine.Engine):
         arguments = self.arguments(stage)
         if stage.define is evaluate:
             (record,) = stage.records
-            assert isinstance(record, Objective)
-            buffers = self.state.offspring, self.state.new_F, arguments["G"], record.signs
-            return functools.partial(self._run, *self._objective(record.traced, *buffers))
+            assert isinstance(record, Mapping)
+            buffers = record.inputs, record.outputs, arguments["G"], record.signs
+            return functools.partial(self._run, *self._objective(record.program, *buffers))
         launches = TWINS[stage.define](arguments) if stage.define in TWINS else []
         return functools.partial(self._run, *self._ready(launches, arguments)) if launches else super().bind(stage)
 
-    def compile(self, traced: Traced) -> Rows:
+    def compile(self, program: Program) -> Rows:
         def function(X: Tensor) -> tuple[Tensor, Tensor | None]:
-            graph = traced.graph
+            graph = program.graph
             F, G = (X.new_empty(len(X), max(1, len(each))) for each in (graph.objectives, graph.constraints))
-            self._run(*self._objective(traced, X.contiguous(), F, G, X.new_ones(F.shape[1])), 0)
+            self._run(*self._objective(program, X.contiguous(), F, G, X.new_ones(F.shape[1])), 0)
             return F, G if graph.constraints else None
 
         return function
 
     def _objective(
-        self, traced: Traced, X: Tensor, F: Tensor, G: Tensor, signs: Tensor
+        self, program: Program, X: Tensor, F: Tensor, G: Tensor, signs: Tensor
     ) -> tuple[list[Launch], Arguments]:
-        count, constants = X.numel() // traced.graph.n_var, torch.from_numpy(traced.constants).to(X.device)
-        launch = objective.compiled(traced.graph), (-(-count // objective.POINTS),)
+        count, constants = X.numel() // program.graph.n_var, program.constants
+        launch = objective.compiled(program.graph), (-(-count // objective.POINTS),)
         return self._ready(
             [launch], {"points": X, "F": F, "G": G, "constants": constants, "signs": signs, "count": count}
         )

@@ -11,8 +11,18 @@ import triton
 import triton.language as tl
 from triton.language.extra import libdevice
 
-from torchmoead.kernels.trace.graph import FUNCTIONS, ROUNDINGS, SINGLE, TRUTH, Graph, Node, UntraceableError
+from torchmoead.kernels.trace.graph import (
+    FUNCTIONS,
+    ROUNDINGS,
+    SINGLE,
+    TRUTH,
+    Graph,
+    Node,
+    UntraceableError,
+    padded_outputs,
+)
 
+ARRAYS = ("pack", "product", "sort")
 POINTS = 64  # for each program
 MOST_LINES = 5000  # above this, Triton takes minutes
 TEMPLATES = {
@@ -55,7 +65,7 @@ class InterpretedLibrary:
 def _expression(node: Node, graph: Graph) -> str:
     operation, names = node.operation, [f"v{operand}" for operand in node.operands]
     kind = "tl.int1" if node.kind == TRUTH else f"tl.{node.kind}"
-    packed = [f"v{each}" for each in graph.nodes[node.operands[0]].operands] if operation in ("dot", "pick") else []
+    packed = [f"v{each}" for each in graph.nodes[node.operands[0]].operands] if operation == "pick" else []
     if operation == "div" and node.kind == SINGLE:  # the plain one is approximate
         return f"tl.div_rn({names[0]}, {names[1]})"
     if operation in TEMPLATES:
@@ -71,14 +81,23 @@ def _expression(node: Node, graph: Graph) -> str:
             return f"{value} != 0" if node.kind == TRUTH else f"{value}.to({kind})"
         case "cast":
             return f"{names[0]}.to({kind})"
-        case "dot":
-            return _total([f"{name} * tl.load(constants + {node.detail + place})" for place, name in enumerate(packed)])
+        case "element":
+            return _element(graph.nodes[node.operands[0]], node.detail, graph)
         case "pick":
             options = [f"tl.where({names[1]} == {place}, {name}, 0)" for place, name in enumerate(packed)]
             return f"{_total(options)} + ({names[1]} - {names[1]})"
         case _:
             place = f"constants + {node.detail} + tl.where({names[0]} >= 0, {names[0]}, 0).to(tl.int32)"
             return f"tl.where({names[0]} >= 0, tl.load({place}), {names[0]})"
+
+
+def _element(array: Node, index: int, graph: Graph) -> str:
+    names = [f"v{each}" for each in graph.nodes[array.operands[0]].operands]
+    if array.operation == "sort":
+        raise UntraceableError(f"on a GPU it cannot sort {len(names)} values")
+    weights = f"(constants + {array.detail}).to(tl.pointer_type(tl.{array.kind}), bitcast=True)"
+    stride = padded_outputs(array.size, array.kind)
+    return _total([f"{name} * tl.load({weights} + {row * stride + index})" for row, name in enumerate(names)])
 
 
 def _total(terms: list[str]) -> str:
@@ -89,10 +108,15 @@ def _total(terms: list[str]) -> str:
 @functools.lru_cache(maxsize=128)
 def compiled(graph: Graph) -> Any:
     lines = [
-        f"v{number} = {_expression(node, graph)}" for number, node in enumerate(graph.nodes) if node.operation != "pack"
+        f"v{number} = {_expression(node, graph)}"
+        for number, node in enumerate(graph.nodes)
+        if node.operation not in ARRAYS
     ]
     if sum(1 + line.count("tl.load") for line in lines) > MOST_LINES:
         raise UntraceableError(f"on a GPU it needs over {MOST_LINES:,} operations for a point")
+    if graph.alarm is not None:
+        code = f"tl.max(tl.where(live, v{graph.alarm}, 0))"
+        lines.append(f"tl.store(constants + {graph.alarm_place}, {code}, mask={code} > 0)")
     for table, outputs in (("F", graph.objectives), ("G", graph.constraints)):
         for column, output in enumerate(outputs):
             sign = f" * tl.load(signs + {column})" * (table == "F")
