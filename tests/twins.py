@@ -103,6 +103,8 @@ def allowed_error(name, expected, dtype, algorithm):
     if not (name in ROUNDED | IN_FLOAT32 or sampled):
         return 0
     size = expected.abs().nan_to_num(0, 0, 0)
+    if name == "gain" or name == "gain_log":  # a difference of two values of fitness, which are near 1
+        size = size + 1
     if name in SUMS:
         size = size.flatten(1).amax(dim=1).view(-1, *[1] * (size.ndim - 1))
     precision = torch.float32 if name in IN_FLOAT32 or sampled else dtype

@@ -3,9 +3,11 @@ import importlib
 
 SUITES = {
     "speed": "MOEA/D beside pygmo's and pymoo's",
+    "paths": "torch, NumPy, functions of one point, NSGA-III and SMS-EMOA beside pygmo, and the first run",
     "compiling": "what compile=True gains or costs on everyday objectives",
     "elitist": "NSGA-III and SMS-EMOA beside pymoo's",
     "quality": "the default algorithm against five rivals (hours the first time, then cached)",
+    "many": "4 to 15 objectives beside pymoo's NSGA-III and RVEA, and DAS-CMOP (cached after the first time)",
     "reliability": "bad seeds of the default, and wide bounds",
     "coco": "the default on bbob-biobj, beside NSGA-II",
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",

@@ -64,7 +64,7 @@ UNTRACEABLE = {
     "rand_like": lambda X: line(X) + 1e-12 * torch.rand_like(X[:, :2]),
     "random numbers from NumPy": lambda X: line(X) + 1e-12 * np.random.rand(),
     "the module random": lambda X: line(X) + 1e-12 * random.random(),
-    "branch on a value": lambda X: line(X) if X[0, 0] >= 0 else None,
+    "branch on a value": lambda X: line(X) + 0 if X[0, 0] >= 0.5 else line(X),
     "with numpy": lambda X: line(torch.from_numpy(X.numpy())),
     "with tolist": lambda X: line(X.new_tensor(X.tolist())),
     "mean, which combines": lambda X: line(X) + 0 * X.mean(),
@@ -74,8 +74,10 @@ UNTRACEABLE = {
     "where it gives": lambda X: line(X) + len(X),
     "from outside with add": lambda X: line(X) + 0 * COUNTER.add_(1),
     "mask": lambda X: line(X[X[:, 0] >= 0]),
-    "linalg": lambda X: line(X) + 0 * torch.linalg.det(X[:, :4].reshape(-1, 2, 2))[:, None],
-    "multiplications": lambda X: line(X) + 0 * (X.repeat(1, 60) @ torch.ones(300, 300).double())[:, :2],
+    "linalg": lambda X: line(X) + 0 * torch.linalg.svdvals(X[:, :4].reshape(-1, 2, 2)),
+    "250,000 weights": lambda X: line(X) + 0 * (X.repeat(1, 100) @ torch.ones(500, 500).double())[:, :2],
+    "faster as it is": lambda X: line(X) + 0 * (X[:, :1] * torch.arange(1000)).tanh().sum(-1, keepdim=True),
+    "erfinv": lambda X: line(X) + 0 * (X[:, :2] / 2).erfinv(),
 }
 
 

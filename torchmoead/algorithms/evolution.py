@@ -73,10 +73,10 @@ class Evolution(Search):
 
         def bind(kind: type[Engine]) -> tuple[list[Callable[[int], None]], ...]:
             self.engine = kind(self.state, self.plan)
-            return self.engine.calls(breeding), self.engine.calls(self.stages)
+            return self.engine.calls(self.stages), self.engine.calls(breeding)
 
         like = self.setting.lower
-        self._breeding, self._calls = with_backend(bind, self.setting.backend, like.device, like.dtype, self.unfit)
+        self._calls, self._breeding = with_backend(bind, self.setting.backend, like.device, like.dtype, self.unfit)
         self.backend = self.engine.name
         return self
 

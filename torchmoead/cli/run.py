@@ -70,6 +70,7 @@ def run(
         json: Print one JSON document.
     """
     from torchmoead.indicators import scoring
+    from torchmoead.kernels.choice import seconds_compiling
     from torchmoead.problems.loading import Recipe
     from torchmoead.problems.overrides import overridden
     from torchmoead.problems.problem import known_front
@@ -92,7 +93,7 @@ def run(
         files = {"result.safetensors": b"torchmoead", "partial.safetensors": b"torchmoead", "front.png": PNG}
         files |= dict.fromkeys(("fronts.csv", "solutions.csv"), b"run,seed,")
         stack.enter_context(claimed(out, files, [recipe.path, checkpoint, known, log]))
-        began = time.perf_counter()
+        began = time.perf_counter() - seconds_compiling()
         try:
             result = minimize(
                 built,
@@ -112,7 +113,7 @@ def run(
                 partial.save(out / "partial.safetensors")
                 output.say(f"The result so far is in {out / 'partial.safetensors'}")
             raise
-        seconds = time.perf_counter() - began
+        seconds = time.perf_counter() - seconds_compiling() - began
         front = known_front(built)
         if out is not None:
             _write_tables(result, out)

@@ -169,7 +169,7 @@ def _named(keys: tuple[str, ...]) -> Any:
     return fields
 
 
-@overload(operator.getitem, prefer_literal=True)
+@overload(operator.getitem, prefer_literal=True, strict=False)
 def _get_named(named: Any, key: Any) -> Any:
     keys = getattr(getattr(named, "instance_class", None), "keys_", None)
     if keys is not None and isinstance(key, kinds.StringLiteral) and key.literal_value in keys:
@@ -217,7 +217,7 @@ def _put(values: Any, row: Any) -> Any:
     """Write a number or a sequence of them, and say whether their count is right. Only compiled code can call it."""
 
 
-@overload(_put)
+@overload(_put, strict=False)
 def _compiled_put(values: Any, row: Any) -> Any:
     def number(values: Any, row: Any) -> bool:
         row[0] = values

@@ -1,13 +1,16 @@
 """Notice changes to what a function reads besides its tensors' values: numbers, arrays, lists and rebound names."""
 
+import inspect
 from typing import Any
 
 import numpy as np
 from torch import Tensor
 
-from torchmoead.problems.reach import members, reachable
+from torchmoead.problems.adapters import NumpyFunction
+from torchmoead.problems.reach import global_names, is_library, is_plain, members, reachable
 
 LARGEST_WATCHED = 100_000  # values of an array; the comparisons with the function see to a larger one
+STATELESS = ("math", "numpy", "torch", "torch.nn.functional")
 Place = tuple[int, Any]  # a container's id, and a key in it
 
 
@@ -19,6 +22,13 @@ class Watch:
 
     def restart(self) -> None:
         self._seen = [(value, _state(value)) for value in reachable(self._function) if not isinstance(value, tuple)]
+
+    def sees_everything(self) -> bool:
+        """Say whether the function can read nothing but what is watched."""
+        values = list(reachable(self._function))
+        watched = set(map(id, values))
+        inner = (each for value in values for each in members(value).values())
+        return all(map(_is_transparent, values)) and all(is_plain(each) or id(each) in watched for each in inner)
 
     def changes(self) -> set[Place]:
         changed = set()
@@ -32,6 +42,18 @@ class Watch:
     def ignore(self, places: set[Place]) -> None:
         """These changed, but the function's trace did not."""
         self._harmless |= places
+
+
+def _is_transparent(value: Any) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.size <= LARGEST_WATCHED and value.dtype != object
+    if inspect.ismodule(value):
+        return value.__name__ in STATELESS
+    if inspect.isfunction(value):
+        return not is_library(value.__module__) and not {"open", "eval", "globals", "getattr"} & {
+            *global_names(value.__code__)
+        }
+    return type(value) in (Tensor, list, tuple, dict, NumpyFunction, np.ufunc)
 
 
 def _state(value: Any) -> dict[Any, Any]:

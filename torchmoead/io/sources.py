@@ -1,21 +1,19 @@
 """Open a file as people save it, and cut it into rows of text cells."""
 
 import codecs
-import contextlib
 import csv
 import datetime
 import functools
-import gc
 import io
 import itertools
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from torchmoead.io.cells import is_number
+from torchmoead.support.process import without_garbage_collection
 
 MAX_BYTES = 20_000_000
 MAX_UNPACKED_BYTES = 30_000_000
@@ -62,7 +60,7 @@ def read_source(path: Path) -> Source:
             "keep only the rows and columns that you need"
         )
     if content.startswith(b"PK\x03\x04"):
-        with _without_garbage_collection():
+        with without_garbage_collection():
             return Source(_sheet_rows(path, content), "")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path}: this is an old or a password-protected Excel file; save it as plain xlsx or CSV")
@@ -73,24 +71,12 @@ def read_source(path: Path) -> Source:
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         lines[0] = ""
     delimiter = declared[1] if declared else _delimiter(lines)
-    with _without_garbage_collection():
+    with without_garbage_collection():
         return Source(_text_rows(path, lines, delimiter), delimiter)
 
 
 def _over_the_limit(path: Path, limit: int, what: str) -> ValueError:
     return ValueError(f"{path}: it is over the limit of {limit:,} {what}; keep only the rows and columns that you need")
-
-
-@contextlib.contextmanager
-def _without_garbage_collection() -> Iterator[None]:
-    """It would scan a million new rows again and again."""
-    enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if enabled:
-            gc.enable()
 
 
 def _decoded(path: Path, content: bytes) -> str:

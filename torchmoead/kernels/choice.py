@@ -3,6 +3,7 @@
 import importlib
 import importlib.util
 import os
+import sys
 import warnings
 from collections.abc import Callable
 from typing import TypeVar
@@ -84,3 +85,8 @@ def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Te
     """Run the search on the fastest back end for the tensors' device."""
     backend = "auto" if targets.is_cpu else "torch"
     return with_backend(lambda engine: engine.nearest(targets, points, kind), backend, targets.device, targets.dtype)
+
+
+def seconds_compiling() -> float:
+    """Return the time that this process has spent on CPU kernels that were not in the cache."""
+    return getattr(sys.modules.get("torchmoead.kernels.numba.cache"), "seconds_compiling", 0.0)

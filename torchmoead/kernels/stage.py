@@ -1,7 +1,6 @@
 """A generation is a list of stages. Each is a torch function, which a back end may replace by its twin."""
 
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any, ClassVar
 
 from torch import Tensor
@@ -12,19 +11,16 @@ class Record:
 
     prefix: ClassVar[str] = ""
 
-    def _values(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}  # type: ignore[arg-type]
-
     def tensors(self) -> dict[str, Tensor]:
         """What a checkpoint holds of it."""
-        return {self.prefix + name: value for name, value in self._values().items() if isinstance(value, Tensor)}
+        return {self.prefix + name: value for name, value in vars(self).items() if isinstance(value, Tensor)}
 
     def sizes(self) -> dict[str, int]:
         return {}
 
     def arguments(self) -> dict[str, Any]:
         plain = (int, float, Tensor)
-        named = {self.prefix + name: value for name, value in self._values().items() if isinstance(value, plain)}
+        named = {self.prefix + name: value for name, value in vars(self).items() if isinstance(value, plain)}
         return named | self.sizes()
 
 

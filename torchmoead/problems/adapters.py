@@ -34,6 +34,9 @@ class NumpyFunction:
     def __call__(self, X: Tensor) -> Any:
         return self.fn(X.numpy() if X.is_cpu else X.cpu().numpy())
 
+    def on_arrays(self, X: np.ndarray) -> Any:
+        return self.fn(X)
+
 
 def pymoo_variables(problem: Any) -> dict[str, Variable] | None:
     if not hasattr(problem, "n_ieq_constr"):

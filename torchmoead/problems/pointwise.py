@@ -39,6 +39,27 @@ class Policy:
     def key(self, point: Point) -> Key:
         return point.run * self.per_run, point.key[1]
 
+    def failure(self, error: Exception) -> np.ndarray:
+        """Raise the error, or return the values of a failed evaluation."""
+        # A pool that has lost a process fails all later points too, which says nothing about them.
+        if not self.skip or isinstance(error, BrokenExecutor | CancelledError):
+            raise error
+        self.first_error = self.first_error or f"{type(error).__name__}: {error}"
+        return np.full(self.n_obj + self.n_con, np.nan)
+
+    def values_of(self, output: Any) -> np.ndarray:
+        if output is None and self.skip:
+            return self.failure(ValueError("the objective returned None"))
+        if self.n_con and not (isinstance(output, list) and len(output) == 2):
+            raise ValueError("with constraints the objective must return a pair; end it with `return [f1, f2], [g1]`")
+        parts = [np.array(part, dtype=np.float64).ravel() for part in (output if self.n_con else [output, []])]
+        if [len(part) for part in parts] != [self.n_obj, self.n_con]:
+            raise ValueError(
+                f"the objective returned {str(output)[:80]}, but n_obj={self.n_obj} and n_con={self.n_con}; "
+                'return that many values, with NaN for each that fails, or None with on_error="skip"'
+            )
+        return np.concatenate(parts)
+
 
 @dataclass(frozen=True)
 class PointwiseFunction:
@@ -48,10 +69,37 @@ class PointwiseFunction:
     policy: Policy
 
     def __call__(self, X: Tensor) -> Any:
-        rows = X.cpu().numpy().reshape(-1, X.shape[-1])
-        points = [Point(row // X.shape[1] if X.ndim == 3 else 0, x) for row, x in enumerate(rows)]
-        values = Calls(self).all_of(points).reshape(*X.shape[:-1], -1)
+        return self.on_arrays(X.cpu().numpy())
+
+    def on_arrays(self, X: np.ndarray) -> Any:
+        rows = X.reshape(-1, X.shape[-1])
+        policy = self.policy
+        if self.executor is None and policy.timeout is None and policy.cache is None and not policy.per_run:
+            values = self._one_by_one(rows)
+        else:
+            points = [Point(row // X.shape[1] if X.ndim == 3 else 0, x) for row, x in enumerate(rows)]
+            values = Calls(self).all_of(points).reshape(*X.shape[:-1], -1)
         return tuple(np.split(values, [self.policy.n_obj], axis=-1)) if self.constrained else values
+
+    def _one_by_one(self, rows: np.ndarray) -> np.ndarray:
+        """The plain case is a plain loop. The function may do as it likes with its row."""
+        fn, policy = self.fn, self.policy
+        n_obj, values = policy.n_obj, np.empty((len(rows), policy.n_obj + policy.n_con))
+        flat = () if self.constrained else (list, tuple, np.ndarray)
+        for row, x in enumerate(rows):
+            try:
+                output = fn(x)
+            except Exception as error:
+                values[row] = policy.failure(error)
+                continue
+            try:
+                if type(output) in flat and len(output) == n_obj:
+                    values[row] = output
+                    continue
+            except (TypeError, ValueError, RuntimeError):  # such as a sequence among them
+                pass
+            values[row] = policy.values_of(_copied(output))
+        return values
 
 
 class Abandoned(BaseException):
@@ -156,26 +204,11 @@ class Calls:
                     outcome.set_exception(error)
 
     def _values(self, result: Callable[[], Any]) -> np.ndarray:
-        policy = self._policy
         try:
             output = result()
-            if output is None and policy.skip:
-                raise ValueError("the objective returned None")
         except Exception as error:
-            # A pool that has lost a process fails all later points too, which says nothing about them.
-            if not policy.skip or isinstance(error, BrokenExecutor | CancelledError):
-                raise
-            policy.first_error = policy.first_error or f"{type(error).__name__}: {error}"
-            return np.full(policy.n_obj + policy.n_con, np.nan)
-        if policy.n_con and not (isinstance(output, list) and len(output) == 2):
-            raise ValueError("with constraints the objective must return a pair; end it with `return [f1, f2], [g1]`")
-        parts = [np.array(part, dtype=np.float64).ravel() for part in (output if policy.n_con else [output, []])]
-        if [len(part) for part in parts] != [policy.n_obj, policy.n_con]:
-            raise ValueError(
-                f"the objective returned {str(output)[:80]}, but n_obj={policy.n_obj} and n_con={policy.n_con}; "
-                'return that many values, with NaN for each that fails, or None with on_error="skip"'
-            )
-        return np.concatenate(parts)
+            return self._policy.failure(error)
+        return self._policy.values_of(output)
 
     def finished(self) -> Iterator[tuple[Point, Any, np.ndarray]]:
         """Wait a little, and yield each point that has ended with its tag and its values. Errors come last."""

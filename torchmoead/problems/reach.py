@@ -43,6 +43,7 @@ def _members_of_function(function: Any) -> dict[Any, Any]:
     for place, cell in enumerate(function.__closure__ or ()):
         with contextlib.suppress(ValueError):  # it is not filled yet
             found[place] = cell.cell_contents
+    found |= {f".{name}": value for name, value in vars(function).items()}
     if not is_library(function.__module__):
         found |= {
             name: function.__globals__[name] for name in _names(function.__code__) if name in function.__globals__
@@ -59,8 +60,8 @@ def reachable(root: Any) -> Iterator[Any]:
     for _ in range(DEPTH + 1):
         yield from level
         following = (each for value in level for each in [*members(value).values()][:MOST_MEMBERS])
-        level = [seen.setdefault(id(each), each) for each in following if id(each) not in seen and not _is_plain(each)]
+        level = [seen.setdefault(id(each), each) for each in following if id(each) not in seen and not is_plain(each)]
 
 
-def _is_plain(value: Any) -> bool:
+def is_plain(value: Any) -> bool:
     return value is None or isinstance(value, int | float | str)

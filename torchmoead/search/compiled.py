@@ -17,20 +17,21 @@ from torchmoead.kernels.trace.graph import UntraceableError
 from torchmoead.search.evaluators import Batched
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
+from torchmoead.search.signals import Signals
 from torchmoead.search.stopping import Stopping
 from torchmoead.variation import CompiledVariation
 
 FUSED_SECONDS = 0.2  # threads meet at the end of each call; Ctrl-C waits for it
 FIRST_FUSED_VALUES = 200_000  # of variables bred, before the speed is known
-FIRST_CHECK, CHECK_GROWTH = 256, 4  # generations, and the factor from one interval to the next
+FIRST_CHECK, CHECK_GROWTH = 512, 4  # generations, and the factor from one interval to the next
 SAMPLED_POINTS = 256  # along the way. Before a checkpoint and at the end, every point is compared.
 
 State = tuple[dict[str, Any], dict[str, Tensor]]
 
 
 class Compiled(Batched):
-    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal) -> None:
-        super().__init__(optimizer, stopping, journal)
+    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals) -> None:
+        super().__init__(optimizer, stopping, journal, signals)
         self._objective: CheckedFunction | None = None
         self._operators: dict[OwnOperator, CheckedFunction] = {}
         self._complaints: list[str] = []
@@ -56,7 +57,7 @@ class Compiled(Batched):
 
     def _warn(self) -> None:
         while self._complaints:
-            warnings.warn(self._complaints.pop(0), RuntimeWarning, stacklevel=2)
+            warnings.warn(self._complaints.pop(0), RuntimeWarning, stacklevel=5)
 
     def _compile(self) -> None:
         search = self._search
@@ -109,28 +110,30 @@ class Compiled(Batched):
         self._fault = self._objective.fault(rows, compiled, plain)
         return plain if self._fault else compiled
 
-    def fusable_generations(self) -> int:
-        optimizer, stopping = self._optimizer, self._stopping
-        if not self._functions() or not optimizer._table.started:
-            return 0
-        if stopping.has_callback:
+    def run_whole_batches(self) -> bool:
+        if self._functions() and self._optimizer._table.started:
+            self._signals.shield(self._check_if_due)
+        if self._objective is None:
+            return super().run_whole_batches()
+        in_time = min(FUSED_SECONDS, self._stopping.deadline - time.monotonic()) * self._generations_in_a_second
+        generations = min(self._unseen_generations(self._next_check), max(1, math.ceil(in_time)))
+        if generations and not self._journal.log:
+            self._signals.shield(self._run_fused, generations)
+        return bool(generations and not self._journal.log)
+
+    def _check_if_due(self) -> None:
+        optimizer, has_callback = self._optimizer, self._stopping.has_callback
+        if has_callback:
             self._follow_changes()
         due = optimizer.evaluations >= self._next_check
-        if self._fault or due or stopping.has_callback or (self._objective and self._objective.program.raised_alarm()):
+        if self._fault or due or has_callback or (self._objective and self._objective.program.raised_alarm()):
             self._check(SAMPLED_POINTS)
         if due:
             self._interval *= CHECK_GROWTH
             self._next_check = optimizer.evaluations + self._interval
             self._sampled = self._verified and optimizer._copy_of_state()
-        if self._objective is None or not optimizer._table.has_whole_batch or self._journal.log:
-            return 0
-        batch = self._search.batch
-        until_a_look = min(stopping.next_look(), optimizer._next_snapshot(), self._next_check) - optimizer.evaluations
-        in_time = min(FUSED_SECONDS, stopping.deadline - time.monotonic()) * self._generations_in_a_second
-        wanted = max(1, math.ceil(min(until_a_look / batch, in_time)))
-        return min(wanted, (stopping.budget - optimizer.evaluations) // batch)
 
-    def run_fused(self, generations: int) -> None:
+    def _run_fused(self, generations: int) -> None:
         self._verified = self._verified or self._optimizer._copy_of_state()
         began = time.monotonic()
         self._optimizer._run_fused(self._fused, generations)

@@ -4,17 +4,23 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead.algorithms.evolution import Evolution
 from torchmoead.kernels.stalls import StallGuard
+from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.pointwise import Calls, Key, Point, PointwiseFunction
-from torchmoead.problems.problem import evaluate_rows
+from torchmoead.problems.problem import checked_values, evaluate_rows
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
+from torchmoead.search.signals import Signals
 from torchmoead.search.stopping import Stopping
+
+QUICK_SECONDS = 0.02  # for one call of the objective, and for one stretch of the fast path
 
 Told = tuple[Tensor, Tensor | None, Tensor | None]  # the arguments of `tell`
 
@@ -24,12 +30,15 @@ class Batched:
 
     compiled = False
 
-    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal) -> None:
+    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals) -> None:
         self._optimizer = optimizer
         self._problem = optimizer._problem
         self._stopping = stopping
         self._journal = journal
+        self._signals = signals
         self._stalls = StallGuard()
+        self._on_host = optimizer._device.type == "cpu"
+        self._takes_arrays = isinstance(self._problem.formulation.function, NumpyFunction | PointwiseFunction)
         self.evaluated: list[Point] = []  # what the journal must hear of, once it is told
 
     def __enter__(self) -> None:
@@ -38,12 +47,47 @@ class Batched:
     def __exit__(self, *error: object) -> None:
         self._stalls.__exit__(*error)
 
-    def fusable_generations(self) -> int:
-        """Return how many generations can now be asked, evaluated and told inside the kernels."""
-        return 0
+    def run_whole_batches(self) -> bool:
+        """Take the fast path for a while, if it is open: whole batches, told in order, that nobody needs to see."""
+        generations = self._unseen_generations()
+        if not (generations and self._on_host and self._journal.batch_seconds < QUICK_SECONDS):
+            return False
+        if self._journal.wants_points or self._problem.per_run:
+            return False
+        optimizer, signals, formulation = self._optimizer, self._signals, self._problem.formulation
+        rows, tell = optimizer._whole_batches()
+        now = time.monotonic()
+        until = min(now + QUICK_SECONDS, self._stopping.deadline)
+        seconds, calls = 0.0, 0
+        while calls < generations and (now < until or not calls):
+            F, G = self._call_on_arrays(rows.copy())
+            seconds += time.monotonic() - now
+            signals.shield(tell, F, G)
+            now, calls = time.monotonic(), calls + 1
+            self._stalls.note(now)
+        self._journal.batch_seconds = seconds / calls
+        formulation.calls += calls
+        formulation.seconds += seconds
+        return True
 
-    def run_fused(self, generations: int) -> None:
-        raise TypeError("only a compiled objective runs inside the kernels")
+    def _unseen_generations(self, next_look: float = math.inf) -> int:
+        optimizer, stopping = self._optimizer, self._stopping
+        if not optimizer._table.has_whole_batch or not isinstance(optimizer._search, Evolution):
+            return 0
+        batch, left = optimizer._search.batch, stopping.budget - optimizer.evaluations
+        until_a_look = min(stopping.next_look(), optimizer._next_snapshot(), next_look) - optimizer.evaluations
+        return min(max(1, math.ceil(min(until_a_look, left) / batch)), left // batch)
+
+    def _call_on_arrays(self, rows: np.ndarray) -> tuple[Any, Tensor | None]:
+        problem, function = self._problem, self._problem.formulation.function
+        F = function.on_arrays(rows) if self._takes_arrays else function(torch.from_numpy(rows))
+        if type(F) is Tensor:
+            plain = F.dtype is self._optimizer._dtype and not F.requires_grad
+        else:
+            plain = type(F) is np.ndarray and F.dtype == rows.dtype
+        if plain and not problem.n_con and F.shape == (len(rows), problem.n_obj):
+            return F, None
+        return checked_values(problem, F, torch.from_numpy(rows), rows.shape[:1])
 
     def verify(self) -> bool:
         """Say whether the search holds the function's own values. If it does not, it goes back to where it did."""
@@ -103,8 +147,8 @@ class Batched:
 class InFlight(Batched):
     """Keep a number of evaluations running. The runs move on together, so a value waits until each run has one."""
 
-    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal, size: int) -> None:
-        super().__init__(optimizer, stopping, journal)
+    def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals, size: int) -> None:
+        super().__init__(optimizer, stopping, journal, signals)
         self._size = size
         self._running = self._calls()
         self._unsent = [deque[Point]() for _ in optimizer._seeds]
@@ -119,6 +163,9 @@ class InFlight(Batched):
 
     def __exit__(self, *error: object) -> None:
         self._running.cancel()
+
+    def run_whole_batches(self) -> bool:
+        return False
 
     def _next_run(self) -> int | None:
         """The run whose point should start now, if one should."""

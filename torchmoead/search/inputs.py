@@ -22,6 +22,7 @@ from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import dtype_name, host_floats
 
 MAX_RUNS = 10**6
+SURELY_FREE = 10**7  # bytes; asking the system takes longer than a small search's set-up should
 GIVEN_SLACK = 1e-6  # a given point that was rounded may miss a linear rule by so much
 
 
@@ -79,8 +80,8 @@ def check_memory(
     if not isinstance(seeds, Sized) or getattr(seeds, "ndim", 1) == 0:
         return
     in_torch = backend == "torch" or obstacle(usual_backend(device), device) is not None or device.type == "mps"
-    needed, free = len(seeds) * bytes_for_a_run(algorithm, problem, dtype, in_torch=in_torch), _free_bytes(device)
-    if needed > free:
+    needed = len(seeds) * bytes_for_a_run(algorithm, problem, dtype, in_torch=in_torch)
+    if needed > SURELY_FREE and needed > (free := _free_bytes(device)):
         raise MemoryError(
             f"{len(seeds):,} runs x {population(algorithm, problem.n_obj):,} points x {problem.n_var:,} variables need "
             f"about {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB is free on {device}; "

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import sys
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -13,6 +12,7 @@ from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
 from torchmoead.search.evaluations import AllFailedError
 from torchmoead.search.result import Result, feasible_F
+from torchmoead.support.process import in_notebook, is_watched
 
 UNEVEN_RANGES = 100
 QUICK_CALL_SECONDS = 0.002
@@ -71,10 +71,12 @@ def explain(error: BaseException, problem: Problem) -> None:
 @contextlib.contextmanager
 def progress_bar(label: str, total: int, shown: bool | None) -> Iterator[Callable[[int], None]]:
     """Yield a function that takes the work done. By default, only a terminal or a notebook shows anything."""
-    if shown is None:
-        shown = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not shown:
+    if not (is_watched() if shown is None else shown):
         yield lambda done: None
+        return
+    if in_notebook():  # where rich would need ipywidgets
+        with _line_of_progress(label, total) as show:
+            yield show
         return
     from rich import console, progress
 
@@ -89,3 +91,19 @@ def progress_bar(label: str, total: int, shown: bool | None) -> Iterator[Callabl
     ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+@contextlib.contextmanager
+def _line_of_progress(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    shown = -1
+
+    def show(done: int) -> None:
+        nonlocal shown
+        if (percent := 100 * done // max(1, total)) != shown:
+            shown = percent
+            print(f"\r{label} {'━' * (percent // 4):·<25} {percent:3}%", end="", flush=True)
+
+    try:
+        yield show
+    finally:
+        print(flush=True)

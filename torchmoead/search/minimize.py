@@ -103,14 +103,15 @@ def minimize(
     journal = Journal(problem, path, Log(log_path, problem, optimizer._seeds) if log_path else None)
     journal.resume(stored and stored.header)
     journal.fill_cache(cached)
+    signals = Signals()
     evaluator: Batched
     if in_flight is not None:
-        evaluator = InFlight(optimizer, stopping, journal, in_flight)
+        evaluator = InFlight(optimizer, stopping, journal, signals, in_flight)
     elif problem.formulation.compile is not False or any(map(callable, variations_of(algorithm))):
-        evaluator = Compiled(optimizer, stopping, journal)
+        evaluator = Compiled(optimizer, stopping, journal, signals)
     else:
-        evaluator = Batched(optimizer, stopping, journal)
-    loop = Loop(optimizer, evaluator, stopping, journal, path, checkpoint_seconds)
+        evaluator = Batched(optimizer, stopping, journal, signals)
+    loop = Loop(optimizer, evaluator, stopping, journal, signals, path, checkpoint_seconds)
     if stored is None:
         loop.save()  # a path that cannot be written fails now, not after the work
     loop.run(progress)
@@ -154,16 +155,15 @@ class Loop:
     evaluator: Batched
     stopping: Stopping
     journal: Journal
+    signals: Signals
     checkpoint: Path | None
     checkpoint_seconds: float
 
-    def _search(self, signals: Signals, show: Callable[[int], None]) -> None:
-        optimizer, evaluator, shield = self.optimizer, self.evaluator, signals.shield
+    def _search(self, show: Callable[[int], None]) -> None:
+        optimizer, evaluator, shield = self.optimizer, self.evaluator, self.signals.shield
         next_refresh, next_save = 0.0, time.monotonic() + self.checkpoint_seconds
         while not (self.stopping.reached(optimizer) and shield(evaluator.verify)):
-            if generations := shield(evaluator.fusable_generations):
-                shield(evaluator.run_fused, generations)
-            else:
+            if not evaluator.run_whole_batches():
                 points = shield(evaluator.ask)
                 values = evaluator.evaluate(points)
                 shield(self._tell, *values)
@@ -184,11 +184,11 @@ class Loop:
             self.evaluator.evaluated = []
 
     def run(self, progress: bool | None) -> None:
-        problem, signals = self.optimizer._problem, Signals()
+        problem, signals = self.optimizer._problem, self.signals
         try:
             bar = messages.progress_bar(problem.name, self.stopping.budget, progress)
             with bar as show, signals, evaluating(problem), self.evaluator:
-                self._search(signals, show)
+                self._search(show)
             self.save()
         except BaseException as error:
             # A half-applied batch must not overwrite the last sound checkpoint.

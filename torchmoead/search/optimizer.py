@@ -3,15 +3,17 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from torchmoead.algorithms import catalog
 from torchmoead.algorithms.base import Algorithm, build_search
+from torchmoead.algorithms.evolution import Evolution
 from torchmoead.problems.arguments import checked_output
 from torchmoead.problems.problem import Problem
 from torchmoead.search import checkpoint, inputs
@@ -46,7 +48,8 @@ class Optimizer:
         self._device, self._dtype = resolve_device(device, dtype)
         inputs.check_memory(problem, self._algorithm, seeds, self._device, self._dtype, backend)
         self._seeds = inputs.checked_seeds(seeds)
-        inputs.check_memory(problem, self._algorithm, self._seeds, self._device, self._dtype, backend)
+        if not isinstance(seeds, Sized):
+            inputs.check_memory(problem, self._algorithm, self._seeds, self._device, self._dtype, backend)
         self._history_every = None if history is None else checks.whole("history", history, 1)
         given = None if initial is None else inputs.checked_points("initial", initial, problem, len(self._seeds))
         self._initial_digest = None if given is None else hashlib.sha256(given.numpy().tobytes()).hexdigest()[:16]
@@ -129,6 +132,31 @@ class Optimizer:
         setting, n_obj = self._search.setting, self._problem.n_obj
         F, G = self._checked_values(values[..., :n_obj], values[..., n_obj:], X.shape[1])
         self._table.know(X.to(setting.lower).clamp(setting.lower, setting.upper), F, G)
+
+    def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Tensor | None], None]]:
+        """Ask and tell at their cheapest, on the CPU: the rows in which each batch waits, and their `tell`."""
+        search, table, signs = self._search, self._table, self._signs
+        assert isinstance(search, Evolution)
+        rows, new_F, new_G = (
+            each.flatten(0, 1) for each in (search.offspring, search.state.new_F, search.constraints.G)
+        )
+        as_array = new_F.numpy()
+
+        def tell(F: Any, G: Tensor | None) -> None:
+            if type(F) is Tensor:
+                new_F.copy_(F)
+            else:
+                as_array[...] = F
+            if signs is not None:
+                new_F.mul_(signs)
+            if G is not None:
+                new_G.copy_(G)
+            search.advance()
+            table.count += search.batch
+            if self._history_every:
+                self._take_snapshot()
+
+        return rows.numpy(), tell
 
     def _run_fused(self, run: Callable[[int], None], generations: int) -> None:
         """Whole generations are asked, evaluated and told inside the kernels."""

@@ -17,6 +17,8 @@ def dtype_name(dtype: torch.dtype) -> str:
 
 def as_floats(name: str, values: ArrayLike, like: Tensor | None = None) -> Tensor:
     """Return a float tensor with no graph, on the device and in the dtype of `like`. It may share memory."""
+    if type(values) is np.ndarray and values.dtype == np.float64 and like is None:
+        return torch.from_numpy(values.copy())
     if not isinstance(values, Tensor):
         try:
             array = np.array(values, order="C")

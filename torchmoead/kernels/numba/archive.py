@@ -5,17 +5,16 @@ from typing import Any
 
 from torchmoead.kernels.numba import archive_index as index
 from torchmoead.kernels.numba.archive_index import STEP, USED, place_of, slots_of, values_of
-from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import copy, load, own, store
 from torchmoead.kernels.numba.replace import violation_of
 from torchmoead.kernels.numba.simd import LANES, bits, first_lane, lanes, like, lowest_bit, minimum, smallest, where
 
-VARIANTS = ({"n_obj": 2}, {"n_obj": 3})
 NEVER = 2**31 - 1
 LIFETIME = 256  # steps; as the front moves, the boxes come to overlap
 
 
-@inlined
+@helper
 def index_of(values: Any, capacity: int, wanted: Any) -> int:
     for first in range(0, capacity, LANES):
         found = bits(load(values + first, lanes() < LANES) == wanted)
@@ -24,7 +23,7 @@ def index_of(values: Any, capacity: int, wanted: Any) -> int:
     return 0
 
 
-@inlined
+@helper
 def least_of(values: Any, capacity: int) -> Any:
     least = like(values, math.inf)
     for first in range(0, capacity, LANES):
@@ -32,7 +31,7 @@ def least_of(values: Any, capacity: int) -> Any:
     return smallest(least)
 
 
-@inlined
+@helper
 def compared(s: Any, run: int, block: int, f: Any, no_worse: bool) -> int:
     """Return a bit for each member of the block that is no worse, or no better, than f in every objective."""
     found = lanes() < LANES
@@ -42,7 +41,7 @@ def compared(s: Any, run: int, block: int, f: Any, no_worse: bool) -> int:
     return bits(found)
 
 
-@inlined
+@helper
 def nearer(s: Any, run: int, block: int, point: Any, gap: Any, slot: Any) -> tuple[Any, Any]:
     """Let the block's members compete for the nearest place. Ties go to the lowest slot."""
     distance, slots = like(point, 0), load(slots_of(s, run, block), lanes() < LANES)
@@ -57,7 +56,7 @@ def nearer(s: Any, run: int, block: int, point: Any, gap: Any, slot: Any) -> tup
     return least, first if least < gap else min(first, slot)
 
 
-@inlined
+@helper
 def drop(s: Any, run: int, slot: int) -> None:
     cell = s.slot_cells[run * s.capacity + slot]
     index.fill(s, run, cell // LANES, cell % LANES, -1)

@@ -8,7 +8,7 @@ import math
 from typing import Any
 
 from torchmoead.kernels.data import FARTHEST_PLACE
-from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import load, store
 from torchmoead.kernels.numba.simd import (
     LANES,
@@ -26,31 +26,31 @@ from torchmoead.kernels.numba.simd import (
 STEP, USED = 0, 1  # a run's two counters
 
 
-@inlined
+@helper
 def place_of(s: Any, run: int, k: int, values: Any) -> Any:
     scaled = (values - s.ideal[run * s.n_obj + k]) * s.scale[run * s.n_obj + k]
     return minimum(maximum(like(s.archive_gap, scaled), -FARTHEST_PLACE), FARTHEST_PLACE)
 
 
-@inlined
+@helper
 def slots_of(s: Any, run: int, block: int) -> Any:
     """Each cell's slot in the archive, or -1."""
     return s.cell_slots + (run * s.index_blocks + block) * LANES
 
 
-@inlined
+@helper
 def values_of(s: Any, run: int, block: int) -> Any:
     """`[n_obj, 16]`, with NaN in a free cell."""
     return s.cell_values + (run * s.index_blocks + block) * s.n_obj * LANES
 
 
-@inlined
+@helper
 def boxes_of(s: Any, run: int, k: int) -> Any:
     """The lowest value of an objective in each block, then the highest."""
     return s.boxes + (run * s.n_obj + k) * 2 * s.index_blocks
 
 
-@inlined
+@helper
 def place_boxes(s: Any, run: int, first: int, placed: Any) -> None:
     for k in range(s.n_obj):
         for side in (0, s.index_blocks):
@@ -76,7 +76,7 @@ def open_block(s: Any, run: int) -> int:
     return block
 
 
-@inlined
+@helper
 def fill(s: Any, run: int, block: int, lane: int, slot: int) -> None:
     """Copy a member of the archive into a cell. With a slot of -1, free the cell."""
     slots_of(s, run, block)[lane] = slot
@@ -108,7 +108,7 @@ def split(s: Any, run: int, block: int, placed: Any) -> None:
     fit_box(s, run, other, placed)
 
 
-@inlined
+@helper
 def survey(s: Any, run: int, point: Any, placed: Any, first: int) -> tuple[Any, Any, Any]:
     """For 16 blocks: the least squared distance to a member, and whether one may cover the point or be beaten by it."""
     live = lanes() < s.counters[8 * run + USED] - first

@@ -7,19 +7,39 @@ it misses changes to helpers in other files.
 import contextlib
 import functools
 import hashlib
+import json
 import os
 import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from torchmoead.kernels.numba import machine
 from torchmoead.kernels.torch.engine import KernelError
 from torchmoead.support.files import write_atomically
+from torchmoead.support.process import is_watched, without_garbage_collection
 
 Fields = tuple[tuple[str, str], ...]
+Fixed = tuple[tuple[str, int], ...]
 
 _DIGEST_BYTES = 32
-_loaded: dict[tuple[str, Fields], tuple[int, Any] | str] = {}
+FEWEST_SHARED = 3  # kernels; for fewer, another process takes longer to start than it saves
+MOST_HELPERS = 3
+HELPER = "import sys; sys.path[:0] = sys.argv[1:2]; from torchmoead.kernels.numba.cache import help_out; help_out()"
+
+
+class Recipe(NamedTuple):
+    name: str  # module.function
+    fields: Fields
+    fixed: Fixed
+
+
+_loaded: dict[Recipe, tuple[int, Any] | str] = {}
+seconds_compiling = 0.0  # in this process, so far
 
 
 def cache_folder() -> Path:
@@ -28,18 +48,87 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "torchmoead"
 
 
-def entry_address(name: str, fields: Fields) -> int:
-    """Return the address of the kernel `module.function`, compiled for this struct and this CPU."""
-    if (name, fields) not in _loaded:
-        with machine.lock:
-            try:
-                if (name, fields) not in _loaded:
-                    _loaded[name, fields] = machine.load(_code(name, fields))
-            except Exception as error:  # a broken compiler raises errors of every kind
-                _loaded[name, fields] = f"cannot be compiled or loaded ({type(error).__name__}: {str(error)[:600]})"
-    if isinstance(found := _loaded[name, fields], str):
+def entry_address(recipe: Recipe) -> int:
+    """Return the address of a kernel, compiled for its struct and for this CPU."""
+    if recipe not in _loaded:
+        prepare([recipe])
+    if isinstance(found := _loaded[recipe], str):
         raise KernelError(found)
     return found[0]
+
+
+def prepare(recipes: Iterable[Recipe]) -> None:
+    """Load these kernels, and first compile those that are not in the cache."""
+    wanted = [recipe for recipe in dict.fromkeys(recipes) if recipe not in _loaded]
+    if not wanted:
+        return
+    with machine.lock:
+        wanted = [recipe for recipe in wanted if recipe not in _loaded]
+        try:
+            codes = {recipe: _stored(recipe) for recipe in wanted}
+            codes |= _compiled([recipe for recipe, code in codes.items() if code is None])
+            _loaded.update({recipe: machine.load(code) for recipe, code in codes.items() if code})
+        except Exception as error:  # a broken compiler raises errors of every kind
+            cause = f"cannot be compiled or loaded ({type(error).__name__}: {str(error)[:600]})"
+            _loaded.update(dict.fromkeys(wanted, cause))
+
+
+def _compiled(recipes: list[Recipe]) -> dict[Recipe, bytes]:
+    """Other processes help, as numba holds the GIL. Each claims the largest kernel that is left."""
+    global seconds_compiling
+    if not recipes:
+        return {}
+    _announce()
+    began, recipes = time.perf_counter(), sorted(recipes, key=lambda recipe: -len(_source(_module(recipe))[0]))
+    with contextlib.ExitStack() as stack:
+        claims = _start_helpers(recipes, stack)
+        codes = {each: _compile(each) for place, each in enumerate(recipes) if claims is None or _claim(claims, place)}
+    codes |= {recipe: _stored(recipe) or _compile(recipe) for recipe in recipes if recipe not in codes}
+    seconds_compiling += time.perf_counter() - began
+    return codes
+
+
+@functools.cache
+def _announce() -> None:
+    if is_watched():
+        print("torchmoead is compiling its kernels for this computer. That happens once.", file=sys.stderr, flush=True)
+
+
+def _start_helpers(recipes: list[Recipe], stack: contextlib.ExitStack) -> str | None:
+    """Return the folder in which kernels are claimed. Leaving the stack waits for the helpers."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    count = min(MOST_HELPERS, cores - 1, len(recipes) // FEWEST_SHARED)
+    if not count or getattr(sys, "frozen", False):
+        return None
+    try:
+        cache_folder().mkdir(parents=True, exist_ok=True)
+        claims = stack.enter_context(tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True))
+        Path(claims, "recipes").write_text(json.dumps(recipes))
+        command = [sys.executable, "-P", "-c", HELPER, str(Path(__file__).parents[3]), claims]
+        for _ in range(count):
+            quiet = subprocess.DEVNULL
+            stack.enter_context(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
+    except OSError:
+        return None
+    stack.callback(lambda: [_claim(claims, place) for place in range(len(recipes))])  # after an error, they stop soon
+    return claims
+
+
+def _claim(folder: str, place: int) -> bool:
+    try:
+        Path(folder, str(place)).touch(exist_ok=False)
+    except OSError:
+        return False
+    return True
+
+
+def help_out() -> None:
+    """This is what a helper runs."""
+    claims = sys.argv[2]
+    for place, (name, *pairs) in enumerate(json.loads(Path(claims, "recipes").read_text())):
+        if _claim(claims, place):
+            _compile(Recipe(name, *(tuple(map(tuple, each)) for each in pairs)))
+    os._exit(0)  # unloading torch takes half a second
 
 
 @functools.cache
@@ -53,6 +142,7 @@ def _source(module: str) -> tuple[bytes, list[str]]:
     ]
 
 
+@functools.cache
 def _source_digest(module: str) -> str:
     """A kernel takes helpers and constants from all that it imports."""
     modules = [module, f"{__package__}.compiler"]
@@ -61,17 +151,31 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256(b"".join(_source(each)[0] for each in modules)).hexdigest()
 
 
-def _code(name: str, fields: Fields) -> bytes:
-    # The digest covers the identity, so a file from another CPU is compiled anew even under the right name.
-    identity = repr((name, fields, machine.identity(), _source_digest(f"{__package__}.{name.split('.')[0]}"))).encode()
-    path = cache_folder() / f"{name}-{hashlib.sha256(identity).hexdigest()[:24]}.bin"
+def _module(recipe: Recipe) -> str:
+    return f"{__package__}.{recipe.name.split('.')[0]}"
+
+
+def _file_for(recipe: Recipe) -> tuple[Path, bytes]:
+    """A file's digest covers this identity, so one from another CPU is compiled anew even under the right name."""
+    identity = repr((recipe, machine.identity(), _source_digest(_module(recipe)))).encode()
+    return cache_folder() / f"{recipe.name}-{hashlib.sha256(identity).hexdigest()[:24]}.bin", identity
+
+
+def _stored(recipe: Recipe) -> bytes | None:
+    path, identity = _file_for(recipe)
     with contextlib.suppress(OSError):
         content = path.read_bytes()
         if hashlib.sha256(identity + content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
             return content[_DIGEST_BYTES:]
-    from torchmoead.kernels.numba.compiler import compile_kernel
+    return None
 
-    code = compile_kernel(name, fields)
+
+def _compile(recipe: Recipe) -> bytes:
+    with without_garbage_collection():
+        from torchmoead.kernels.numba.compiler import compile_kernel
+
+        code = compile_kernel(*recipe)
+    path, identity = _file_for(recipe)
     with contextlib.suppress(OSError):  # with nowhere to write, each process compiles for itself
         write_atomically(path, hashlib.sha256(identity + code).digest() + code)
     return code

@@ -1,20 +1,70 @@
 """Compile a kernel into a C function of a struct of pointers and sizes, a run, a step and a thread."""
 
 import importlib
-from typing import Any
+import re
+from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import types
+from numba.core import compiler, typed_passes, types, untyped_passes
+from numba.core.compiler_machinery import PassManager
 from numba.core.datamodel import models
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_model
 
 from torchmoead.kernels.numba.machine import target_machine
 
-# No fastmath: the twins must round as torch does, and must see NaN and infinity.
-helper = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
-inlined = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False, forceinline=True)
+
+class Pipeline(compiler.CompilerBase):
+    """Only those of numba's passes that the kernels need."""
+
+    def define_pipelines(self) -> list[Any]:
+        self.state.typingctx = RememberingTypes(self.state.typingctx)
+        manager = PassManager("kernel")
+        for name in ("TranslateByteCode", "FixupArgs", "IRProcessing", "ReconstructSSA"):
+            manager.add_pass(getattr(untyped_passes, name))
+        for name in ("NopythonTypeInference", "PreLowerStripPhis", "IRLegalization", "AnnotateTypes", "NativeLowering"):
+            manager.add_pass(getattr(typed_passes, name))
+        manager.add_pass(typed_passes.NoPythonBackend)
+        manager.finalize()
+        return [manager]
+
+
+class RememberingTypes:
+    """numba would search every overload of an operator again, at each use and in each round of its inference."""
+
+    known: ClassVar[dict[Any, Any]] = {}
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def resolve_function_type(self, function: Any, args: Any, kws: Any) -> Any:
+        key = function, *args, *dict(kws).items()
+        if key not in self.known:
+            self.known[key] = self._context.resolve_function_type(function, args, kws)
+        return self.known[key]
+
+
+class Helper(CPUDispatcher):
+    """A function that kernels call. It is compiled once for any whole numbers, where numba would for each literal."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        plain = map(types.unliteral, args)
+        return super().get_call_template(tuple(types.int64 if each == types.int32 else each for each in plain), kws)
+
+
+def helper(function: Any) -> Any:
+    """No fastmath: the twins must round as torch does, and must see NaN and infinity.
+
+    numba need not optimise, as `compile_kernel` does that once, after it has inlined every helper.
+    """
+    options = {"nopython": True, "error_model": "numpy", "_nrt": False, "_dbg_optnone": True, "no_rewrites": True}
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return Helper(function, targetoptions=options, pipeline_class=Pipeline)
 
 
 class Struct(types.Record):
@@ -28,8 +78,8 @@ class Struct(types.Record):
 register_model(Struct)(models.RecordModel)
 
 
-def compile_kernel(name: str, fields: tuple[tuple[str, str], ...]) -> bytes:
-    """Return an object file that exports `entry` and needs nothing of numba."""
+def compile_kernel(name: str, fields: tuple[tuple[str, str], ...], fixed: tuple[tuple[str, int], ...]) -> bytes:
+    """Return an object file that exports `entry` and needs nothing of numba. It serves only the `fixed` values."""
     if numba.config.DISABLE_JIT:
         raise RuntimeError("NUMBA_DISABLE_JIT is set; unset it")
 
@@ -43,9 +93,8 @@ def compile_kernel(name: str, fields: tuple[tuple[str, str], ...]) -> bytes:
     kernel, signature = helper(getattr(source, function)), (struct, types.int64, types.int64, types.int64)
     kernel.compile(signature)
     compiled = kernel.overloads[signature]
-    module = llvm.parse_assembly(compiled.library.get_llvm_str())
-    variants: list[dict[str, int]] = [*getattr(source, "VARIANTS", ()), {}]
-    entry = llvm.parse_assembly(_entry(compiled.fndesc.mangled_name, [field for field, _ in fields], variants))
+    module = llvm.parse_assembly(re.sub(r" (noinline|optnone)\b", " nounwind", compiled.library.get_llvm_str()))
+    entry = llvm.parse_assembly(_entry(compiled.fndesc.mangled_name, [field for field, _ in fields], fixed))
     entry.triple, entry.data_layout = module.triple, module.data_layout
     module.link_in(entry)
     for symbol in (*module.functions, *module.global_variables):
@@ -60,34 +109,27 @@ def compile_kernel(name: str, fields: tuple[tuple[str, str], ...]) -> bytes:
     return bytes(machine.emit_object(module))
 
 
-def _entry(kernel: str, fields: list[str], variants: list[dict[str, int]]) -> str:
-    """Return code that takes the first variant whose fields have these values, and tells LLVM that they do.
-
-    It also says that nothing writes to the struct, so its fields stay in registers.
-    """
+def _entry(kernel: str, fields: list[str], fixed: tuple[tuple[str, int], ...]) -> str:
+    """Return code that tells LLVM the values of the fixed fields, and that nothing writes to the struct."""
     lines = []
-    for number, variant in enumerate(variants):
-        lines.append(f"try{number}:")
-        for field, value in variant.items():
-            name = f"{field}{number}"
-            lines += [
-                f"%{name}.at = getelementptr i64, ptr %arguments, i64 {fields.index(field)}",
-                f"%{name} = load i64, ptr %{name}.at",
-                f"%{name}.fits = icmp eq i64 %{name}, {value}",
-                f"br i1 %{name}.fits, label %{name}.next, label %try{number + 1}",
-                f"{name}.next:",
-            ]
-        # numba's calling convention puts two slots, for the result and for an exception, before the arguments.
+    for field, value in fixed:
         lines += [
-            f'call i32 @"{kernel}"(ptr %out, ptr %out, ptr %arguments, i64 %run, i64 %step, i64 %thread)',
-            "ret void",
+            f"%{field}.at = getelementptr i64, ptr %arguments, i64 {fields.index(field)}",
+            f"%{field} = load i64, ptr %{field}.at",
+            f"%{field}.fits = icmp eq i64 %{field}, {value}",
+            f"br i1 %{field}.fits, label %{field}.next, label %done",
+            f"{field}.next:",
         ]
+    # numba's calling convention puts two slots, for the result and for an exception, before the arguments.
+    lines.append(f'call i32 @"{kernel}"(ptr %out, ptr %out, ptr %arguments, i64 %run, i64 %step, i64 %thread)')
     body = "\n".join(lines)
     return f"""
     declare i32 @"{kernel}"(ptr, ptr, ptr, i64, i64, i64)
     define void @entry(ptr noalias readonly dereferenceable({8 * len(fields)}) align 8 %arguments,
                        i64 %run, i64 %step, i64 %thread) nounwind {{
       %out = alloca ptr
-      br label %try0
       {body}
+      br label %done
+    done:
+      ret void
     }}"""

@@ -1,6 +1,5 @@
 """Run stages as CPU kernels, as many as possible in one call."""
 
-import functools
 import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -10,12 +9,13 @@ from torch import Tensor
 
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.data import Distance, Mapping, Rows
+from torchmoead.kernels.numba.cache import prepare
 from torchmoead.kernels.numba.launch import Kernel, Loop, Native, ObjectiveKernel
 from torchmoead.kernels.numba.twins import TWINS, Needs
 from torchmoead.kernels.numba.workspace import Work, Workspace
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.threads import thread_count
-from torchmoead.kernels.torch import engine, nsga3, sms
+from torchmoead.kernels.torch import engine
 from torchmoead.kernels.torch.evaluate import evaluate
 from torchmoead.kernels.trace.graph import Program
 from torchmoead.support.tensors import DTYPES, dtype_name
@@ -59,6 +59,8 @@ class Engine(engine.Engine):
 
     def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
         calls: list[Callable[[int], None]] = []
+        kernels = [self._kernel(stage)[0] for stage in stages if stage.define in TWINS]
+        prepare(kernel.recipe for kernel in kernels if isinstance(kernel, Kernel))
         for native, group in itertools.groupby(stages, _is_native):
             if native:
                 calls.append(Loop([self._kernel(stage) for stage in group], self._runs, self._threads_for_a_batch))
@@ -96,35 +98,6 @@ class Engine(engine.Engine):
             return F, G if graph.constraints else None
 
         return function
-
-    def bind(self, stage: Stage) -> Callable[[int], None]:
-        """These stages stay in torch, with a kernel for their hot spot."""
-        call = super().bind(stage)
-        if stage.define is nsga3.survive_by_niche:
-            self.nearest(self.state.ideal[:, None], self.state.scale[:, None], Distance.SQUARED)  # fails now if at all
-            return functools.partial(call, nearest=self.nearest)  # type: ignore[call-arg]
-        if stage.define is sms.survive_by_hypervolume:
-            return functools.partial(call, reduce=self._reduction(self.arguments(stage)["rays"]))  # type: ignore[call-arg]
-        return call
-
-    def _reduction(self, rays: Tensor) -> sms.Reduce:
-        sizes = self.state.sizes()
-        points = sizes["pop"] + sizes["batch"]
-        columns, violations = (rays.new_empty(self._runs, *shape, points) for shape in ([sizes["n_obj"]], []))
-        rank = torch.empty_like(violations, dtype=torch.int32)
-        needs = {"order": Work("int32", 3 * points), "stack": Work("int32", points), "worth": Work("real", points)}
-        needs |= {"owners": Work("int32", 2 * len(rays)), "reach": Work("real", 2 * len(rays))}
-        arguments = {"F": columns, "violation": violations, "rank": rank, "rays": rays.t().contiguous()}
-        kernel = self._with_workspace("sms.reduce", arguments | {"ray_count": len(rays)} | sizes, needs)
-        loop = Loop([(kernel, 1, 1)], self._runs, self._threads_for_a_batch)
-
-        def reduce(F: Tensor, violation: Tensor, *_: Any) -> Tensor:
-            columns.copy_(F.mT)
-            violations.copy_(violation)
-            loop()
-            return rank
-
-        return reduce
 
     @staticmethod
     def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Tensor]:

@@ -3,10 +3,10 @@
 from typing import Any
 
 from torchmoead.kernels.numba import simd as simd  # adds to pointers
-from torchmoead.kernels.numba.compiler import inlined
+from torchmoead.kernels.numba.compiler import helper
 
 
-@inlined
+@helper
 def weighted(s: Any, run: int, G: Any, index: int) -> Any:
     excess = abs(G[index]) - s.constraint_tolerance[index] if s.constraint_equality[index] else G[index]
     if excess <= 0:

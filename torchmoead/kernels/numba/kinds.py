@@ -3,7 +3,7 @@
 from typing import Any
 
 from torchmoead.kernels.data import Kind, Move
-from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import own
 from torchmoead.kernels.numba.random import derive_keys, word_at
 from torchmoead.kernels.numba.simd import first_lane, like
@@ -15,18 +15,18 @@ REAL, WHOLE, CHOICE, PERMUTATION, SUBSET = (kind.value for kind in Kind)
 ANY, REVERSE, SHIFT, SWAP, LINK, ORDER, KEEP = (move.value for move in Move)
 
 
-@inlined
+@helper
 def pick(word: int, bound: int) -> int:
     return (word * bound) >> WORD_BITS
 
 
-@inlined
+@helper
 def reverse(row: Any, low: int, high: int) -> None:
     for offset in range((high - low + 1) // 2):
         row[low + offset], row[high - offset] = row[high - offset], row[low + offset]
 
 
-@inlined
+@helper
 def shift(row: Any, column: int, other: int) -> None:
     value, way = row[column], 1 if other > column else -1
     for place in range(column, other, way):

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchmoead.kernels import threads as pools
 from torchmoead.kernels.numba import objective
-from torchmoead.kernels.numba.cache import Fields, entry_address
+from torchmoead.kernels.numba.cache import Fields, Fixed, Recipe, entry_address
 from torchmoead.kernels.trace.graph import Program
 from torchmoead.support.tensors import dtype_name
 
@@ -33,24 +33,23 @@ _LINE = 8  # int64 values in a cache line
 class Native(Protocol):
     """A C function `void f(arguments, run, step, thread)`, with its arguments."""
 
-    address: int
     arguments: Any
 
+    @property
+    def address(self) -> int: ...
 
-def _kind(value: Argument) -> str:
-    if isinstance(value, Tensor):
-        if not (value.is_contiguous() and value.is_cpu):
-            raise ValueError("a CPU kernel was given a tensor that is not contiguous on the CPU")
-        return _POINTERS[value.dtype]
+
+def _field(value: Argument) -> tuple[str, int | float]:
+    """Return an argument's kind and its eight bytes' value."""
+    if isinstance(value, int):
+        return "int64", value
+    if isinstance(value, float):
+        return "float64", value
     if isinstance(value, Pointer):
-        return value.kind + "*"
-    return "float64" if isinstance(value, float) else "int64"
-
-
-def _value(value: Argument) -> int | float:
-    if isinstance(value, Tensor):
-        return value.data_ptr()
-    return value.address if isinstance(value, Pointer) else value
+        return value.kind + "*", value.address
+    if not (value.is_contiguous() and value.is_cpu):
+        raise ValueError("a CPU kernel was given a tensor that is not contiguous on the CPU")
+    return _POINTERS[value.dtype], value.data_ptr()
 
 
 @functools.cache
@@ -61,16 +60,23 @@ def _struct(fields: Fields) -> Any:
 
 def packed(**arguments: Argument) -> tuple[Fields, Any]:
     """Return a C struct of eight bytes for each argument, and its description."""
-    fields = tuple((field, _kind(value)) for field, value in arguments.items())
-    struct = _struct(fields)(*map(_value, arguments.values()))
+    kinds, values = zip(*map(_field, arguments.values()), strict=True)
+    fields = tuple(zip(arguments, kinds, strict=True))
+    struct = _struct(fields)(*values)
     struct.owners = arguments  # the tensors live as long as the struct
     return fields, struct
 
 
 class Kernel:
-    def __init__(self, name: str, /, **arguments: Argument) -> None:
+    """It is compiled when its address is first needed, so that `prepare` can see to several at once."""
+
+    def __init__(self, name: str, /, fixed: Fixed = (), **arguments: Argument) -> None:
         fields, self.arguments = packed(**arguments)
-        self.address = entry_address(name, fields)
+        self.recipe = Recipe(name, fields, fixed)
+
+    @property
+    def address(self) -> int:
+        return entry_address(self.recipe)
 
 
 class ObjectiveKernel:
@@ -117,8 +123,11 @@ class Loop:
     def __call__(self, step: int = 0, steps: int = 1, *, lasting: bool = False) -> None:
         """A `lasting` call is long enough for Python's threads. A short one needs OpenMP's, which wake quickly."""
         arguments, most = self._arguments, self._most_threads
-        threads = min(most, torch.get_num_threads()) if most > 1 and (lasting or pools.openmp) else 1
-        arguments.step, arguments.steps, arguments.threads = step, steps, threads
+        arguments.step, arguments.steps = step, steps
+        if most == 1:
+            self._call()
+            return
+        arguments.threads = threads = min(most, torch.get_num_threads()) if lasting or pools.openmp else 1
         if threads == 1:
             self._call()
             return

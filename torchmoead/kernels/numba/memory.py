@@ -10,7 +10,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic
 
-from torchmoead.kernels.numba.compiler import inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.machine import has_feature
 from torchmoead.kernels.numba.simd import BIT, INT, INTS, LANES, Vector, call, lanes, mask_bits, suffix
 
@@ -145,21 +145,19 @@ def prefetch(_: Any, pointer: Any) -> Any:
 
 
 @intrinsic
-def _after_bytes(_: Any, pointer: Any, count: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        moved = builder.gep(builder.bitcast(values[0], cgutils.voidptr_t), [values[1]])
-        return builder.bitcast(moved, values[0].type)
-
-    return pointer(pointer, types.int64), emit
-
-
-@inlined
-def own(s: Any, array: Any, thread: int) -> Any:
+def own(_: Any, s: Any, array: Any, thread: Any) -> Any:
     """Return a thread's copy of an array of the workspace."""
-    return _after_bytes(array, thread * s.work_stride)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        long = ir.IntType(64)
+        stride = builder.load(cgutils.get_record_member(builder, values[0], s.offset("work_stride"), long))
+        moved = builder.gep(builder.bitcast(values[1], cgutils.voidptr_t), [builder.mul(values[2], stride)])
+        return builder.bitcast(moved, values[1].type)
+
+    return array(s, array, types.int64), emit
 
 
-@inlined
+@helper
 def copy(target: Any, source: Any, count: int) -> None:
     if count < LANES:
         for index in range(count):

@@ -72,6 +72,7 @@ class Printer:
         self._graph, self._lines, self._stack = graph, list[str](), list[str]()
         self._declared: dict[str, str] = {}
         self._values: list[str] = []
+        self._columns: dict[int, list[str]] = {}
 
     def text(self) -> str:
         graph, scalar = self._graph, SCALARS[self._graph.kind]
@@ -87,16 +88,14 @@ class Printer:
                 self._lines.append(f"br i1 {never}, label %done, label %b{number}\nb{number}:")
         if graph.alarm is not None:
             self._raise_alarm(self._values[graph.alarm])
-        for table, outputs in (("%F", graph.objectives), ("%G", graph.constraints)):
-            starts = self._row_starts(table, len(outputs))
-            for column, output in enumerate(outputs):
-                value = self._values[output]
-                if table == "%F":
-                    sign = self._splat(self._load(scalar, "%signs", column), graph.kind)
-                    value = self._new(f"fmul {VECTORS[graph.kind]} {value}, {sign}")
-                for lane, start in enumerate(starts):
-                    element = self._new(f"extractelement {VECTORS[graph.kind]} {value}, i32 {lane}")
-                    self._lines.append(f"store {scalar} {element}, ptr {self._at(scalar, start, column)}")
+        signs = [
+            self._splat(self._load(scalar, "%signs", column), graph.kind) for column in range(len(graph.objectives))
+        ]
+        pairs = zip(graph.objectives, signs, strict=True)
+        self._store(
+            "%F", [self._new(f"fmul {VECTORS[graph.kind]} {self._values[each]}, {sign}") for each, sign in pairs]
+        )
+        self._store("%G", [self._values[each] for each in graph.constraints])
         fields = [
             f"%{name}.at = getelementptr ptr, ptr %arguments, i64 {place}\n%{name} = load ptr, ptr %{name}.at"
             for place, name in enumerate(("X", "F", "G", "constants", "signs", "size"))
@@ -119,7 +118,7 @@ class Printer:
             return self._cast(wide, DOUBLE, kind)
         match operation:
             case "input":
-                return self._vector([self._load(SCALARS[kind], start, node.detail) for start in self._points], kind)
+                return self._input(node.detail)
             case "constant":
                 return self._cast(self._splat(self._load("double", "%constants", node.detail), DOUBLE), DOUBLE, kind)
             case "cast":
@@ -151,6 +150,38 @@ class Printer:
                 return self._gather(operands[1], WIDE, [self._at("double", operands[0], lane) for lane in LANES])
             case _:
                 return self._gather(operands[0], "double", [self._at("double", "%constants", node.detail)] * 4)
+
+    def _input(self, column: int) -> str:
+        """Neighbouring columns are read four at a time, and turned."""
+        kind, n_var = self._graph.kind, self._graph.n_var
+        if n_var < 4:
+            return self._vector([self._load(SCALARS[kind], start, column) for start in self._points], kind)
+        first = min(column // 4 * 4, n_var - 4)
+        if first not in self._columns:
+            places = [self._at(SCALARS[kind], start, first) for start in self._points]
+            self._columns[first] = self._turned(
+                [self._new(f"load {VECTORS[kind]}, ptr {at}, align 4") for at in places]
+            )
+        return self._columns[first][column - first]
+
+    def _store(self, table: str, columns: list[str]) -> None:
+        scalar, vector = SCALARS[self._graph.kind], VECTORS[self._graph.kind]
+        starts, whole = self._row_starts(table, len(columns)), len(columns) // 4 * 4
+        for first in range(0, whole, 4):
+            for start, row in zip(starts, self._turned(columns[first : first + 4]), strict=True):
+                self._lines.append(f"store {vector} {row}, ptr {self._at(scalar, start, first)}, align 4")
+        for column in range(whole, len(columns)):
+            for lane, start in enumerate(starts):
+                element = self._new(f"extractelement {vector} {columns[column]}, i32 {lane}")
+                self._lines.append(f"store {scalar} {element}, ptr {self._at(scalar, start, column)}")
+
+    def _turned(self, rows: list[str]) -> list[str]:
+        def shuffled(first: str, second: str, lanes: tuple[int, ...]) -> str:
+            vector, mask = VECTORS[self._graph.kind], ", ".join(f"i32 {lane}" for lane in lanes)
+            return self._new(f"shufflevector {vector} {first}, {vector} {second}, <4 x i32> <{mask}>")
+
+        pairs = [[shuffled(rows[at], rows[at + 1], lanes) for at in (0, 2)] for lanes in ((0, 4, 2, 6), (1, 5, 3, 7))]
+        return [shuffled(pair[0], pair[1], lanes) for lanes in ((0, 1, 4, 5), (2, 3, 6, 7)) for pair in pairs]
 
     def _reserve(self, vector: str, count: int) -> str:
         name = f"%array{len(self._stack)}"

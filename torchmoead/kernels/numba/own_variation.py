@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from torchmoead.kernels.numba.compiler import inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import copy, load, own, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, floor, lanes, like, maximum, minimum, where
 from torchmoead.support.random import CROSS, ROUND
 
 
-@inlined
+@helper
 def uniform(s: Any, keys: Any, slots: Any) -> Any:
     return like(s.X, words(keys, slots) >> s.dropped_bits) * s.word_unit
 

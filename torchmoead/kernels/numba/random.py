@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from torchmoead.kernels.numba.compiler import inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import store
 from torchmoead.kernels.numba.simd import LANES, first_lane, lanes
 from torchmoead.support.random import GOLDEN, MIX_A, MIX_B
 
 
-@inlined
+@helper
 def mix(low: Any, high: Any, slot: Any) -> Any:
     x = slot * GOLDEN + low
     x = (x ^ (x >> 16)) * MIX_A
@@ -16,17 +16,17 @@ def mix(low: Any, high: Any, slot: Any) -> Any:
     return x ^ (x >> 16)
 
 
-@inlined
+@helper
 def derive_keys(keys: Any, seed: Any, step: int) -> None:
     store(keys, mix(seed[0], seed[1], lanes() + LANES * step), lanes() < LANES)
 
 
-@inlined
+@helper
 def words(keys: Any, slot: Any) -> Any:
     """`keys` points at the two keys of one stream."""
     return mix(keys[0], keys[1], slot) >> 1
 
 
-@inlined
+@helper
 def word_at(keys: Any, slot: int) -> int:
     return first_lane(words(keys, lanes() + slot)) + 0

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from torchmoead.kernels.numba.archive import index_of
-from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import copy, load, own, store
 from torchmoead.kernels.numba.simd import LANES, as_ints, lanes, largest, like, maximum, minimum, smallest, where
 from torchmoead.kernels.torch.relocate import FAR, HOLE, NEAR, SHARE_MOVED
@@ -13,13 +13,13 @@ from torchmoead.scalarization import ZERO_WEIGHT
 NEVER = 2**31 - 1
 
 
-@inlined
+@helper
 def normalized(s: Any, run: int, k: int, values: Any) -> Any:
     scaled = (values - s.ideal[run * s.n_obj + k]) * s.scale[run * s.n_obj + k]
     return maximum(minimum(scaled, FAR), -FAR)  # NaN becomes FAR
 
 
-@inlined
+@helper
 def squared(points: Any, stride: int, first: int, others: Any, other_stride: int, other: int, n_obj: int) -> Any:
     """Return the squared distances from 16 points to another."""
     total = like(points, 0)

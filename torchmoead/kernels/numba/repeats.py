@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.kinds import nudge, pick
 from torchmoead.kernels.numba.memory import load, own
 from torchmoead.kernels.numba.random import derive_keys, mix, word_at
@@ -22,7 +22,7 @@ def fingerprint(s: Any, row: int) -> Any:
     return total(parts) | 1
 
 
-@inlined
+@helper
 def entry_for(s: Any, run: int, mark: Any) -> Any:
     return s.seen_table + (run * s.seen_size + ((mark >> 8) & (s.seen_size - 1)))
 

@@ -10,7 +10,7 @@ import math
 from typing import Any
 
 from torchmoead.kernels.data import MIN_GAIN, Replacement
-from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import compress, copy, load, own, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, smallest, sqrt, where
@@ -20,10 +20,9 @@ from torchmoead.support.random import ORDER
 MAX, PBI = Form.MAX.value, Form.PBI.value
 RANDOM, MIN_FITNESS = Replacement.RANDOM.value, Replacement.MIN_FITNESS.value
 NEVER = 2**31 - 1
-VARIANTS = tuple({"n_obj": n_obj, "form": MAX, "rule": Replacement.MFI.value} for n_obj in (2, 3))
 
 
-@inlined
+@helper
 def violation_of(s: Any, row: int) -> Any:
     """Return an offspring's violation, which is infinite if its evaluation failed."""
     violation = s.new_violation[row]
@@ -34,7 +33,7 @@ def violation_of(s: Any, row: int) -> Any:
     return violation if failed == 0 else math.inf
 
 
-@inlined
+@helper
 def block_fitness(s: Any, run: int, first: int, shifted: Any, each: bool) -> Any:
     """Scalarize on 16 subproblems: one point, or with `each` a point of its own in each lane."""
     pop, live = s.pop, lanes() < s.pop - first
@@ -90,7 +89,7 @@ def prepare(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any) -> None:
             boxes[k * blocks + block] = corner if s.form == MAX else math.inf
 
 
-@inlined
+@helper
 def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, found: Any, values: Any) -> int:
     """List the subproblems that a feasible offspring improves, with its fitness on them."""
     blocks, count, one, two = s.blocks, 0, 0, 1

@@ -6,7 +6,7 @@ from typing import Any
 from torchmoead.kernels import ma_es
 from torchmoead.kernels.data import TABLE_SHIFT
 from torchmoead.kernels.numba.adapt import extent_of
-from torchmoead.kernels.numba.compiler import helper, inlined
+from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import gather, load, own, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.replace import violation_of
@@ -16,14 +16,14 @@ from torchmoead.kernels.torch.adapt import NARROW
 from torchmoead.kernels.torch.scout import AGE, CAPACITY, FIRST_TICKET, HELD, NEXT_TICKET, RESTART
 from torchmoead.support.random import CROSS, START
 
-path_rate_of = inlined(ma_es.path_rate_of)
-path_feed_of = inlined(ma_es.path_feed_of)
-horizon_of = inlined(ma_es.horizon_of)
-rank_rate_of = inlined(ma_es.rank_rate_of)
-usual_squared_length = inlined(ma_es.usual_squared_length)
-log_growth_of = inlined(ma_es.log_growth_of)
-most_updates = inlined(ma_es.most_updates)
-ignores_constraints = inlined(ma_es.ignores_constraints)
+path_rate_of = helper(ma_es.path_rate_of)
+path_feed_of = helper(ma_es.path_feed_of)
+horizon_of = helper(ma_es.horizon_of)
+rank_rate_of = helper(ma_es.rank_rate_of)
+usual_squared_length = helper(ma_es.usual_squared_length)
+log_growth_of = helper(ma_es.log_growth_of)
+most_updates = helper(ma_es.most_updates)
+ignores_constraints = helper(ma_es.ignores_constraints)
 
 
 @helper
@@ -76,7 +76,7 @@ def send_scouts(s: Any, run: int, step: int, thread: int) -> None:
             move(s, run, z + s.scout_padded, s.offspring + row * s.n_var, s.has_integer > 0)
 
 
-@inlined
+@helper
 def score(s: Any, run: int, F: Any, stride: int) -> Any:
     result = 0.0
     for k in range(s.n_obj):
@@ -100,7 +100,7 @@ def stretch(s: Any, run: int, rate: Any, z: Any, steps: Any) -> None:
             store(rows + row * width, load(rows + row * width, every) + scaled * z[block + row], every)
 
 
-@inlined
+@helper
 def squared_length(values: Any, count: int) -> Any:
     result = like(values, 0)
     for first in range(0, count, LANES):
@@ -108,7 +108,7 @@ def squared_length(values: Any, count: int) -> Any:
     return total(result)
 
 
-@inlined
+@helper
 def blend(target: Any, kept: Any, source: Any, fed: Any, count: int) -> None:
     for first in range(0, count, LANES):
         every = lanes() < LANES
@@ -194,7 +194,7 @@ def learn(s: Any, run: int, thread: int, keys: Any) -> bool:
     return (settled and s.scout_wins[run] < 1) or counters[AGE] > most_updates(s.n_var) or broken
 
 
-@inlined
+@helper
 def uniform(keys: Any, slot: int) -> Any:
     return (first_lane(words(keys + 2 * START, lanes() + slot) >> 15) + 0.5) * definition.UNIT
 

@@ -3,46 +3,15 @@
 import math
 from typing import Any
 
-from torchmoead.kernels.numba.compiler import helper, inlined
-from torchmoead.kernels.numba.memory import compress, load, own, store
+from torchmoead.kernels.numba.compiler import helper
+from torchmoead.kernels.numba.elitist import gather_contenders, keep_ranked, largest_of, usable_range
+from torchmoead.kernels.numba.memory import compress, copy, load, own, store
+from torchmoead.kernels.numba.ranking import ABSENT, INFEASIBLE, rank_first, rank_newcomer
 from torchmoead.kernels.numba.simd import LANES, bits, lanes, largest, like, lowest_bit, maximum, minimum, where
-
-ABSENT, INFEASIBLE = -1, -2
-
-
-@inlined
-def compare(F: Any, size: int, n_obj: int, point: int, first: int) -> tuple[Any, Any]:
-    """Return which of 16 points dominate `point`, and which it dominates."""
-    live = lanes() < size - first
-    no_worse, no_better = live, live
-    for k in range(n_obj):
-        others = load(F + (k * size + first), live)
-        no_worse &= others <= F[k * size + point]
-        no_better &= others >= F[k * size + point]
-    equal = no_worse & no_better
-    return no_worse ^ equal, no_better ^ equal
+from torchmoead.kernels.torch.sms import EXACT_OFFSET, RAY_OFFSET
 
 
 @helper
-def rank_newcomer(F: Any, size: int, n_obj: int, rank: Any, point: int, stack: Any) -> None:
-    """Rank a point, and push the points that it displaces one front back."""
-    above = lanes() * 0
-    for first in range(0, point, LANES):
-        dominating = compare(F, size, n_obj, point, first)[0] & (lanes() < point - first)
-        above = maximum(above, where(dominating, load(rank + first, dominating) + 1, 0))
-    rank[point], stack[0], pending = largest(above), point, 1
-    while pending:
-        pending -= 1
-        moved = stack[pending]
-        for first in range(0, point, LANES):
-            dominated = compare(F, size, n_obj, moved, first)[1] & (lanes() < point - first)
-            ranks = load(rank + first, dominated)
-            displaced = dominated & (ranks == rank[moved])
-            store(rank + first, ranks + 1, displaced)
-            pending += compress(stack + pending, lanes() + first, displaced)
-
-
-@inlined
 def insert_sorted(order: Any, count: int, keys: Any, point: int) -> None:
     while count > 0 and keys[order[count - 1]] > keys[point]:
         order[count] = order[count - 1]
@@ -83,7 +52,7 @@ def cast_rays(s: Any, F: Any, size: int, point: int, reach: Any, owners: Any) ->
     for first in range(0, count, LANES):
         live, value = lanes() < count - first, like(F, math.inf)
         for k in range(s.n_obj):
-            value = minimum(value, load(s.rays + (k * count + first), live) * -F[k * size + point])
+            value = minimum(value, load(s.ray_columns + (k * count + first), live) * -F[k * size + point])
         placed = live & (value > load(reach + (count + first), live))
         if bits(placed):
             best, owner = load(reach + first, live), load(owners + first, live)
@@ -106,7 +75,7 @@ def recast_rays(s: Any, F: Any, size: int, rank: Any, dropped: int, reach: Any, 
         for first in range(0, size, LANES):
             live, value = lanes() < size - first, like(F, math.inf)
             for k in range(s.n_obj):
-                value = minimum(value, load(F + (k * size + first), live) * -s.rays[k * count + ray])
+                value = minimum(value, load(F + (k * size + first), live) * -s.ray_columns[k * count + ray])
             value = where(lanes() == owners[ray] - first, 0, where(live & (load(rank + first, live) >= 0), value, 0))
             if bits(value > reach[count + ray]):
                 reach[count + ray] = largest(value)
@@ -117,12 +86,24 @@ def recast_rays(s: Any, F: Any, size: int, rank: Any, dropped: int, reach: Any, 
 def least_useful(
     s: Any, F: Any, size: int, rank: Any, order: Any, count: int, worth: Any, reach: Any, owners: Any
 ) -> int:
-    front, worst, members = order + size, 0, 0
-    for place in range(count):
-        worst = max(worst, rank[order[place]])
-    for place in range(count):
-        front[members], worth[order[place]] = order[place], 0
-        members += rank[order[place]] == worst
+    highest = lanes() * 0
+    for first in range(0, size, LANES):
+        highest = maximum(highest, load(rank + first, lanes() < size - first))
+    front, worst, members = order + size, largest(highest), 0
+    if worst:  # a later front is small, and mostly a single point
+        for first in range(0, size, LANES):
+            members += compress(front + members, lanes() + first, load(rank + first, lanes() < size - first) == worst)
+        if members == 1:
+            return front[0]
+        members = 0
+        for place in range(count):
+            front[members] = order[place]
+            members += rank[order[place]] == worst
+    else:
+        copy(front, order, count)
+        members = count
+    for place in range(members * (s.n_obj > 2)):
+        worth[front[place]] = 0
     if s.ray_count == 0:
         exact_contributions(F, size, s.n_obj, front, members, front + size, worth)
     elif worst > 0:
@@ -136,47 +117,74 @@ def least_useful(
                 outer, inner = outer * reach[ray], inner * reach[s.ray_count + ray]
             if owners[ray] >= 0:
                 worth[owners[ray]] += outer - inner
-    least = front[0]
+    least, lowest = front[0], worth[front[0]]
     for place in range(1, members):
         point = front[place]
-        if worth[point] < worth[least] or (worth[point] == worth[least] and point < least):
-            least = point
+        if worth[point] <= lowest and (worth[point] < lowest or point < least):
+            least, lowest = point, worth[point]
     return least
 
 
-def reduce(s: Any, run: int, step: int, thread: int) -> None:
+@helper
+def remove(order: Any, count: int, point: int) -> None:
+    place = 0
+    while not bits(load(order + place, lanes() < LANES) == point):
+        place += LANES
+    place += lowest_bit(bits(load(order + place, lanes() < LANES) == point))
+    for first in range(place, count, LANES):
+        store(order + first, load(order + (first + 1), lanes() < LANES), lanes() < LANES)
+
+
+@helper
+def reduce(s: Any, thread: int, F: Any, violation: Any, rank: Any) -> None:
+    """Admit the offspring one by one, and each time drop the least useful point."""
     size, n_obj = s.pop + s.batch, s.n_obj
-    order = own(s, s.work_order, thread)
-    stack = own(s, s.work_stack, thread)
-    owners = own(s, s.work_owners, thread)
-    worth = own(s, s.work_worth, thread)
-    reach = own(s, s.work_reach, thread)
-    F, violation, rank = s.F + run * n_obj * size, s.violation + run * size, s.rank + run * size
-    for point in range(size):
-        rank[point] = ABSENT
+    order, stack, worth = own(s, s.work_order, thread), own(s, s.work_stack, thread), own(s, s.work_worth, thread)
+    owners, reach = own(s, s.work_owners, thread), own(s, s.work_reach, thread)
     for ray in range(2 * s.ray_count):
         reach[ray], owners[ray] = 0, ABSENT
-    count = 0
-    for point in range(size):
+    count = rank_first(F, size, n_obj, violation, s.pop, rank, order, stack)
+    for point in range(0 if s.ray_count else s.pop, size):
         if violation[point] > 0:
             rank[point] = INFEASIBLE
-        else:
+        elif s.ray_count:
+            cast_rays(s, F, size, point, reach, owners)
+        if point < s.pop:
+            continue
+        if violation[point] == 0:
             rank_newcomer(F, size, n_obj, rank, point, stack)
             insert_sorted(order, count, F + (n_obj - 1) * size, point)
-            cast_rays(s, F, size, point, reach, owners)
             count += 1
         if count > s.pop:
             dropped = least_useful(s, F, size, rank, order, count, worth, reach, owners)
-            rank[dropped], count = ABSENT, 0
-            for place in range(s.pop + 1):
-                order[count] = order[place]
-                count += order[place] != dropped
+            remove(order, count, dropped)
+            rank[dropped], count = ABSENT, count - 1
             recast_rays(s, F, size, rank, dropped, reach, owners)
-        elif point >= s.pop:
+        else:
             dropped, most = 0, 0.0
             for other in range(point + 1):
                 if rank[other] == INFEASIBLE and violation[other] > most:
                     dropped, most = other, violation[other]
             rank[dropped] = ABSENT
+
+
+def survive_by_hypervolume(s: Any, run: int, step: int, thread: int) -> None:
+    size, exact = s.pop + s.batch, s.ray_count == 0
+    F, violation, rank = own(s, s.work_F, thread), own(s, s.work_violation, thread), own(s, s.work_rank, thread)
+    measured, survivors = own(s, s.work_measured, thread), own(s, s.work_stack, thread)
+    gather_contenders(s, run, F, violation)
+    for k in range(s.n_obj):
+        worst, parents = largest_of(F + k * size, violation, size), largest_of(F + k * size, violation, s.pop)
+        nadir = parents if parents > -math.inf else worst
+        extent = usable_range(nadir - s.ideal[run * s.n_obj + k])
+        for first in range(0, size, LANES):
+            live = lanes() < size - first
+            value = (load(F + (k * size + first), live) - (worst if exact else nadir)) / extent
+            value = value - (EXACT_OFFSET if exact else RAY_OFFSET)
+            store(measured + (k * size + first), where(load(violation + first, live) == 0, value, 0), live)
+    reduce(s, thread, measured, violation, rank)
+    count = 0
     for point in range(size):
-        rank[point] = 0 if rank[point] == INFEASIBLE else rank[point]
+        survivors[count] = point
+        count += rank[point] != ABSENT
+    keep_ranked(s, run, F, violation, rank, survivors, own(s, s.work_spare, thread))

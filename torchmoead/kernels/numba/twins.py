@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import BLOCK
+from torchmoead.kernels.data import Replacement
 from torchmoead.kernels.numba.workspace import Work
 from torchmoead.kernels.torch import (
     adapt,
@@ -20,13 +21,16 @@ from torchmoead.kernels.torch import (
     cloud,
     evaluate,
     kinds,
+    nsga3,
     own_variation,
     probe,
     relocate,
     repeats,
     replace,
     scout,
+    sms,
 )
+from torchmoead.scalarization import Form
 from torchmoead.support import random
 
 Needs = dict[str, Any]
@@ -39,19 +43,29 @@ def _breeding(batch: int, n_var: int, **_: Any) -> Needs:
     return KEYS | {"forced": Work("int32", batch), "mutated": Work("int32", batch * n_var)}
 
 
-def _replacing(n_obj: int, pop: int, blocks: int, **_: Any) -> Needs:
-    return KEYS | {
-        "found": Work("int32", pop),
-        "shifted": Work("real", n_obj * BLOCK),
-        "fitness": Work("real", BLOCK * blocks),
-        "values": Work("real", BLOCK * blocks),
-        "boxes": Work("real", n_obj * blocks),
-    }
+def _fixed_if_few(n_obj: int, **others: int) -> Needs:
+    """With two or three objectives, a kernel that is compiled for just that number is a good deal faster."""
+    return {"fixed": tuple(({"n_obj": n_obj} if n_obj <= 3 else {}).items()) + tuple(others.items())}
+
+
+def _replacing(n_obj: int, pop: int, blocks: int, form: int, rule: int, **_: Any) -> Needs:
+    usual = {"form": int(form), "rule": int(rule)} if (form, rule) == (Form.MAX, Replacement.MFI) else {}
+    return (
+        KEYS
+        | _fixed_if_few(n_obj, **usual)
+        | {
+            "found": Work("int32", pop),
+            "shifted": Work("real", n_obj * BLOCK),
+            "fitness": Work("real", BLOCK * blocks),
+            "values": Work("real", BLOCK * blocks),
+            "boxes": Work("real", n_obj * blocks),
+        }
+    )
 
 
 def _archiving(X: Tensor, runs: int, n_obj: int, capacity: int, **_: Any) -> Needs:
     blocks = BLOCK * math.ceil(capacity / 6 / BLOCK)  # a split leaves 8 in a block, so a fresh index always fits
-    return {
+    return _fixed_if_few(n_obj) | {
         "index_blocks": blocks,
         "counters": X.new_full((runs, 8), -2, dtype=torch.int64),
         "cell_slots": X.new_empty(runs, blocks, BLOCK, dtype=torch.int32),
@@ -98,6 +112,48 @@ def _drawing(X: Tensor, **_: Any) -> Needs:
     return KEYS | {"dropped_bits": dropped, "word_unit": 2.0 ** (dropped - random.WORD_BITS)}
 
 
+def _contending(n_obj: int, pop: int, batch: int, n_var: int) -> Needs:
+    size = pop + batch
+    return _fixed_if_few(n_obj) | {
+        "F": Work("real", n_obj * size),
+        "violation": Work("real", size),
+        "rank": Work("int32", size),
+        "order": Work("int32", 3 * size + BLOCK),
+        "stack": Work("int32", size + 1),
+        "spare": Work("real", pop * n_var),
+    }
+
+
+def _niching(n_obj: int, pop: int, batch: int, n_var: int, **_: Any) -> Needs:
+    size = pop + batch
+    return (
+        KEYS
+        | _contending(n_obj, pop, batch, n_var)
+        | {
+            "counts": Work("int32", size + 1),
+            "niche": Work("real", size),
+            "distance": Work("real", size),
+            "closest": Work("real", pop),
+            "extent": Work("real", n_obj),
+            "unit": Work("real", n_obj * BLOCK),
+            "square": Work("real", n_obj * (n_obj + 1)),
+            "luck": Work("int32", 2 * size),
+            "turns": Work("int32", size),
+            "merit": Work("float64", size),
+        }
+    )
+
+
+def _reducing(n_obj: int, pop: int, batch: int, n_var: int, rays: Tensor, ray_count: int, **_: Any) -> Needs:
+    return _contending(n_obj, pop, batch, n_var) | {
+        "ray_columns": rays.t().contiguous(),
+        "measured": Work("real", n_obj * (pop + batch)),
+        "worth": Work("real", pop + batch),
+        "owners": Work("int32", 2 * ray_count),
+        "reach": Work("real", 2 * ray_count),
+    }
+
+
 def _scouting(scout_padded: int, **_: Any) -> Needs:
     return KEYS | {
         "order": Work("int32", scout.CAPACITY),
@@ -125,6 +181,8 @@ TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     cloud.sample_cloud: ("cloud.sample_cloud", lambda **_: KEYS | {"weights": Work("real", BLOCK)}),
     own_variation.gather_inputs: ("own_variation.gather_inputs", _drawing),
     own_variation.adopt_children: ("own_variation.adopt_children", _drawing),
+    nsga3.survive_by_niche: ("nsga3.survive_by_niche", _niching),
+    sms.survive_by_hypervolume: ("sms.survive_by_hypervolume", _reducing),
     probe.probe: ("probe.probe", lambda **_: KEYS),
     scout.send_scouts: ("scout.send_scouts", _scouting),
     scout.hear_scouts: ("scout.hear_scouts", _scouting),

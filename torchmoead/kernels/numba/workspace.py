@@ -9,6 +9,7 @@ from torchmoead.kernels.numba.launch import Pointer
 
 LINE = 64  # bytes; no two threads share a cache line
 GUARD = 0xA5
+BYTES = {"int32": 4, "float32": 4, "float64": 8}
 
 
 class Work(NamedTuple):
@@ -24,7 +25,7 @@ class Workspace:
         starts, self._ends, stride = {}, {}, 0
         for name, work in arrays.items():
             starts[name] = stride
-            self._ends[name] = stride + work.size * np.dtype(kinds[name]).itemsize
+            self._ends[name] = stride + work.size * BYTES[kinds[name]]
             stride = (self._ends[name] // LINE + 2) * LINE
         memory = np.zeros(threads * stride + LINE, dtype=np.uint8)
         self._memory = memory[-memory.ctypes.data % LINE :][: threads * stride].reshape(threads, stride)

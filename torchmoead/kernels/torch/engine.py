@@ -22,11 +22,11 @@ class Engine:
 
     def __init__(self, state: State, plan: Breeding) -> None:
         self.state, self.plan = state, plan
+        self._common = state.arguments() | plan.arguments()
 
     def arguments(self, stage: Stage) -> dict[str, Any]:
         """Return all that a twin of the stage may ask for, by name."""
-        records = self.state, self.plan, *stage.records
-        return {name: value for record in records for name, value in record.arguments().items()}
+        return self._common | {name: value for record in stage.records for name, value in record.arguments().items()}
 
     def bind(self, stage: Stage) -> Callable[[int], None]:
         return functools.partial(stage.define, self.state, self.plan, *stage.records)

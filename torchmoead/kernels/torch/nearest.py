@@ -1,15 +1,11 @@
 """The search behind the distance indicators, R2 and NSGA-III's niches."""
 
-from collections.abc import Callable
-
 import torch
 from torch import Tensor
 
 from torchmoead.kernels.data import Distance
 
 CHUNK = 2**21  # pairs held at once
-
-Nearest = Callable[[Tensor, Tensor, Distance], tuple[Tensor, Tensor]]
 
 
 def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Tensor]:

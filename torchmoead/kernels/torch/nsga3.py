@@ -8,14 +8,16 @@ from torch import Tensor
 from torchmoead import dominance
 from torchmoead.kernels.data import Breeding, Distance, Niches, State
 from torchmoead.kernels.torch.elitist import contenders, keep_ranked, largest_of, usable_range
-from torchmoead.kernels.torch.nearest import Nearest, nearest
+from torchmoead.kernels.torch.nearest import nearest
 from torchmoead.support import random
 from torchmoead.support.tensors import rows_at
 
 ON_AXIS = 1e-3  # of the range; nearer than this, a point counts as lying on an axis
+OFF_AXIS_WEIGHT = 1e6
+SMALLEST_SHARE = 1e-6  # of a range, for a front's extent or an intercept to count
 
 
-def survive_by_niche(state: State, plan: Breeding, niches: Niches, step: int, nearest: Nearest = nearest) -> None:
+def survive_by_niche(state: State, plan: Breeding, niches: Niches, step: int) -> None:
     _, F, violation = everyone = contenders(state)
     pop = state.X.shape[1]
     feasible = violation == 0
@@ -57,17 +59,17 @@ def intercepts(ideal: Tensor, extremes: Tensor, F: Tensor, rank: Tensor, last: T
     front = rank == 0
     everyone = usable_range(largest_of(F, (rank <= last) & (rank < F.shape[1])) - ideal)
     extent = largest_of(F, front) - ideal
-    extent = torch.where(extent > 1e-6 * everyone, extent, everyone)
+    extent = torch.where(extent > SMALLEST_SHARE * everyone, extent, everyone)
     candidates = torch.cat([extremes, torch.where(front[..., None], F, math.inf)], dim=1)
     scaled = ((candidates - ideal[:, None]) / extent[:, None]).nan_to_num(math.inf, math.inf)
-    steep = torch.where(scaled < ON_AXIS, 0, scaled * 1e6)
+    steep = torch.where(scaled < ON_AXIS, 0, scaled * OFF_AXIS_WEIGHT)
     (top, second), (leader, _) = (part.split(1, dim=-1) for part in steep.topk(2))
     off_axis = torch.where(torch.arange(F.shape[-1], device=F.device) == leader, second, top)
     extremes.copy_(rows_at(candidates, torch.maximum(scaled, off_axis).argmin(dim=1)))
     corners = ((extremes - ideal[:, None]) / extent[:, None]).nan_to_num(0, 0, 0)
     normal, singular = torch.linalg.solve_ex(corners, torch.ones_like(ideal)[..., None])
     reach = 1 / normal.squeeze(-1)
-    sound = (singular == 0)[:, None] & ((reach > 1e-6) & reach.isfinite()).all(dim=-1, keepdim=True)
+    sound = (singular == 0)[:, None] & ((reach > SMALLEST_SHARE) & reach.isfinite()).all(dim=-1, keepdim=True)
     return torch.where(
         sound, torch.minimum(reach * extent, usable_range(largest_of(F, rank < F.shape[1]) - ideal)), extent
     )

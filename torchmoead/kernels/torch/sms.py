@@ -1,7 +1,6 @@
 """SMS-EMOA's (μ + 1) reduction. Objectives are measured from the reference point, so they are negative."""
 
 import math
-from collections.abc import Callable
 
 import torch
 from torch import Tensor
@@ -13,10 +12,8 @@ from torchmoead.kernels.torch.elitist import contenders, keep_ranked, largest_of
 EXACT_OFFSET = 10.0  # ranges past the worst point, so that the ends of the front survive
 RAY_OFFSET = 0.5  # nearer, or most rays would miss the front
 
-Reduce = Callable[[Tensor, Tensor, int, Tensor | None], Tensor]
 
-
-def survive_by_hypervolume(state: State, plan: Breeding, rays: Rays, step: int, reduce: Reduce | None = None) -> None:
+def survive_by_hypervolume(state: State, plan: Breeding, rays: Rays, step: int) -> None:
     _, F, violation = everyone = contenders(state)
     pop, feasible, exact = state.X.shape[1], violation == 0, not len(rays.rays)
     worst = largest_of(F, feasible)
@@ -25,7 +22,7 @@ def survive_by_hypervolume(state: State, plan: Breeding, rays: Rays, step: int, 
     extent = usable_range(nadir - state.ideal)[:, None]
     corner, offset = (worst, EXACT_OFFSET) if exact else (nadir, RAY_OFFSET)
     measured = torch.where(feasible[..., None], (F - corner[:, None]) / extent - offset, 0)
-    rank = (reduce or survivors)(measured, violation, pop, None if exact else rays.rays)
+    rank = survivors(measured, violation, pop, None if exact else rays.rays)
     keep_ranked(state, everyone, (rank < 0).byte().argsort(dim=1, stable=True)[:, :pop], rank)
 
 

@@ -144,6 +144,9 @@ _MAY_OVERFLOW |= {"scatter_reduce", "masked_fill", "avg_pool2d", "avg_pool3d"}
 
 def as_whole(name: str, arguments: list[Any], options: dict[str, Any], found: Symbols, dtype: torch.dtype) -> Symbols:
     """Make an operator's result what torch's whole numbers are, or raise the alarm."""
+    numbers = [each for each in (*arguments, *options.values()) if isinstance(each, float) and each % 1]
+    if numbers and name not in ("fill", "copy"):
+        raise UntraceableError(f"it gives {name} the fraction {numbers[0]:g} among whole numbers")
     accumulates = "reduce" in options or (name == "index_put" and arguments[3:] == [True])
     only_truths = all(each.dtype == torch.bool for each in tensors_in(arguments)) and name in ("_to_copy", "sum")
     if (name not in _MAY_OVERFLOW and not accumulates) or only_truths:
