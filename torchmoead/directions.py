@@ -29,12 +29,20 @@ def divisions_within(n_obj: int, size: int) -> int:
     return next(h for h in itertools.count(1) if lattice_size(n_obj, h + 1) > size)
 
 
-def lattice(n_obj: int, divisions: int) -> Weights:
+def lattice(n_obj: int, divisions: int, inner: int | None = None) -> Weights:
     """Return the Das-Dennis lattice: all weights that are multiples of 1 / `divisions`.
+
+    With `inner`, Deb and Jain's second layer follows: a lattice of so many divisions, halfway to the centre.
 
     >>> lattice(2, 2).tolist()
     [[0.0, 1.0], [0.5, 0.5], [1.0, 0.0]]
+    >>> lattice(2, 1, inner=1).tolist()
+    [[0.0, 1.0], [1.0, 0.0], [0.25, 0.75], [0.75, 0.25]]
     """
+    if inner is not None:
+        second = (lattice(n_obj, checks.whole("inner", inner, 1)) + 1 / n_obj) / 2
+        both = torch.cat([lattice(n_obj, divisions), second])
+        return both[np.sort(np.unique(both.numpy().round(12), axis=0, return_index=True)[1])]
     n_obj, divisions = checks.whole("n_obj", n_obj, 2), checks.whole("divisions", divisions, 1)
     checks.whole("the size of the lattice", lattice_size(n_obj, divisions), 1, 10**7)
     bars = np.array(list(itertools.combinations(range(divisions + n_obj - 1), n_obj - 1)))

@@ -34,7 +34,7 @@ class Terms:
     form: Form
     coefficients: Tensor
     factor: Tensor  # c(w), for the forms that cannot fold it into the coefficients
-    theta: float = 0.0
+    theta: float | Tensor = 0.0
     own: OwnScalarization | None = None
 
     def fitness(self, shifted: Tensor) -> Tensor:

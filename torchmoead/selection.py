@@ -5,10 +5,19 @@ from collections.abc import Callable
 
 import moocore
 import numpy as np
+import torch
 
 from torchmoead.directions import farthest_points, sphere_sample
+from torchmoead.kernels.choice import nearest
+from torchmoead.kernels.data import Distance
 
 TRADE_OFF = 1e-3  # a point that gains less than this for each unit it loses is an outlier
+MOST_JUDGEMENTS = 8
+TAIL = 0.25  # of the points may be outliers, shared among the objectives
+STRETCHED, LEAST_BULK = 0.25, 0.01  # of a range
+MANY_OBJECTIVES = 4
+FAR_OUT = 4
+CHECKING_RAYS, CLEARLY = 64, 0.05
 REFERENCE = 1.1
 RAYS = 2000
 ROUNDS = 12
@@ -29,19 +38,31 @@ def normalized(F: np.ndarray) -> np.ndarray:
     return scaled
 
 
-def without_outliers(F: np.ndarray, least: int = 1) -> np.ndarray:
-    """Return the rows of a front that stay non-dominated when extreme trade-offs are ruled out."""
-    kept = np.arange(len(F))
-    for _ in range(4):
-        points = normalized(F[kept])
-        sound = kept[moocore.is_nondominated(points + TRADE_OFF * points.sum(axis=1, keepdims=True), keep_weakly=True)]
-        if len(sound) < least:
-            break
-        settled = (np.ptp(F[sound], axis=0) >= 0.9 * np.ptp(F[kept], axis=0)).all()
-        kept = sound
-        if settled:
+def without_outliers(F: np.ndarray) -> np.ndarray:
+    """Return the rows of a front that stay non-dominated when extreme trade-offs are ruled out.
+
+    A trade-off depends on the ranges, which outliers distort. So all rows are judged again by the ranges of those kept.
+    """
+    shifted = F / 2 - F.min(axis=0) / 2
+    kept, ranges = np.arange(len(F)), _ranges_of_the_bulk(shifted)
+    for _ in range(MOST_JUDGEMENTS):
+        points = (shifted / ranges).clip(max=1e100)
+        softened = points + TRADE_OFF * points.sum(axis=1, keepdims=True)
+        kept = np.flatnonzero(moocore.is_nondominated(softened, keep_weakly=True))
+        ranges, before = _ranges_of_the_bulk(shifted[kept]), ranges
+        if (np.minimum(ranges, before) >= 0.9 * np.maximum(ranges, before)).all():
             break
     return kept
+
+
+def _ranges_of_the_bulk(points: np.ndarray) -> np.ndarray:
+    """A range that a few points stretch far counts only as far as the others reach, down to a hundredth of it."""
+    count, n_obj = points.shape
+    whole = np.ptp(points, axis=0)
+    tail = int(TAIL * count / n_obj)
+    bulk = np.partition(points, count - 1 - tail, axis=0)[count - 1 - tail] - points.min(axis=0)
+    ranges = np.where(bulk < STRETCHED * whole, np.maximum(bulk, LEAST_BULK * whole), whole)
+    return np.where(ranges > 0, ranges, 1)
 
 
 def choose(F: np.ndarray, violation: np.ndarray, count: int, by: str) -> np.ndarray:
@@ -55,6 +76,49 @@ def choose(F: np.ndarray, violation: np.ndarray, count: int, by: str) -> np.ndar
     if len(front) <= count:
         return np.resize(front, count)
     return front[np.sort(METHODS[by](normalized(F[front]), count))]
+
+
+def choose_result(F: np.ndarray, violation: np.ndarray, count: int) -> np.ndarray:
+    """Choose a search's result from its population, which is the first `count` rows, and its archive."""
+    members = front_indices(F[:count], violation[:count])
+    if not len(members):
+        return choose(F, violation, count, "spread")
+    if F.shape[1] < MANY_OBJECTIVES:
+        chosen = choose(F, violation, count, "spread")
+        if not is_clearly_worse(F[chosen], F[members]):
+            return chosen
+    return _members_first(F, violation, members, count)
+
+
+def is_clearly_worse(F: np.ndarray, population: np.ndarray) -> bool:
+    """Compare by R2, in the ranges of the population's bulk."""
+    lowest = population.min(axis=0) / 2
+    ranges = _ranges_of_the_bulk(population / 2 - lowest)
+    scaled = (((each / 2 - lowest) / ranges).clip(-1e30, 1e30) for each in (F, population))
+    ours, theirs = (_reach(each, np.maximum, CHECKING_RAYS).min(axis=0).mean() for each in scaled)
+    return bool(ours > theirs + CLEARLY * max(theirs, 1 / len(F)))
+
+
+def _members_first(F: np.ndarray, violation: np.ndarray, members: np.ndarray, count: int) -> np.ndarray:
+    """With many objectives, dominance says little of convergence, but each member is the best for some direction.
+
+    So the members stay, and the archive fills the places of those that repeat. A point is as useful as it is far from
+    the region that the chosen ones dominate, which a point that resists dominance never is.
+    """
+    if len(members) == count:
+        return members
+    others = count + np.flatnonzero(violation[count:] == 0)
+    lowest = F[members].min(axis=0) / 2
+    scaled = ((F / 2 - lowest) / _ranges_of_the_bulk(F[members] / 2 - lowest)).clip(-1e15, 1e15).astype(np.float32)
+    columns = np.ascontiguousarray(scaled[others].T)
+    gaps = nearest(*(torch.from_numpy(scaled[rows])[None] for rows in (others, members)), Distance.SQUARED_EXCESS)[0]
+    gaps = gaps[0].numpy() / np.square(columns.max(axis=0).clip(1, 1e4) ** FAR_OUT)
+    chosen = list(members)
+    while len(chosen) < count and gaps.max(initial=0) > 0:
+        chosen.append(others[gaps.argmax()])
+        np.minimum(gaps, np.square((scaled[chosen[-1], :, None] - columns).clip(min=0)).sum(axis=0), out=gaps)
+    rows = np.array(chosen)
+    return np.resize(rows[front_indices(F[rows], violation[rows])], count)
 
 
 def _by_spread(points: np.ndarray, count: int) -> np.ndarray:
@@ -126,8 +190,8 @@ def _greatest_cover(worth: np.ndarray, count: int) -> np.ndarray:
     return np.array(chosen)
 
 
-def _reach(points: np.ndarray, reduce: np.ufunc) -> np.ndarray:
-    rays = sphere_sample(points.shape[1], RAYS).numpy()
+def _reach(points: np.ndarray, reduce: np.ufunc, count: int = RAYS) -> np.ndarray:
+    rays = sphere_sample(points.shape[1], count).numpy()
     total = points[:, :1] / rays[:, 0]
     for k in range(1, points.shape[1]):
         total = reduce(total, points[:, k, None] / rays[:, k])
@@ -155,8 +219,8 @@ def _polished(points: np.ndarray, chosen: np.ndarray, worth: Callable[[np.ndarra
     """Swap each chosen row for one of its nearest neighbours, wherever the set gains by it."""
     best = worth(points[chosen])
     for _, place in itertools.product(range(SWEEPS), range(len(chosen))):
-        nearest = _squared_distances(points[chosen[place], None], points)[0].argsort()[:NEIGHBOURS]
-        for row in np.setdiff1d(nearest, chosen):
+        near = _squared_distances(points[chosen[place], None], points)[0].argsort()[:NEIGHBOURS]
+        for row in np.setdiff1d(near, chosen):
             trial = np.r_[chosen[:place], row, chosen[place + 1 :]]
             if (value := worth(points[trial])) > best:
                 chosen, best = trial, value

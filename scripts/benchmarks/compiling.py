@@ -9,6 +9,7 @@ import torchmoead as tm
 from benchmarks import everyday
 from benchmarks.timing import race
 from torchmoead.cli.output import print_table
+from torchmoead.compiling import objectives
 from torchmoead.kernels.numba import objective
 from torchmoead.search.compiled import Compiled
 
@@ -21,6 +22,7 @@ def timed_tracing(spent):
 
     def timed(self):
         objective.compiled.cache_clear()
+        objectives._traces.clear()
         began = time.perf_counter()
         untimed(self)
         spent.append(time.perf_counter() - began)

@@ -22,6 +22,9 @@ from benchmarks import rivals
 from benchmarks.rivals import Case
 from benchmarks.timing import race
 from torchmoead.cli.output import print_table
+from torchmoead.directions import cube_sample
+from torchmoead.kernels.choice import nearest
+from torchmoead.kernels.data import Distance
 from torchmoead.search.result import feasible_F
 
 BUDGET, SEEDS, RIVAL_SEEDS, FAR = 100_000, range(30), range(3), 0.1
@@ -51,10 +54,19 @@ def fill_cache(workers=2):
         list(pool.map(rival_front, *zip(*jobs, strict=True)))
 
 
+@functools.cache
+def samples(n_obj):
+    return torch.from_numpy(cube_sample(n_obj, 2**15))[None].float() * 1.1
+
+
 def hypervolume(case, F):
-    """With the true front stretched to the unit box, as a share of the box up to 1.1."""
+    """With the true front stretched to the unit box: the share of quasi-random points up to 1.1 that it dominates."""
     nadir = 2.0 * torch.arange(1, case.n_obj + 1) if "wfg" in case.name else 0.5 if "dtlz1" in case.name else 1
-    return tm.indicators.hypervolume_estimate(torch.as_tensor(F) / nadir, [1.1] * case.n_obj) / 1.1**case.n_obj
+    F = torch.as_tensor(F) / nadir
+    if case.name == "inverted-dtlz1":  # too few points would hit so small a volume
+        return tm.indicators.hypervolume_estimate(F, [1.1] * case.n_obj)
+    excess = nearest(samples(case.n_obj), F.view(-1, *F.shape[-2:]).float(), Distance.LARGEST_EXCESS)[0]
+    return (excess <= 0).double().mean(dim=-1).view(F.shape[:-2])
 
 
 @functools.cache

@@ -186,7 +186,7 @@ def test_cancellation_is_no_fault():
 @pytest.mark.parametrize("name", everyday.OBJECTIVES | everyday.NETWORKS)
 def test_what_people_write_compiles(name, monkeypatch):
     function, n_var = (everyday.OBJECTIVES | everyday.NETWORKS)[name]
-    monkeypatch.setattr(objectives, "compiled_nanoseconds", lambda graph: 0)
+    monkeypatch.setattr(objectives, "is_a_loss", lambda *_: False)
     problem = tm.Problem(function, 0, [1] * n_var, n_obj=2, compile=True)
     with warnings.catch_warnings(action="ignore"):
         result = tm.minimize(problem, evaluations=600)

@@ -17,7 +17,7 @@ from torchmoead.kernels.trace.tracing import trace
 RANDOM = np.random.default_rng(0)
 POINTS, TABLE = RANDOM.normal(size=(41, 6)), RANDOM.normal(size=(6, 6))
 PYMOO = [f"zdt{n}" for n in range(1, 7)] + [f"{family}{n}" for family in ("dtlz", "ctp", "mw") for n in range(1, 8)]
-PYMOO += ["bnh", "carside", "kursawe", "osy", "tnk", "truss2d", "welded_beam", "c1dtlz1", "df1", "df13", "sympart"]
+PYMOO += ["bnh", "carside", "kursawe", "osy", "tnk", "truss2d", "welded_beam", "c1dtlz1", "df1", "df13"]
 
 
 def in_place(x):

@@ -6,10 +6,12 @@ from typing import Any
 
 import torch
 
+from torchmoead import directions
 from torchmoead.algorithms.memory import Footprint, Sizes
 from torchmoead.algorithms.search import Search, Setting
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
+from torchmoead.support.tensors import host_floats
 from torchmoead.variation import AnyVariation
 
 PAPER_POP_SIZES = {2: 100, 3: 120, 4: 165, 5: 330}
@@ -70,3 +72,33 @@ def population(algorithm: Algorithm, n_obj: int) -> int:
             f"pop_size is {algorithm.pop_size}, but {n_obj} objectives need at least {n_obj}; raise pop_size"
         )
     return algorithm.pop_size
+
+
+def check_directions(algorithm: Any) -> None:
+    """Store the user's directions as tuples, and take the population's size from them."""
+    if algorithm.directions is None:
+        return
+    weights = host_floats("directions", algorithm.directions)
+    sound = weights.ndim == 2 and weights.isfinite().all() and (weights >= 0).all() and weights.any(dim=1).all()
+    if not sound or len(weights) < 2:
+        raise ValueError(
+            "directions must be two or more rows [pop_size, n_obj] of finite values, none negative and no row all zero"
+        )
+    if algorithm.pop_size not in (None, len(weights)):
+        raise ValueError(
+            f"pop_size is {algorithm.pop_size}, but there are {len(weights)} directions; leave pop_size out"
+        )
+    object.__setattr__(algorithm, "directions", tuple(map(tuple, weights.tolist())))
+    object.__setattr__(algorithm, "pop_size", len(weights))
+
+
+def weights_of(algorithm: Any, n_obj: int) -> torch.Tensor:
+    if algorithm.directions is None:
+        return directions.uniform(n_obj, population(algorithm, n_obj))
+    weights = host_floats("directions", algorithm.directions)
+    if weights.shape[1] != n_obj:
+        raise ValueError(
+            f"directions have {weights.shape[1]} columns, but the problem has {n_obj} objectives; "
+            "give one column for each"
+        )
+    return weights / weights.sum(dim=1, keepdim=True)

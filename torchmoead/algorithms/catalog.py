@@ -8,7 +8,7 @@ import torch
 
 from torchmoead.algorithms.adaptive.preference import Preference
 from torchmoead.algorithms.base import Algorithm, variations_of
-from torchmoead.algorithms.nsga3 import NSGA3
+from torchmoead.algorithms.nsga3 import NSGA3, UsualSBX
 from torchmoead.algorithms.own_variation import children_of
 from torchmoead.algorithms.settings import MOEAD
 from torchmoead.algorithms.sms_emoa import SMSEMOA
@@ -32,7 +32,8 @@ NAMED: dict[str, Algorithm] = {
 _TYPES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (MOEAD, NSGA3, SMSEMOA, Surrogate, Preference, TCH, MTCH, PTch, WeightedSum, PBI, Scaled, SBX, DE)
-}
+} | {"UsualSBX": UsualSBX}
+PARTS_OF_FORMAT = {1: (), 2: ("refine", "cloud", "probe", "scout")}
 
 
 def algorithm(name: str, **settings: Any) -> Algorithm:
@@ -70,9 +71,16 @@ def with_defaults(description: Any) -> Any:
     return describe(rebuild(description, function=print))
 
 
-def without_parts(algorithm: Algorithm) -> Algorithm:
-    """Return what the default was in format 1. Stored under that format, it goes on as it was."""
-    return dataclasses.replace(algorithm, parts=()) if isinstance(algorithm, MOEAD) else algorithm
+def as_of(algorithm: Algorithm, stored_format: int) -> Algorithm:
+    """Return what these settings meant when that format was written. Stored under it, they go on as they were."""
+    if stored_format not in PARTS_OF_FORMAT:
+        return algorithm
+    if isinstance(algorithm, MOEAD):
+        parts = [name for name in algorithm.parts if name in PARTS_OF_FORMAT[stored_format]]
+        return dataclasses.replace(algorithm, parts=parts)
+    if isinstance(algorithm, NSGA3) and algorithm.variation == UsualSBX():
+        return dataclasses.replace(algorithm, variation=SBX())
+    return algorithm
 
 
 def rebuild(description: Any, function: Any = None) -> Any:

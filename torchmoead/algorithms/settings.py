@@ -3,9 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-from torch import Tensor
-
-from torchmoead import directions
 from torchmoead.algorithms.adaptive import relocation
 from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
 from torchmoead.algorithms.adaptive.cloud import MOST_MEMBERS
@@ -14,7 +11,7 @@ from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.adaptive.operators import EXTRA, operators_for
 from torchmoead.algorithms.adaptive.preference import Focus, Preference
 from torchmoead.algorithms.adaptive.scout import WIDEST_BLOCK
-from torchmoead.algorithms.base import Algorithm, check_whole, population, variations_of
+from torchmoead.algorithms.base import Algorithm, check_directions, check_whole, variations_of, weights_of
 from torchmoead.algorithms.memory import Footprint, Sizes
 from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.moead.subproblems import REPLACEMENTS, Parameters, generation_size
@@ -24,10 +21,12 @@ from torchmoead.algorithms.surrogate.search import Surrogate
 from torchmoead.algorithms.variables.joining import add_parts_for_variables
 from torchmoead.kernels.torch.scout import CAPACITY
 from torchmoead.scalarization import OwnScalarization, PTch, Scalarization, as_scalarization
+from torchmoead.selection import MANY_OBJECTIVES
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
-from torchmoead.support.tensors import host_floats
 from torchmoead.variation import DE, SBX, AnyVariation, check_variation
+
+PARTS = (*EXTRA, "converge")
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,9 @@ class MOEAD(Algorithm):
         relocate: Now and then, move crowded subproblems to archived points that none covers.
             It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
-        parts: Further operators that compete for the offspring: "refine", "cloud", "probe" and "scout". They
-            act only with `normalize`, as their shares depend on the size of the gains.
+        parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout" and, under
+            constraints, "bridge". They act only with `normalize`, as their shares depend on the size of the gains.
+            "converge" keeps points that have not converged from steering a search of four or more objectives.
     """
 
     _: KW_ONLY
@@ -94,28 +94,9 @@ class MOEAD(Algorithm):
         if self.relocate and not (self.normalize and isinstance(self.scalarization, PTch)):
             raise ValueError("relocate needs normalize=True and a PTch scalarization; set those, or relocate=False")
         if isinstance(self.parts, str) or not isinstance(self.parts, Sequence):
-            raise TypeError(f"parts is {self.parts!r}; give a list of names from {', '.join(EXTRA)}")
-        object.__setattr__(self, "parts", tuple(checks.one_of("part", name, EXTRA) for name in self.parts))
-        if self.directions is not None:
-            self._check_directions()
-
-    def _check_directions(self) -> None:
-        weights = host_floats("directions", self.directions)
-        if (
-            weights.ndim != 2
-            or len(weights) < 2
-            or not (weights.isfinite().all() and (weights >= 0).all() and weights.any(dim=1).all())
-        ):
-            raise ValueError(
-                "directions must be two or more rows [pop_size, n_obj] of finite values, "
-                "none negative and no row all zero"
-            )
-        if self.pop_size not in (None, len(weights)):
-            raise ValueError(
-                f"pop_size is {self.pop_size}, but there are {len(weights)} directions; leave pop_size out"
-            )
-        object.__setattr__(self, "directions", tuple(map(tuple, weights.tolist())))
-        object.__setattr__(self, "pop_size", len(weights))
+            raise TypeError(f"parts is {self.parts!r}; give a list of names from {', '.join(PARTS)}")
+        object.__setattr__(self, "parts", tuple(checks.one_of("part", name, PARTS) for name in self.parts))
+        check_directions(self)
 
     @classmethod
     def adaptive(cls, pop_size: int | None = None, *, preference: Preference | None = None) -> "MOEAD":
@@ -128,7 +109,7 @@ class MOEAD(Algorithm):
             archive=preference is None,
             relocate=preference is None,
             preference=preference,
-            parts=tuple(name for name in EXTRA if preference is None or name != "scout"),
+            parts=tuple(name for name in PARTS if preference is None or name != "scout"),
         )
 
     @staticmethod
@@ -143,12 +124,14 @@ class MOEAD(Algorithm):
         return Surrogate(pop_size, first=first, offspring_batch=offspring_batch)
 
     def _search(self, setting: Setting) -> Search:
+        many = "converge" in self.parts and setting.n_obj >= MANY_OBJECTIVES
         operators = operators_for(variations_of(self), self.parts if self.normalize else (), setting)
         plain = {name: getattr(self, name) for name in Parameters._field_defaults}
         parameters = Parameters(as_scalarization(self.scalarization), [each.variation for each in operators], **plain)
-        search = Decomposition(setting, self._weights(setting.n_obj), parameters)
+        weights = weights_of(self, setting.n_obj)
+        search = Decomposition(setting, weights, parameters)
         if self.normalize:
-            search.parts.append(Normalisation(search))
+            search.parts.append(Normalisation(search, cautious=many))
         if self.preference is not None:
             search.parts.append(Focus(search, self.preference))
         if len(operators) > 1:
@@ -156,24 +139,13 @@ class MOEAD(Algorithm):
         search.parts += [each.part(search, index) for index, each in enumerate(operators) if each.part is not None]
         relocates = self.relocate and search.pop <= relocation.LARGEST_POPULATION
         if self.archive or relocates:
-            archiving = Archiving(search, reported=self.archive)
+            archiving = Archiving(search, reported=self.archive, selective=many)
             search.parts.append(archiving)
             if relocates:
-                search.parts.append(relocation.Relocation(search, archiving.archive))
+                search.parts.append(relocation.Relocation(search, archiving.archive, many=many))
         add_own_operators(search, variations_of(self))
         add_parts_for_variables(search, [each.move for each in operators])
         return search.assemble()
-
-    def _weights(self, n_obj: int) -> Tensor:
-        if self.directions is None:
-            return directions.uniform(n_obj, population(self, n_obj))
-        weights = host_floats("directions", self.directions)
-        if weights.shape[1] != n_obj:
-            raise ValueError(
-                f"directions have {weights.shape[1]} columns, but the problem has {n_obj} objectives; "
-                "give one column for each"
-            )
-        return weights / weights.sum(dim=1, keepdim=True)
 
     def _footprint(self, sizes: Sizes) -> Footprint:
         n_var, n_obj = sizes.problem.n_var, sizes.problem.n_obj

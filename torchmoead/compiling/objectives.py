@@ -11,7 +11,7 @@ from torchmoead.compiling.checked import CheckedFunction
 from torchmoead.compiling.watch import Watch
 from torchmoead.kernels.data import Rows
 from torchmoead.kernels.torch.engine import Engine
-from torchmoead.kernels.trace.costs import compiled_nanoseconds
+from torchmoead.kernels.trace.costs import is_a_loss
 from torchmoead.kernels.trace.graph import UntraceableError
 from torchmoead.kernels.trace.tracing import Trace, trace
 from torchmoead.problems.adapters import NumpyFunction
@@ -47,7 +47,7 @@ def _worthwhile_trace(rows: Rows, sample: Tensor, problem: Problem) -> Trace:
         return found
     found = trace(rows, sample)
     built_in = problem.formulation.compile is None
-    if sample.is_cpu and not built_in and compiled_nanoseconds(found.program.graph) > found.work.nanoseconds:
+    if sample.is_cpu and not built_in and is_a_loss(found.program.graph, found.work):
         raise UntraceableError("it is faster as it is, since its work is in large operations")
     watch = Watch(problem.formulation.function)
     if not found.arguments.roots and not found.program.alarms and watch.sees_everything():

@@ -176,7 +176,15 @@ def _get_named(named: Any, key: Any) -> Any:
         place = keys.index(key.literal_value)
         return lambda named, key: named[place]
     if keys is not None and isinstance(key, kinds.UnicodeType):
-        return lambda named, key: named[keys.index(key)]
+        names = np.array(keys)
+
+        def by_search(named: Any, key: str) -> Any:
+            for place in range(len(names)):
+                if str(names[place]) == key:
+                    return named[place]
+            raise KeyError
+
+        return by_search
     return None
 
 

@@ -211,7 +211,7 @@ class Subproblems(Record):
     coefficients: Tensor  # [1 or runs, n_obj, pop]
     reach: Tensor  # 1 / coefficients, rounded up: fitness * reach is the corner that a rival must beat
     factor: Tensor  # [1 or runs, pop]
-    theta: float
+    theta: Tensor  # [1 or runs, pop]: PBI's penalty
     own: OwnScalarization | None
     rule: Replacement
     replacements: int
@@ -226,7 +226,7 @@ class Subproblems(Record):
 
     def terms(self) -> Terms:
         """Return terms that broadcast against objectives `[runs, points, pop, n_obj]`."""
-        return Terms(self.form, self.coefficients.mT[:, None], self.factor[:, None], self.theta, self.own)
+        return Terms(self.form, self.coefficients.mT[:, None], self.factor[:, None], self.theta[:, None], self.own)
 
     def update_reach(self) -> None:
         self.reach.copy_((1 + 4 * torch.finfo(self.reach.dtype).eps) / self.coefficients)
@@ -238,6 +238,7 @@ class Archive(Record):
     X: Tensor  # [runs, capacity, n_var]; the capacity is a multiple of 16
     F: Tensor  # [runs, n_obj, capacity]; infinite in an empty slot
     gap: Tensor  # [runs, capacity], float32: squared distance to the nearest member on entry; -1 if empty
+    stride: int  # of the offspring that won no subproblem, it is offered only one in so many
 
     def sizes(self) -> dict[str, int]:
         return {"capacity": self.gap.shape[1]}
@@ -246,6 +247,7 @@ class Archive(Record):
 @dataclass
 class Ranges(Record):
     first_range: Tensor  # [runs, n_obj]: the first range of each objective that was not zero
+    inertia: float
 
 
 @dataclass
@@ -322,6 +324,7 @@ class Directions(Record):
     weights: Tensor  # [runs, pop, n_obj]
     scalarization: PTch
     p: float  # its p, for the twins
+    least_hole: float  # as a multiple of the room that a subproblem leaves
 
 
 @dataclass

@@ -89,6 +89,8 @@ def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, list[Stage
         mutation_steps=table(data.mutation_table(20)),
     )
     coefficients = uniform(N_OBJ, POP) + 0.1
-    subproblems = Subproblems(Form.MAX, coefficients, coefficients.clone(), uniform(POP), 0.0, None, Replacement.MFI, 2)
+    subproblems = Subproblems(
+        Form.MAX, coefficients, coefficients.clone(), uniform(POP), uniform(POP), None, Replacement.MFI, 2
+    )
     subproblems.update_reach()
     return Engine(state, plan), [Stage(replace, subproblems), Stage(breed)]

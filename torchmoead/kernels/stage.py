@@ -27,11 +27,22 @@ class Record:
 class Stage:
     """A call `define(state, plan, *records, step)`, where `step` numbers the batch that is bred next.
 
-    It is due whenever `step * stride` passes a multiple of `every`.
+    It is due whenever `step * stride` passes a multiple of `every`. `on` is a state and a plan other than the search's.
     """
 
-    def __init__(self, define: Callable[..., None], *records: Record, every: int = 1, stride: int = 1) -> None:
-        self.define, self.records, self.every, self.stride = define, records, every, stride
+    def __init__(
+        self,
+        define: Callable[..., None],
+        *records: Record,
+        every: int = 1,
+        stride: int = 1,
+        on: tuple[Record, Record] | None = None,
+    ) -> None:
+        self.define = define
+        self.records = records
+        self.every = every
+        self.stride = stride
+        self.on = on
 
     def is_due(self, step: int) -> bool:
         return step * self.stride % self.every < self.stride

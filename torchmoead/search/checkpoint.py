@@ -25,7 +25,7 @@ class Stored(NamedTuple):
 
     def algorithm_for(self, wanted: Algorithm) -> Algorithm:
         """A default that has gained parts since goes on without them."""
-        return catalog.without_parts(wanted) if self.first_format == 1 else wanted
+        return catalog.as_of(wanted, self.first_format)
 
     def require_settings(self, ours: dict[str, Any], initial_digest: str | None) -> None:
         theirs = self.header["settings"] | {"algorithm": catalog.with_defaults(self.header["settings"]["algorithm"])}

@@ -1,6 +1,8 @@
 """What a search found."""
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -9,6 +11,7 @@ import torch
 from torch import Tensor
 
 from torchmoead import selection
+from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.search import Search
 from torchmoead.indicators.volume import hypervolume
 from torchmoead.io.results import front_columns
@@ -97,10 +100,11 @@ class Result:
         """
         pool = self._candidates or Points(self.X, self.F, self.violation)
         k, by = checks.whole("k", k, 1, pool.X.shape[1]), checks.one_of("selection", by, selection.METHODS)
-        runs = zip(self._minimized(pool.F), pool.violation.cpu().numpy(), strict=True)
-        rows = torch.from_numpy(np.stack([selection.choose(F, violation, k, by) for F, violation in runs])).to(
-            self.X.device
-        )
+        return self._chosen(pool, functools.partial(selection.choose, count=k, by=by))
+
+    def _chosen(self, pool: Points, choose: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Result":
+        runs = map(choose, self._minimized(pool.F), pool.violation.cpu().numpy())
+        rows = torch.from_numpy(np.stack(list(runs))).to(self.X.device)
         return replace(self, X=rows_at(pool.X, rows), F=rows_at(pool.F, rows), violation=pool.violation.gather(1, rows))
 
     def knee(self, run: int = 0) -> tuple[Tensor, Tensor]:
@@ -220,7 +224,10 @@ def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluati
     if archived is None:
         return result
     candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))
-    return replace(result, _candidates=in_users_signs(candidates)).select(search.reported)
+    result = replace(result, _candidates=(pool := in_users_signs(candidates)))
+    if not isinstance(search, Evolution):
+        return result.select(search.reported)
+    return result._chosen(pool, functools.partial(selection.choose_result, count=search.pop))
 
 
 @front_columns.register

@@ -41,8 +41,8 @@ class Cell:
     def key(self) -> str:
         return key_of(self.settings)
 
-    def without_parts(self) -> "Cell":
-        algorithm = catalog.without_parts(self.algorithm)
+    def as_of(self, stored_format: int) -> "Cell":
+        algorithm = catalog.as_of(self.algorithm, stored_format)
         return Cell(self.problem, algorithm, self.settings | {"algorithm": catalog.describe(algorithm)})
 
 
@@ -77,7 +77,7 @@ class Store:
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._before_parts: set[str] = set()
+        self._formats: set[tuple[str, int]] = set()  # the keys, with the formats of their parts
         self._places: dict[str, dict[int, tuple[Path, int]]] = {}
         for path in sorted(folder.glob("*.safetensors")):
             try:
@@ -86,14 +86,15 @@ class Store:
                 warnings.warn(f"{path} is damaged, so its runs are computed again", RuntimeWarning, stacklevel=2)
             else:
                 self._enter(key_of(header["settings"]), header["seeds"], path)
-                if header["format"] == 1:
-                    self._before_parts.add(key_of(header["settings"]))
+                self._formats.add((key_of(header["settings"]), header["format"]))
 
     def _enter(self, key: str, seeds: Sequence[int], path: Path) -> None:
         self._places.setdefault(key, {}).update({seed: (path, run) for run, seed in enumerate(seeds)})
 
-    def holds_an_earlier(self, cell: Cell) -> bool:
-        return cell.key not in self._places and cell.without_parts().key in self._before_parts
+    def earlier_format(self, cell: Cell) -> int | None:
+        """The format whose defaults the cell's stored runs have, if they differ from today's."""
+        formats = () if cell.key in self._places else sorted(catalog.PARTS_OF_FORMAT, reverse=True)
+        return next((each for each in formats if (cell.as_of(each).key, each) in self._formats), None)
 
     def missing(self, cell: Cell, seeds: Sequence[int]) -> list[int]:
         stored = self._places.get(cell.key, {})

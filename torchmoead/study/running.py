@@ -107,10 +107,12 @@ def _run_plans(
 
 
 def _as_stored(plan: Plan, store: Store) -> Plan:
-    """A default that was stored before it had its parts goes on without them, in its whole column."""
-    earlier = sorted({column for (_, column), cell in plan.cells.items() if store.holds_an_earlier(cell)})
-    cells = {place: cell.without_parts() if place[1] in earlier else cell for place, cell in plan.cells.items()}
-    remarks = [f"{column} keeps the settings of its stored runs, which have no parts." for column in earlier]
+    """A default that was stored by an earlier release goes on as it was, in its whole column."""
+    earlier = {column: found for (_, column), cell in plan.cells.items() if (found := store.earlier_format(cell))}
+    cells = {
+        place: cell.as_of(earlier[place[1]]) if place[1] in earlier else cell for place, cell in plan.cells.items()
+    }
+    remarks = [f"{column} keeps the settings of its stored runs, which an earlier release made." for column in earlier]
     return replace(plan, cells=cells, remarks=tuple(remarks))
 
 

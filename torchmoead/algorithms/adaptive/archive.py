@@ -13,6 +13,9 @@ from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.archive import add_to_archive
 
 CAPACITY = 7  # in populations
+# From so many objectives on, hardly any offspring is dominated. A `selective` archive then hears of those that won a
+# subproblem, and of only one in STRIDE of the others.
+WEAK_DOMINANCE, STRIDE = 8, 32
 
 
 def archive_capacity(pop: int) -> int:
@@ -20,24 +23,29 @@ def archive_capacity(pop: int) -> int:
 
 
 class Archiving(Part):
-    def __init__(self, search: Evolution, *, reported: bool) -> None:
+    def __init__(self, search: Evolution, *, reported: bool, selective: bool) -> None:
         setting, capacity = search.setting, archive_capacity(search.pop)
+        stride = STRIDE if selective and setting.n_obj >= WEAK_DOMINANCE else 1
         self._search = search
         self._reported = reported
         self.archive = Archive(
             X=setting.full(capacity, setting.n_var),
             F=setting.full(setting.n_obj, capacity, value=math.inf),
             gap=setting.full(capacity, value=-1, dtype=torch.float32),
+            stride=stride,
         )
-        self.before_survival = [Stage(add_to_archive, self.archive)]
+        self._stages = [Stage(add_to_archive, self.archive)]
+        self.before_survival, self.after_survival = ((), self._stages) if stride > 1 else (self._stages, ())
 
     def begin(self) -> None:
         state, pop, batch = self._search.state, self._search.pop, self._search.batch
+        state.gain.fill_(1)  # each first point has won its place
         for first in range(0, pop, batch):
             targets = state.offspring, state.new_F, state.new_violation
             for target, values in zip(targets, state.population(), strict=True):
                 target.copy_(values.narrow(1, min(first, pop - batch), batch))
-            self._search.run_now(self.before_survival)
+            self._search.run_now(self._stages)
+        state.gain.zero_()
 
     def tensors(self) -> dict[str, Tensor]:
         return self.archive.tensors()

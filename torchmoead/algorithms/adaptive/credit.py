@@ -24,6 +24,9 @@ class Quota(NamedTuple):
     only_in_need: bool = False  # a greedy operator's earnings count only then
     before_feasible: float = 0.0  # its merit until a point is feasible; if all have none, cuts in violation count
 
+    def scaled(self, factor: float) -> "Quota":
+        return self._replace(floor=self.floor * factor, floor_in_need=self.floor_in_need * factor)
+
 
 def even_quotas(operators: int) -> list[Quota]:
     return [Quota(min(LEAST_SHARE, 0.5 / operators))] * operators

@@ -1,23 +1,56 @@
-"""Divide each objective by its range in the feasible population."""
+"""Divide each objective by its range in the feasible population.
 
+A range that is too short makes its objective steep. The search then shuns that objective, the range shrinks further,
+and an end of the front is lost for good. That grows likely with many objectives, so there the estimate is `cautious`.
+"""
+
+import torch
 from torch import Tensor
 
 from torchmoead.algorithms.adaptive.common import adapt_period
-from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.search import Part
 from torchmoead.kernels.data import Ranges
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.adapt import update_scale
+from torchmoead.scalarization import Form
+from torchmoead.selection import MANY_OBJECTIVES
+
+INERTIA = 0.8  # the most that one range shrinks against the others in an update
+USUAL_OBJECTIVES = 3
+AXIS_PENALTY = 1e6  # PBI's θ for the axes, as in Yuan et al.'s θ-DEA
+USUAL_SKEW = 4.0  # a range over the median's distance from the ideal point
 
 
 class Normalisation(Part):
-    def __init__(self, search: Evolution) -> None:
+    def __init__(self, search: Decomposition, *, cautious: bool = False) -> None:
+        setting, n_obj = search.setting, search.setting.n_obj
+        inertia = INERTIA ** (USUAL_OBJECTIVES / n_obj) if cautious else INERTIA
+        # PBI holds each member on its ray, so the population only ever shows the ranges that it was given.
+        on_rays = search.subproblems.form == Form.PBI and n_obj >= MANY_OBJECTIVES
+        if on_rays:
+            inertia = INERTIA ** (1 / n_obj)
+            axes = setting.tensor(search.weights.amax(dim=1) == 1, torch.bool)
+            search.subproblems.theta.masked_fill_(axes, AXIS_PENALTY)
         self._search = search
-        self._ranges = Ranges(search.setting.full(search.setting.n_obj))
+        self._cautious = cautious or on_rays
+        self._ranges = Ranges(setting.full(n_obj), inertia)
         self.after_breeding = [Stage(update_scale, self._ranges, every=adapt_period(search))]
 
     def survey(self) -> None:
         self._search.run_now(self.after_breeding)
+        if self._cautious:
+            self._widen_skewed_ranges()
+
+    def _widen_skewed_ranges(self) -> None:
+        """Where most random points lie near an objective's best, they have seen little of its range."""
+        state, known = self._search.state, self._ranges.first_range > 0
+        places = (state.F - state.ideal[..., None]) * state.scale[..., None]
+        places = torch.where(state.violation[:, None] == 0, places, 1)
+        median = places.sort(dim=-1).values[..., places.shape[-1] // 2]
+        flattest = torch.where(known, state.scale, torch.inf).amin(dim=1, keepdim=True)
+        widened = torch.maximum(state.scale * (USUAL_SKEW * median).clamp(min=1e-4, max=1), flattest)
+        torch.where(known, widened, state.scale, out=state.scale)
 
     def tensors(self) -> dict[str, Tensor]:
         return self._ranges.tensors()

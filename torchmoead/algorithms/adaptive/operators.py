@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from torchmoead.algorithms.adaptive.bridge import Bridge
 from torchmoead.algorithms.adaptive.cloud import CloudSampling
 from torchmoead.algorithms.adaptive.credit import Quota, even_quotas
 from torchmoead.algorithms.adaptive.probe import Probing
 from torchmoead.algorithms.adaptive.scout import Scouting
-from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.search import Part, Setting
 from torchmoead.kernels.data import Kind, Move
 from torchmoead.variation import DE, SBX
@@ -16,7 +17,7 @@ from torchmoead.variation import DE, SBX
 class Operator(NamedTuple):
     variation: Any  # None where the part writes the child
     quota: Quota
-    part: Callable[[Evolution, int], Part] | None = None
+    part: Callable[[Decomposition, int], Part] | None = None
     move: Move = Move.ANY
 
 
@@ -26,8 +27,10 @@ EXTRA = {
     "cloud": Operator(None, Quota(0.05), CloudSampling, Move.KEEP),
     "probe": Operator(None, Quota(0.04, before_feasible=1), Probing),
     "scout": Operator(None, Quota(0.02, 0.45, before_feasible=0.7), Scouting),
+    "bridge": Operator(None, Quota(0.2, 0.35, before_feasible=0.5), Bridge),
 }
-
+SCOUT_BESIDE_BRIDGE = Quota(0.02, 0.1, before_feasible=0.7)  # under constraints, a stall is mostly a band to cross
+MOST_PROMISED = 0.97  # of the offspring, by all floors together
 
 MOVES = (Move.ORDER, Move.SHIFT, Move.LINK, Move.REVERSE, Move.SWAP)  # a crossing first, then a mutation
 
@@ -44,5 +47,15 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
     given = zip(variations, quotas if parts else even_quotas(len(variations)), moves, strict=True)
     has_reals = len(setting.integer) < setting.n_var
     useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not setting.groups}
-    extra = [operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)]
-    return [Operator(variation, quota, move=move) for variation, quota, move in given] + extra
+    useful["bridge"] = bool(setting.tolerances) and not setting.groups
+    extra = {name: operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)}
+    if {"scout", "bridge"} <= set(extra):
+        extra["scout"] = extra["scout"]._replace(quota=SCOUT_BESIDE_BRIDGE)
+    return _within_the_whole([Operator(each, quota, move=move) for each, quota, move in given] + [*extra.values()])
+
+
+def _within_the_whole(operators: list[Operator]) -> list[Operator]:
+    promised = sum(each.quota.floor + each.quota.floor_in_need for each in operators)
+    if promised <= MOST_PROMISED:
+        return operators
+    return [each._replace(quota=each.quota.scaled(MOST_PROMISED / promised)) for each in operators]

@@ -12,16 +12,22 @@ from torchmoead.scalarization import PTch
 
 LARGEST_POPULATION = 500  # the work grows with its square
 PERIOD = 10  # adaptations
+# A hole must be so much wider, in squared distance, than the room that a subproblem leaves. With many objectives the
+# widest holes are points that have not converged, so only a subproblem that nearly repeats another moves.
+HOLE, WIDE_HOLE = 2.0, 32.0
 
 
 class Relocation(Part):
-    def __init__(self, search: Decomposition, archive: Archive) -> None:
+    def __init__(self, search: Decomposition, archive: Archive, *, many: bool) -> None:
         give_each_run_its_subproblems(search)
         setting, scalarization = search.setting, search.parameters.scalarization
         assert isinstance(scalarization, PTch) and isinstance(scalarization.p, float)
         search.plan.neighbours = search.plan.neighbours.repeat(setting.runs, 1, 1)
         self._directions = Directions(
-            setting.tensor(search.weights.expand(setting.runs, -1, -1)), scalarization, scalarization.p
+            setting.tensor(search.weights.expand(setting.runs, -1, -1)),
+            scalarization,
+            scalarization.p,
+            WIDE_HOLE if many else HOLE,
         )
         records = search.subproblems, archive, self._directions
         self.after_breeding = [Stage(relocate, *records, every=PERIOD * adapt_period(search))]

@@ -72,7 +72,7 @@ def scalarized(setting: Setting, weights: Tensor, parameters: Parameters) -> Sub
         coefficients=setting.tensor(coefficients.mT),
         reach=setting.tensor(coefficients.mT),
         factor=setting.tensor(terms.factor.expand(len(coefficients), -1)),
-        theta=terms.theta,
+        theta=setting.tensor(terms.theta).repeat(len(coefficients), len(weights)),
         own=terms.own,
         rule=REPLACEMENTS[parameters.replacement],
         replacements=min(parameters.max_replacements, len(weights)),

@@ -6,7 +6,7 @@ from typing import Any
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import load, own
 from torchmoead.kernels.numba.simd import LANES, lanes, largest, like, maximum, minimum, where
-from torchmoead.kernels.torch.adapt import BEFORE_FEASIBLE, INERTIA, MEMORY, MOST_SHRINKAGE, NARROW, STALLED
+from torchmoead.kernels.torch.adapt import BEFORE_FEASIBLE, MEMORY, MOST_SHRINKAGE, NARROW, STALLED
 from torchmoead.support.random import WORD_BITS
 
 
@@ -24,7 +24,7 @@ def update_scale(s: Any, run: int, step: int, thread: int) -> None:
             least_shrunk = max(least_shrunk, min(extent[k] * scale[k], 1))
     for k in range(n_obj):
         if first_range[k] > 0:
-            extent[k] = max(extent[k], INERTIA * least_shrunk / scale[k])
+            extent[k] = max(extent[k], s.inertia * least_shrunk / scale[k])
         else:
             first_range[k] = extent[k]
         if first_range[k] > 0:

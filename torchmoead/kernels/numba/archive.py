@@ -138,5 +138,6 @@ def add_to_archive(s: Any, run: int, step: int, thread: int) -> None:
         if stale or counters[USED] == s.index_blocks:
             index.rebuild(s, run, point, placed)
             stale = False
-        if violation_of(s, row) == 0:
+        offered = s.archive_stride == 1 or s.gain[row] > 0 or (row - run * s.batch + step) % s.archive_stride == 0
+        if offered and violation_of(s, row) == 0:
             tightest = offer(s, run, row, point, placed, bounds, doomed, tightest)

@@ -7,7 +7,7 @@ from torchmoead.kernels.numba.archive import index_of
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import copy, load, own, store
 from torchmoead.kernels.numba.simd import LANES, as_ints, lanes, largest, like, maximum, minimum, smallest, where
-from torchmoead.kernels.torch.relocate import FAR, HOLE, NEAR, SHARE_MOVED
+from torchmoead.kernels.torch.relocate import FAR, NEAR, SHARE_MOVED
 from torchmoead.scalarization import ZERO_WEIGHT
 
 NEVER = 2**31 - 1
@@ -72,7 +72,7 @@ def choose_moves(s: Any, run: int, thread: int, members: Any, spots: Any, hole: 
         widest = like(hole, -1)
         for first in range(0, capacity, LANES):
             widest = maximum(widest, load(hole + first, every))
-        if mover < 0 or largest(as_ints(like(hole, largest(widest) / HOLE))) <= room:
+        if mover < 0 or largest(as_ints(like(hole, largest(widest) / s.least_hole))) <= room:
             return
         source[mover], free[mover] = index_of(hole, capacity, largest(widest)), 0
         for first in range(0, capacity, LANES):

@@ -49,7 +49,8 @@ def block_fitness(s: Any, run: int, first: int, shifted: Any, each: bool) -> Any
             value = load(shifted + k * LANES, lanes() < LANES) if each else like(shifted, shifted[k])
             offset = value - total * load(coefficients + k * pop, live)
             across += offset * offset
-        total = load(s.factor + (run * s.subproblem_stride + first), live) * (total + s.theta * sqrt(across))
+        place = run * s.subproblem_stride + first
+        total = load(s.factor + place, live) * (total + load(s.theta + place, live) * sqrt(across))
     return total
 
 

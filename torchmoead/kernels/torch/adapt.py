@@ -9,7 +9,6 @@ from torchmoead.kernels.data import Breeding, Credits, Ranges, State
 from torchmoead.support.random import WORD_BITS
 
 MOST_SHRINKAGE = 1e-3  # of one objective's range, against the others'
-INERTIA = 0.8  # the same, in one update
 MEMORY = 0.6
 STALLED = 0.004  # the mean root of the gains at which a run is half in need
 NARROW = 0.2  # of the bounds
@@ -25,7 +24,7 @@ def update_scale(state: State, plan: Breeding, ranges: Ranges, step: int) -> Non
     torch.where(known, first_range, extent, out=first_range)
     # A population that collapses in one objective must not make that objective so steep that it cannot return.
     least_shrunk = torch.where(known, extent * state.scale, 0).amax(dim=-1, keepdim=True).clamp(max=1)
-    extent = torch.where(known, torch.maximum(extent, INERTIA * least_shrunk / state.scale), extent)
+    extent = torch.where(known, torch.maximum(extent, ranges.inertia * least_shrunk / state.scale), extent)
     shrunk = torch.where(first_range > 0, extent / first_range, 0).amax(dim=-1, keepdim=True).clamp(max=1)
     scale = 1 / torch.maximum(extent, first_range * shrunk * MOST_SHRINKAGE)
     torch.where((scale > 0) & (scale < math.sqrt(torch.finfo(scale.dtype).max)), scale, state.scale, out=state.scale)

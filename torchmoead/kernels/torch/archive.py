@@ -13,6 +13,9 @@ from torchmoead.kernels.torch.replace import mark_failures
 def add_to_archive(state: State, plan: Breeding, archive: Archive, step: int) -> None:
     """Offer the offspring to the archive, one after another."""
     feasible = mark_failures(state.new_F, state.new_violation) == 0
+    if archive.stride > 1:
+        turns = torch.arange(feasible.shape[1], device=feasible.device) + step
+        feasible &= (state.gain > 0) | (turns % archive.stride == 0)
     places = torch.where(archive.gap[:, None] < 0, math.inf, place_of(state, archive.F))
     offspring = (
         state.offspring.split(1, 1),

@@ -26,10 +26,11 @@ class Engine:
 
     def arguments(self, stage: Stage) -> dict[str, Any]:
         """Return all that a twin of the stage may ask for, by name."""
-        return self._common | {name: value for record in stage.records for name, value in record.arguments().items()}
+        records = (*(stage.on or ()), *stage.records)
+        return self._common | {name: value for record in records for name, value in record.arguments().items()}
 
     def bind(self, stage: Stage) -> Callable[[int], None]:
-        return functools.partial(stage.define, self.state, self.plan, *stage.records)
+        return functools.partial(stage.define, *(stage.on or (self.state, self.plan)), *stage.records)
 
     def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
         """Return functions of the step that, called in order, carry out the stages that are due."""

@@ -12,7 +12,6 @@ from torchmoead.scalarization import directions_of, terms_of
 from torchmoead.support.tensors import rows_at
 
 SHARE_MOVED = 0.15
-HOLE = 2.0  # a hole must be this much wider, in squared distance, than the room that a subproblem leaves
 FAR = 1e6
 NEAR = 6  # the nearest members, among which a subproblem's room is measured
 CHUNK = 2**18  # pairs held at once
@@ -30,7 +29,7 @@ def relocate(
     weights, scalarization = directions.weights, directions.scalarization
     members, spots = (_normalized(state, F) for F in (state.F, archive.F))
     hole = torch.where(archive.gap >= 0, nearest(spots, members, Distance.SQUARED)[0], -1)
-    source = _moves(members.float(), spots.float(), hole.float(), weights.amax(dim=-1) == 1)
+    source = _moves(members.float(), spots.float(), hole.float(), weights.amax(dim=-1) == 1, directions.least_hole)
     moved, source = source[..., None] >= 0, source.clamp(min=0)
     toward = rows_at(spots, source).clamp(min=1e-6)
     torch.where(moved, toward / toward.sum(dim=-1, keepdim=True), weights, out=weights)
@@ -43,7 +42,7 @@ def relocate(
     plan.neighbours.copy_(closest(directions_of(scalarization, weights), plan.neighbours.shape[-1])[0])
 
 
-def _moves(members: Tensor, spots: Tensor, hole: Tensor, fixed: Tensor) -> Tensor:
+def _moves(members: Tensor, spots: Tensor, hole: Tensor, fixed: Tensor, least_hole: float) -> Tensor:
     """Pair the least room with the widest hole, again and again. Return each member's spot, or -1."""
     near, apart = closest(members, min(members.shape[1], NEAR))
     itself = torch.arange(members.shape[1], device=near.device)[:, None]
@@ -53,7 +52,7 @@ def _moves(members: Tensor, spots: Tensor, hole: Tensor, fixed: Tensor) -> Tenso
         room, mover = apart.amin(dim=-1).masked_fill_(fixed, math.inf).min(dim=-1, keepdim=True)
         width, target = hole.max(dim=-1, keepdim=True)
         # Holes only narrow and rooms only widen, so a run that declines one move declines the rest.
-        source.scatter_(1, mover, torch.where(width > HOLE * room, target, source.gather(1, mover)))
+        source.scatter_(1, mover, torch.where(width > least_hole * room, target, source.gather(1, mover)))
         fixed.scatter_(1, mover, True)
         apart.masked_fill_(near == mover[..., None], math.inf)
         hole = torch.minimum(hole, _squared(columns, rows_at(spots, target).mT))

@@ -18,6 +18,7 @@ MULTIPLICATION = 0.045  # in float64; half of it in float32
 NODES = {"input": 0.4, "element": 0.4, "lookup": 0.8, "pick": 0.8, "div": 0.4, "sqrt": 0.6}
 NODES |= dict.fromkeys(FUNCTIONS, 3.0) | {"sin": 1.5, "cos": 1.5, "exp": 1.5, "tanh": 5.0, "erf": 6.0, "pow": 10.0}
 NODE, PACKED, COMPARED = 0.12, 0.12, 0.7
+SEARCH, MOST_LOSS = 200.0, 1.08  # the search's own time for a point, and the ratio of the totals that is let pass
 PRODUCTS = {"mm", "bmm", "mv", "dot", "addmm", "addmv", "baddbmm"}
 SLOW_FUNCTIONS = {"pow", "fmod", "remainder", "lgamma", "atan2", "hypot"}
 
@@ -42,6 +43,10 @@ class TorchWork:
         elif "linalg" in name and "norm" not in name:
             self.nanoseconds += MATRIX
         self.nanoseconds += size * each * share
+
+
+def is_a_loss(graph: Graph, work: TorchWork) -> bool:
+    return SEARCH + compiled_nanoseconds(graph) > MOST_LOSS * (SEARCH + work.nanoseconds)
 
 
 def compiled_nanoseconds(graph: Graph) -> float:

@@ -8,7 +8,7 @@ from torchmoead.kernels.torch import adapt
 from torchmoead.kernels.triton.common import INFINITY, NEVER, clamp, root
 from torchmoead.kernels.triton.replace import scalarize
 
-MIN_GAIN, INERTIA, MOST_SHRINKAGE = map(tl.constexpr, (data.MIN_GAIN, adapt.INERTIA, adapt.MOST_SHRINKAGE))
+MIN_GAIN, MOST_SHRINKAGE = map(tl.constexpr, (data.MIN_GAIN, adapt.MOST_SHRINKAGE))
 MEMORY, STALLED, NARROW = map(tl.constexpr, (adapt.MEMORY, adapt.STALLED, adapt.NARROW))
 BEFORE_FEASIBLE = tl.constexpr(adapt.BEFORE_FEASIBLE)
 
@@ -41,7 +41,11 @@ def update_utility(
     run, index = tl.program_id(0).to(tl.int64), tl.program_id(1) * TILE + tl.arange(0, TILE)
     live, place = index < pop, run * n_obj * pop + index
     shift = (ideal + run * n_obj, scale + run * n_obj)
-    terms = (coefficients + run * subproblem_stride * n_obj, factor + run * subproblem_stride, theta)
+    terms = (
+        coefficients + run * subproblem_stride * n_obj,
+        factor + run * subproblem_stride,
+        theta + run * subproblem_stride,
+    )
     feasible = tl.load(violation + run * pop + index, mask=live, other=0) == 0
     earlier = scalarize(earlier_F + place, pop, live, shift, terms, index, pop, n_obj, form)
     now = tl.where(feasible, scalarize(F + place, pop, live, shift, terms, index, pop, n_obj, form), INFINITY)
@@ -60,7 +64,7 @@ def update_utility(
 @triton.jit
 def update_scale(
     F: tl.tensor, violation: tl.tensor, ideal: tl.tensor, scale: tl.tensor, first_range: tl.tensor, steepest: tl.tensor,
-    pop: tl.tensor, n_obj: tl.constexpr, OBJECTIVES: tl.constexpr, TILE: tl.constexpr,
+    inertia: tl.tensor, pop: tl.tensor, n_obj: tl.constexpr, OBJECTIVES: tl.constexpr, TILE: tl.constexpr,
 ) -> None:  # fmt: skip
     run, real = tl.program_id(0).to(tl.int64), tl.arange(0, OBJECTIVES) < n_obj
     row = run * n_obj + tl.arange(0, OBJECTIVES)
@@ -78,7 +82,7 @@ def update_scale(
     known = first > 0
     first = tl.where(known, first, extent)
     least_shrunk = tl.minimum(tl.max(tl.where(known, extent * old, 0)), 1)
-    extent = tl.where(known, tl.maximum(extent, INERTIA * least_shrunk / old), extent)
+    extent = tl.where(known, tl.maximum(extent, tl.load(inertia) * least_shrunk / old), extent)
     shrunk = tl.minimum(tl.max(tl.where(first > 0, extent / first, 0)), 1)
     wanted = 1 / tl.maximum(extent, first * shrunk * MOST_SHRINKAGE)
     tl.debug_barrier()

@@ -9,7 +9,7 @@ from torchmoead.kernels.torch import relocate as definition
 from torchmoead.kernels.triton.common import INFINITY, NEVER, any_of, clamp, copy_row, first_of, value_at, violation_of
 
 FARTHEST_PLACE, ZERO_WEIGHT = tl.constexpr(data.FARTHEST_PLACE), tl.constexpr(scalarization.ZERO_WEIGHT)
-FAR, HOLE, NEAR = map(tl.constexpr, (definition.FAR, definition.HOLE, definition.NEAR))
+FAR, NEAR = map(tl.constexpr, (definition.FAR, definition.NEAR))
 
 
 @triton.jit
@@ -81,6 +81,7 @@ def relocate(
     X: tl.tensor, F: tl.tensor, earlier_F: tl.tensor, violation: tl.tensor, utility: tl.tensor, ideal: tl.tensor,
     scale: tl.tensor, archive_X: tl.tensor, archive_F: tl.tensor, archive_gap: tl.tensor, weights: tl.tensor,
     places: tl.tensor, near: tl.tensor, pop: tl.tensor, n_var: tl.tensor, capacity: tl.tensor, moves: tl.tensor,
+    least_hole: tl.tensor,
     index_mask: tl.tensor, n_obj: tl.constexpr, POP: tl.constexpr, SLOTS: tl.constexpr, VARIABLES: tl.constexpr,
 ) -> None:  # fmt: skip
     run, index, slots = tl.program_id(0).to(tl.int64), tl.arange(0, POP), tl.arange(0, SLOTS)
@@ -111,7 +112,7 @@ def relocate(
     apart = tl.where((column < count) & ((keys & index_mask) != index[:, None]), apart, INFINITY)
     for _ in range(moves):
         rooms = tl.where(fixed, INFINITY, tl.min(apart, axis=1))
-        if tl.max(hole) > HOLE * tl.min(rooms):
+        if tl.max(hole) > tl.load(least_hole).to(tl.float32) * tl.min(rooms):
             mover, target = first_of(rooms == tl.min(rooms), index), first_of(hole == tl.max(hole), slots)
             fixed, apart = fixed | (index == mover), tl.where((keys & index_mask) == mover, INFINITY, apart)
             distance, total = tl.zeros_like(hole), tl.zeros((), least.dtype)

@@ -54,7 +54,7 @@ def scalarize(
             offset = value - total * tl.load(coefficients + k * pop + index, mask=live, other=0)
             across += offset * offset
         total = tl.load(factor + index, mask=live, other=0) * (
-            total + tl.load(theta) * tl.sqrt(across.to(tl.float64)).to(total.dtype)
+            total + tl.load(theta + index, mask=live, other=0) * tl.sqrt(across.to(tl.float64)).to(total.dtype)
         )
     return total
 
@@ -92,7 +92,11 @@ def screen(
     groups = tl.cdiv(batch, CHILDREN)
     run, group, tile = (tl.program_id(0) // groups).to(tl.int64), tl.program_id(0) % groups, tl.program_id(1)
     shift = (ideal + run * n_obj, scale + run * n_obj)
-    terms = (coefficients + run * subproblem_stride * n_obj, factor + run * subproblem_stride, theta)
+    terms = (
+        coefficients + run * subproblem_stride * n_obj,
+        factor + run * subproblem_stride,
+        theta + run * subproblem_stride,
+    )
     index = (tile * TILE + tl.arange(0, TILE))[None, :]
     live = index < pop
     held = tl.load(violation + run * pop + index, mask=live, other=0)
@@ -122,7 +126,11 @@ def settle(
 ) -> None:  # fmt: skip
     run, tiles = tl.program_id(0).to(tl.int64), tl.cdiv(pop, TILE)
     shift = (ideal + run * n_obj, scale + run * n_obj)
-    terms = (coefficients + run * subproblem_stride * n_obj, factor + run * subproblem_stride, theta)
+    terms = (
+        coefficients + run * subproblem_stride * n_obj,
+        factor + run * subproblem_stride,
+        theta + run * subproblem_stride,
+    )
     incumbents, helds = fitness + run * pop, violation + run * pop
     for child in range(batch):
         row = run * batch + child

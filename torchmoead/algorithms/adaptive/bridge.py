@@ -1,0 +1,50 @@
+"""A second population ignores the constraints, as in CCMO (Tian et al., 2021), and so crosses infeasible bands.
+
+It is a MOEA/D of its own. It is offered every offspring, and breeds those of one operator.
+"""
+
+from dataclasses import replace as with_changes
+
+import torch
+from torch import Tensor
+
+from torchmoead.algorithms.adaptive.common import adapt_period
+from torchmoead.algorithms.adaptive.normalisation import INERTIA
+from torchmoead.algorithms.moead.algorithm import Decomposition
+from torchmoead.algorithms.search import Part
+from torchmoead.kernels.data import OwnBreeding, Ranges
+from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.adapt import update_scale
+from torchmoead.kernels.torch.breed import breed
+from torchmoead.kernels.torch.own_variation import adopt_children
+from torchmoead.kernels.torch.replace import replace, take_in
+from torchmoead.support import random
+from torchmoead.variation import DE, SBX
+
+VARIATIONS = (SBX(), DE(), DE())  # equally likely
+
+
+class Bridge(Part):
+    def __init__(self, search: Decomposition, operator: int) -> None:
+        setting = with_changes(search.setting, tolerances=(), keys=random.keys_for("bridge", search.setting.keys))
+        self._search = search
+        self._free = free = Decomposition(setting, search.weights, search.parameters._replace(variations=VARIATIONS))
+        self._ranges = Ranges(setting.full(setting.n_obj), INERTIA)
+        listening = with_changes(free.state, offspring=search.offspring, new_F=search.state.new_F), free.plan
+        breeding = free.state, free.plan
+        self._rescaling = Stage(update_scale, self._ranges, every=adapt_period(search), on=breeding)
+        self.after_survival = [Stage(replace, free.subproblems, on=listening), self._rescaling]
+        no_slots = setting.tensor([[], []], torch.int32)
+        children = OwnBreeding(setting.keys, operator, no_slots, setting.full(search.batch, 0), free.offspring)
+        self.breeding = [Stage(breed, on=breeding), Stage(adopt_children, children)]
+
+    def begin(self) -> None:
+        ours, theirs = self._free.state, self._search.state
+        ours.X.copy_(theirs.X)
+        ours.F.copy_(theirs.F)
+        ours.violation.copy_(take_in(ours, theirs.F.mT, torch.zeros_like(theirs.violation)))
+        self._search.run_now([self._rescaling])
+
+    def tensors(self) -> dict[str, Tensor]:
+        tensors = self._free.state.tensors() | self._ranges.tensors()
+        return {f"bridge_{name}": value for name, value in tensors.items()}
