@@ -83,6 +83,9 @@ CASES = {
     "kinds": (EVERY_KIND, tm.MOEAD.adaptive(30)),
     "repeats": (mixed(a=tm.Integer(0, 4), b=tm.Permutation(3), c=tm.Subset(5, 2)), tm.MOEAD(30)),
     "preference": (rugged(5, 2), tm.MOEAD.adaptive(12, preference=tm.Preference([0, 1]))),
+    "at-once": (rugged(5, 3, constrained=True, failing=True), tm.MOEAD(45, replacement="mfi-batch", allocation=False)),
+    "stretches": (rugged(3, 3), tm.MOEAD(300, allocation=False, neighbours=40, max_replacements=3)),
+    "many": (rugged(4, 8), tm.algorithm("adaptive", pop_size=40, replacement="mfi-batch")),
     "niches": (tm.problems.DTLZ2(5), tm.NSGA3(14)),
     **{f"sms-{n_obj}": (tm.problems.DTLZ2(n_obj), tm.SMSEMOA(10)) for n_obj in (2, 3, 5)},
     "sms-constrained": (rugged(5, 2, constrained=True, failing=True), tm.SMSEMOA(9)),
@@ -92,7 +95,7 @@ CASES = {
 
 # Sums, roots and logarithms may round differently. Choices and points may not.
 ROUNDED = {"gain", "gain_log", "utility", "scale", "merit", "odds", "weights", "coefficients", "reach"}
-ROUNDED |= {"scout_direction", "scout_wins"}
+ROUNDED |= {"scout_direction", "scout_wins", "bridge_gain", "bridge_scale"}
 IN_FLOAT32 = {"scout_mean", "scout_step", "scout_shape", "scout_path"}  # these are learnt in float32 in any search
 SUMS = {"offspring", "scout_mean", "scout_shape", "scout_path"}  # an entry rounds by its run's largest, not by itself
 LAST_PLACES = 64
@@ -103,7 +106,7 @@ def allowed_error(name, expected, dtype, algorithm):
     if not (name in ROUNDED | IN_FLOAT32 or sampled):
         return 0
     size = expected.abs().nan_to_num(0, 0, 0)
-    if name == "gain" or name == "gain_log":  # a difference of two values of fitness, which are near 1
+    if name in ("gain", "gain_log", "bridge_gain"):  # a difference of two values of fitness, which are near 1
         size = size + 1
     if name in SUMS:
         size = size.flatten(1).amax(dim=1).view(-1, *[1] * (size.ndim - 1))
@@ -189,7 +192,8 @@ def compile_for_gpus(dtype, capability):
     compiled, covered = set(), set()
 
     class Compiling(Engine):
-        def launch(self, kernel, grid, values):
+        def launch(self, launch, values):
+            kernel = launch.kernel
             if (kernel, values.get("RAYS")) in compiled:
                 return
             # At a launch, Triton also turns an integer argument of 1 into a constant.
@@ -208,7 +212,15 @@ def compile_for_gpus(dtype, capability):
             )
             compiled.add((kernel, values.get("RAYS")))
 
-    for name in ("pbi" if capability == 90 else "min-fitness", "adaptive", "kinds", "nsga3", "sms-3", "sms-5"):
+    for name in (
+        "pbi" if capability == 90 else "min-fitness",
+        "adaptive",
+        "at-once",
+        "kinds",
+        "nsga3",
+        "sms-3",
+        "sms-5",
+    ):
         search = search_of(tm.Optimizer(*CASES[name], seeds=[0, 1], dtype=dtype, backend="torch"))
         engine, covered = Compiling(search.state, search.plan), covered | {stage.define for stage in search.stages}
         for call in engine.calls(search.stages):
@@ -230,7 +242,7 @@ def count_launches():
             return func(*args, **kwargs or {})
 
     class Counted(Engine):
-        def launch(self, kernel, grid, values):
+        def launch(self, launch, values):
             seen.append("triton")
 
     found = {}
@@ -250,11 +262,9 @@ def count_launches():
 
 
 def in_the_interpreter(dtype):
-    for name, case in CASES.items():
-        assert_same_steps(*case, "triton", dtype, steps=3 + 2 * (name in ("adaptive", "scouts")))
-    assert_same_steps(*CASES["paper"], "triton", dtype, steps=3, first=29)  # the utility
-    assert_same_steps(*CASES["episodes"], "triton", dtype, steps=22, first=98)  # all of the default's parts
-    assert_same_steps(*CASES["scouts"], "triton", dtype, steps=8, first=197)
+    """It is slow, so most cases are left to the emulator."""
+    for name in ("tiny", "constrained", "sum", "nsga3", "sms-2", "repeats"):
+        assert_same_steps(*CASES[name], "triton", dtype, steps=2)
 
 
 if __name__ == "__main__":

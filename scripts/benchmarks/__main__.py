@@ -5,6 +5,7 @@ SUITES = {
     "speed": "MOEA/D beside pygmo's and pymoo's",
     "paths": "torch, NumPy, functions of one point, NSGA-III and SMS-EMOA beside pygmo, and the first run",
     "compiling": "what compile=True gains or costs on everyday objectives",
+    "model": "modelled times of the CUDA kernels, and the quality of mfi-batch",
     "elitist": "NSGA-III and SMS-EMOA beside pymoo's",
     "quality": "the default algorithm against five rivals (hours the first time, then cached)",
     "many": "4 to 15 objectives beside pymoo's NSGA-III and RVEA, and DAS-CMOP (cached after the first time)",

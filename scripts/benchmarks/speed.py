@@ -17,7 +17,7 @@ from pymoo.algorithms.moo.moead import MOEAD
 from pymoo.optimize import minimize
 
 import torchmoead as tm
-from benchmarks import rivals, users
+from benchmarks import model, rivals, users
 from benchmarks.rivals import Case
 from benchmarks.timing import race
 from torchmoead.cli.output import print_table
@@ -153,3 +153,5 @@ def main(device):
         beside_a_busy_core()
     else:
         on_a_device(device)
+        if device.startswith("cuda"):
+            model.compare(device)

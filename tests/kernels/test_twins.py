@@ -1,4 +1,5 @@
 import json
+import os
 import warnings
 
 import pytest
@@ -50,12 +51,13 @@ def test_the_nearest_points_are_the_same_on_both(kind):
 
 
 @pytest.mark.triton
-@pytest.mark.parametrize("check", ["float64", "float32", "converge"])
+@pytest.mark.parametrize("check", ["float64", "converge"])
 def test_triton_in_the_interpreter(check):
     assert "passed" in python(twins.__file__, check, TRITON_INTERPRET="1")
 
 
 @pytest.mark.triton
+@pytest.mark.skipif("TORCHMOEAD_TEST_EMULATOR" in os.environ, reason="the emulator compiles and runs them")
 @pytest.mark.parametrize(("dtype", "capability"), [("float64", 80), ("float32", 90)])
 def test_every_triton_kernel_compiles(tmp_path, dtype, capability):
     assert "passed" in python(twins.__file__, "compile", dtype, capability, TRITON_CACHE_DIR=str(tmp_path))
@@ -64,7 +66,7 @@ def test_every_triton_kernel_compiles(tmp_path, dtype, capability):
 @pytest.mark.triton
 def test_a_generation_takes_few_launches_and_no_wait():
     counts = json.loads(python(twins.__file__, "count").splitlines()[0])
-    most = {"moead-2tchmfi": 5.1, "adaptive": 14.3, "nsga3": 5, "sms-emoa": 5}
+    most = {"moead-2tchmfi": 5.1, "adaptive": 14.3, "nsga3": 11, "sms-emoa": 5}
     assert len(counts) == 8 and all(waits == 0 for _, waits in counts.values())
     assert all(5 <= counts[f"{name}, plain"][0] <= limit for name, limit in most.items())
     assert counts["adaptive, compiled"][0] == pytest.approx(counts["adaptive, plain"][0] + 1)

@@ -1,14 +1,17 @@
 """An algorithm is frozen settings, which build their own search and know its memory."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import torch
 
 from torchmoead import directions
+from torchmoead.algorithms import trial
+from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.memory import Footprint, Sizes
 from torchmoead.algorithms.search import Search, Setting
+from torchmoead.kernels.choice import give_up_backend
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
 from torchmoead.support.tensors import host_floats
@@ -42,7 +45,13 @@ class Algorithm(ABC):
 
 
 def build_search(algorithm: Algorithm, setting: Setting) -> Search:
-    return algorithm._search(setting)
+    search = algorithm._search(setting)
+    if isinstance(search, Evolution) and search.backend == "triton" and setting.lower.is_cuda:
+        reason = trial.disagreement(algorithm, search)
+        if reason is not None:
+            give_up_backend("triton", reason, automatic=setting.backend == "auto")
+            return algorithm._search(replace(setting, backend="torch"))
+    return search
 
 
 def first_population(algorithm: Algorithm, problem: Problem) -> int:

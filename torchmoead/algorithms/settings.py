@@ -37,7 +37,8 @@ class MOEAD(Algorithm):
         pop_size: The number of subproblems; by default the paper's for the number of objectives.
         scalarization: One from `torchmoead.scalarization`, or a function `g(F, weights)` that reduces
             the last dimension. Its F is measured from the ideal point.
-        replacement: "mfi" (maximal fitness improvement), "random" or "min-fitness".
+        replacement: "mfi" (maximal fitness improvement), "random", "min-fitness", or "mfi-batch", which is MFI
+            for a whole batch at once and suits large populations on a GPU.
         variation: `SBX()`, `DE()` or a function `vary(parents, lower, upper, uniform)`. Given several, each run
             favours those that earn most improvement, and SBX crosses the subproblem's own solution with one mate.
         offspring_batch: How many offspring are evaluated together; a generation by default.

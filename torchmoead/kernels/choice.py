@@ -72,13 +72,21 @@ def with_backend(
                 return work(engine_class(backend))
         except KernelError as error:
             reason = str(error)
-        if automatic and backend not in _reported:
-            _reported.add(backend)
-            message = f"using the slower torch back end, because the {backend} one {reason}"
-            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        give_up_backend(backend, reason, automatic=automatic)
+    elif not automatic:
+        give_up_backend(backend, reason, automatic=False)
+    return work(Engine)
+
+
+def give_up_backend(backend: str, reason: str | None, *, automatic: bool) -> None:
+    """Refuse one that the user chose. Of any other, warn once."""
     if not automatic:
         raise ValueError(f'backend={backend!r} cannot be used: {reason}; use backend="auto" or "torch"')
-    return work(Engine)
+    if backend not in _reported:
+        _reported.add(backend)
+        warnings.warn(
+            f"using the slower torch back end, because the {backend} one {reason}", RuntimeWarning, stacklevel=3
+        )
 
 
 def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Tensor]:

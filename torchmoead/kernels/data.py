@@ -38,6 +38,7 @@ class Replacement(IntEnum):
     MFI = 0
     RANDOM = 1
     MIN_FITNESS = 2
+    MFI_BATCH = 3
 
 
 class Kind(IntEnum):

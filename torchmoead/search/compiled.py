@@ -12,6 +12,7 @@ from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.own_variation import OwnOperator
 from torchmoead.compiling.checked import CheckedFunction
 from torchmoead.compiling.objectives import compiled_objective
+from torchmoead.kernels import queue
 from torchmoead.kernels.torch.engine import KernelError
 from torchmoead.kernels.trace.graph import UntraceableError
 from torchmoead.search.evaluators import Batched
@@ -45,6 +46,8 @@ class Compiled(Batched):
         if isinstance(search, Evolution) and search.engine.compiles:
             self._search = search
             self._generations_in_a_second = FIRST_FUSED_VALUES / search.offspring.numel() / FUSED_SECONDS
+            if not self._on_host:  # where small generations take as long as large ones
+                self._generations_in_a_second = 1 / FUSED_SECONDS
             self._interval = FIRST_CHECK * search.batch
             self._next_check = self._optimizer.evaluations + self._interval
             self._compile()
@@ -137,6 +140,7 @@ class Compiled(Batched):
         self._verified = self._verified or self._optimizer._copy_of_state()
         began = time.monotonic()
         self._optimizer._run_fused(self._fused, generations)
+        queue.wait_for(self._optimizer._device)
         self._generations_in_a_second = generations / max(time.monotonic() - began, 1e-4)
         if generations == 1:
             self._stalls.note(time.monotonic())

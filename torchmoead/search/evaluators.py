@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.algorithms.evolution import Evolution
+from torchmoead.kernels import queue
 from torchmoead.kernels.stalls import StallGuard
 from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.pointwise import Calls, Key, Point, PointwiseFunction
@@ -37,7 +38,8 @@ class Batched:
         self._journal = journal
         self._signals = signals
         self._stalls = StallGuard()
-        self._on_host = optimizer._device.type == "cpu"
+        self._on_host = not queue.is_queued(optimizer._device)
+        self._queue_limit = queue.QueueLimit(optimizer._device)
         self._takes_arrays = isinstance(self._problem.formulation.function, NumpyFunction | PointwiseFunction)
         self.evaluated: list[Point] = []  # what the journal must hear of, once it is told
 
@@ -98,6 +100,8 @@ class Batched:
 
     def evaluate(self, points: Tensor) -> Told:
         runs, count, n_var = points.shape
+        if not self._on_host:
+            self._queue_limit.note_generation()
         self._stalls.note(began := time.monotonic())
         if self._journal.wants_points:
             return self._evaluate_on_record(points)

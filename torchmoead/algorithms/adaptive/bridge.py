@@ -3,7 +3,7 @@
 It is a MOEA/D of its own. It is offered every offspring, and breeds those of one operator.
 """
 
-from dataclasses import replace as with_changes
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -11,13 +11,14 @@ from torch import Tensor
 from torchmoead.algorithms.adaptive.common import adapt_period
 from torchmoead.algorithms.adaptive.normalisation import INERTIA
 from torchmoead.algorithms.moead.algorithm import Decomposition
+from torchmoead.algorithms.moead.subproblems import replacing
 from torchmoead.algorithms.search import Part
 from torchmoead.kernels.data import OwnBreeding, Ranges
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.adapt import update_scale
 from torchmoead.kernels.torch.breed import breed
 from torchmoead.kernels.torch.own_variation import adopt_children
-from torchmoead.kernels.torch.replace import replace, take_in
+from torchmoead.kernels.torch.replace import take_in
 from torchmoead.support import random
 from torchmoead.variation import DE, SBX
 
@@ -26,14 +27,14 @@ VARIATIONS = (SBX(), DE(), DE())  # equally likely
 
 class Bridge(Part):
     def __init__(self, search: Decomposition, operator: int) -> None:
-        setting = with_changes(search.setting, tolerances=(), keys=random.keys_for("bridge", search.setting.keys))
+        setting = replace(search.setting, tolerances=(), keys=random.keys_for("bridge", search.setting.keys))
         self._search = search
         self._free = free = Decomposition(setting, search.weights, search.parameters._replace(variations=VARIATIONS))
         self._ranges = Ranges(setting.full(setting.n_obj), INERTIA)
-        listening = with_changes(free.state, offspring=search.offspring, new_F=search.state.new_F), free.plan
+        listening = replace(free.state, offspring=search.offspring, new_F=search.state.new_F), free.plan
         breeding = free.state, free.plan
         self._rescaling = Stage(update_scale, self._ranges, every=adapt_period(search), on=breeding)
-        self.after_survival = [Stage(replace, free.subproblems, on=listening), self._rescaling]
+        self.after_survival = [Stage(replacing(free.subproblems), free.subproblems, on=listening), self._rescaling]
         no_slots = setting.tensor([[], []], torch.int32)
         children = OwnBreeding(setting.keys, operator, no_slots, setting.full(search.batch, 0), free.offspring)
         self.breeding = [Stage(breed, on=breeding), Stage(adopt_children, children)]

@@ -12,7 +12,7 @@ from torchmoead.algorithms.search import Setting
 from torchmoead.kernels.data import Crossover
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.breed import breed
-from torchmoead.kernels.torch.replace import replace, update_utility
+from torchmoead.kernels.torch.replace import update_utility
 
 TOURNAMENT = 10
 UTILITY_PERIOD = 30  # generations
@@ -36,7 +36,7 @@ class Decomposition(Evolution):
             EVALUATION,
             # Step 3.3 is Algorithm 1: each offspring takes the subproblem that it improves most (eq. 16), and
             # then members of its mating pool, up to n_r in all.
-            Stage(replace, self.subproblems),
+            Stage(subproblems.replacing(self.subproblems), self.subproblems),
         ]
         if self.parameters.allocation:
             # Step 3.4: every 30 generations, a subproblem that has hardly improved loses utility.

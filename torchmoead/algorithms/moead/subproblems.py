@@ -1,7 +1,7 @@
 """Step 1.2 of Algorithm 2 in detail: the subproblems, their neighbours, and the size of a generation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import torch
@@ -10,10 +10,16 @@ from torch import Tensor
 from torchmoead.algorithms.search import Setting
 from torchmoead.directions import nearest_neighbours
 from torchmoead.kernels.data import Replacement, State, Subproblems
-from torchmoead.kernels.torch.replace import fitness_of
+from torchmoead.kernels.torch.batch_mfi import replace_at_once
+from torchmoead.kernels.torch.replace import fitness_of, replace
 from torchmoead.scalarization import Scalarization, directions_of, terms_of
 
-REPLACEMENTS = {"mfi": Replacement.MFI, "random": Replacement.RANDOM, "min-fitness": Replacement.MIN_FITNESS}
+REPLACEMENTS = {
+    "mfi": Replacement.MFI,
+    "random": Replacement.RANDOM,
+    "min-fitness": Replacement.MIN_FITNESS,
+    "mfi-batch": Replacement.MFI_BATCH,
+}
 LARGEST_MATCHING = 2000
 
 
@@ -79,6 +85,10 @@ def scalarized(setting: Setting, weights: Tensor, parameters: Parameters) -> Sub
     )
     subproblems.update_reach()
     return subproblems
+
+
+def replacing(subproblems: Subproblems) -> Callable[..., None]:
+    return replace_at_once if subproblems.rule == Replacement.MFI_BATCH else replace
 
 
 def seat_where_they_fit(state: State, subproblems: Subproblems) -> None:

@@ -154,71 +154,73 @@ def draw_from_pool(s: Any, run: int, child: int, keys: Any, found: Any, count: i
 
 
 @helper
-def settle(
-    s: Any,
-    run: int,
-    child: int,
-    violation: Any,
-    keys: Any,
-    fitness: Any,
-    shifted: Any,
-    found: Any,
-    values: Any,
-    count: int,
-) -> None:
+def list_for(s: Any, run: int, row: int, violation: Any, thread: int) -> int:
+    """List in `work_found` the subproblems that an offspring improves, and return their count."""
+    n_obj, found, shifted = s.n_obj, own(s, s.work_found, thread), own(s, s.work_shifted, thread)
+    if violation == 0:
+        for k in range(n_obj):
+            shifted[k] = (s.new_F[row * n_obj + k] - s.ideal[run * n_obj + k]) * s.scale[run * n_obj + k]
+        fitness, boxes = own(s, s.work_fitness, thread), own(s, s.work_boxes, thread)
+        return list_improved(s, run, fitness, boxes, shifted, found, own(s, s.work_values, thread))
+    count = 0
+    for first in range(0, s.pop, LANES):
+        worse = load(s.violation + (run * s.pop + first), lanes() < s.pop - first) > violation
+        count += compress(found + count, lanes() + first, worse)
+    return count
+
+
+@helper
+def most_improved(held: Any, fitness: Any, values: Any, found: Any, count: int) -> int:
+    """Eq. 16, among the worst violators if there are any. Return a place in `found`."""
+    place, worst, most = -1, -1.0, 0.0
+    for other in range(count):
+        index = found[other]
+        gain = math.inf if held[index] > 0 else fitness[index] - values[index]
+        if (held[index] > worst) | ((held[index] == worst) & (gain > most)):
+            place, worst, most = other, held[index], gain
+    return place
+
+
+@helper
+def seat(s: Any, run: int, row: int, index: int, violation: Any, value: Any, fitness: Any) -> None:
+    pop, n_obj, n_var, held = s.pop, s.n_obj, s.n_var, s.violation + run * s.pop
+    s.gain[row] = max(s.gain[row], math.inf if held[index] > 0 else fitness[index] - value)
+    fitness[index] = value if violation == 0 else math.inf
+    held[index] = violation
+    for k in range(n_obj):
+        s.F[(run * n_obj + k) * pop + index] = s.new_F[row * n_obj + k]
+    copy(s.X + (run * pop + index) * n_var, s.offspring + row * n_var, n_var)
+
+
+@helper
+def settle(s: Any, run: int, child: int, violation: Any, count: int, thread: int) -> None:
     """Algorithm 1, given the subproblems that the offspring improves."""
-    pop, n_obj, n_var, row = s.pop, s.n_obj, s.n_var, run * s.batch + child
-    held = s.violation + run * pop
+    found, fitness, values = own(s, s.work_found, thread), own(s, s.work_fitness, thread), own(s, s.work_values, thread)
     for turn in range(min(s.replacements, count)):
         place = -1
         if turn > 0 or s.rule == RANDOM:
-            place = draw_from_pool(s, run, child, keys, found, count)
+            place = draw_from_pool(s, run, child, own(s, s.work_keys, thread), found, count)
         elif s.rule == MIN_FITNESS and violation == 0:
-            best = least_fitness(s, run, shifted)
+            best = least_fitness(s, run, own(s, s.work_shifted, thread))
             for other in range(count):
                 place = other if found[other] == best else place
         else:
-            worst, most = -1.0, 0.0
-            for other in range(count):
-                index = found[other]
-                gain = math.inf if held[index] > 0 else fitness[index] - values[index]
-                if (held[index] > worst) | ((held[index] == worst) & (gain > most)):
-                    place, worst, most = other, held[index], gain
+            place = most_improved(s.violation + run * s.pop, fitness, values, found, count)
         if place < 0:
             return
         index, found[place] = found[place], -1
-        s.gain[row] = max(s.gain[row], math.inf if held[index] > 0 else fitness[index] - values[index])
-        fitness[index] = values[index] if violation == 0 else math.inf
-        held[index] = violation
-        for k in range(n_obj):
-            s.F[(run * n_obj + k) * pop + index] = s.new_F[row * s.n_obj + k]
-        copy(s.X + (run * pop + index) * n_var, s.offspring + row * n_var, n_var)
+        seat(s, run, run * s.batch + child, index, violation, values[index], fitness)
 
 
 def replace(s: Any, run: int, step: int, thread: int) -> None:
-    pop, n_obj = s.pop, s.n_obj
-    keys = own(s, s.work_keys, thread)
-    found = own(s, s.work_found, thread)
-    shifted = own(s, s.work_shifted, thread)
-    fitness = own(s, s.work_fitness, thread)
-    values = own(s, s.work_values, thread)
-    boxes = own(s, s.work_boxes, thread)
-    derive_keys(keys, s.keys + 2 * run, step - 1)
-    prepare(s, run, fitness, boxes, shifted)
+    derive_keys(own(s, s.work_keys, thread), s.keys + 2 * run, step - 1)
+    prepare(s, run, own(s, s.work_fitness, thread), own(s, s.work_boxes, thread), own(s, s.work_shifted, thread))
     for child in range(s.batch):
-        row, count = run * s.batch + child, 0
+        row = run * s.batch + child
         violation, s.gain[row] = s.gain[row], 0
-        if violation == 0:
-            for k in range(n_obj):
-                value = s.new_F[row * s.n_obj + k]
-                shifted[k] = (value - s.ideal[run * n_obj + k]) * s.scale[run * n_obj + k]
-            count = list_improved(s, run, fitness, boxes, shifted, found, values)
-        else:
-            for first in range(0, pop, LANES):
-                worse = load(s.violation + (run * pop + first), lanes() < pop - first) > violation
-                count += compress(found + count, lanes() + first, worse)
+        count = list_for(s, run, row, violation, thread)
         if count:
-            settle(s, run, child, violation, keys, fitness, shifted, found, values, count)
+            settle(s, run, child, violation, count, thread)
 
 
 def update_utility(s: Any, run: int, step: int, thread: int) -> None:

@@ -17,6 +17,7 @@ from torchmoead.kernels.numba.workspace import Work
 from torchmoead.kernels.torch import (
     adapt,
     archive,
+    batch_mfi,
     breed,
     cloud,
     evaluate,
@@ -61,6 +62,16 @@ def _replacing(n_obj: int, pop: int, blocks: int, form: int, rule: int, **_: Any
             "boxes": Work("real", n_obj * blocks),
         }
     )
+
+
+def _proposing(batch: int, pop: int, **others: Any) -> Needs:
+    own = {
+        "marked": Work("real", batch),
+        "offered": Work("real", batch),
+        "places": Work("int32", batch),
+        "winner": Work("int32", pop),
+    }
+    return own | _replacing(pop=pop, **others)
 
 
 def _archiving(X: Tensor, runs: int, n_obj: int, capacity: int, **_: Any) -> Needs:
@@ -170,6 +181,7 @@ TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     breed.breed: ("breed.breed", _breeding),
     evaluate.weigh: ("evaluate.weigh", lambda **_: {}),
     replace.replace: ("replace.replace", _replacing),
+    batch_mfi.replace_at_once: ("batch_mfi.replace_at_once", _proposing),
     replace.update_utility: ("replace.update_utility", _replacing),
     archive.add_to_archive: ("archive.add_to_archive", _archiving),
     adapt.update_scale: ("adapt.update_scale", _scaling),

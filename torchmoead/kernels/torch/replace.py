@@ -9,6 +9,7 @@ from torchmoead.kernels.data import MIN_GAIN, Breeding, Replacement, State, Subp
 from torchmoead.support import random
 from torchmoead.support.random import Draws
 from torchmoead.support.shapes import Objectives, Violations
+from torchmoead.support.tensors import rows_at
 
 CHUNK = 2**18  # elements of [runs, offspring, pop] that are scalarized at once
 NEVER = 2**31 - 1  # no priority reaches this
@@ -39,7 +40,7 @@ def incumbent_fitness(state: State, subproblems: Subproblems) -> Tensor:
 
 def replace(state: State, plan: Breeding, subproblems: Subproblems, step: int) -> None:
     """Steps 3.2 and 3.3, for the whole batch."""
-    (runs, pop, n_var), F = state.X.shape, state.new_F
+    (runs, pop, _), F = state.X.shape, state.new_F
     violation = take_in(state, F, state.new_violation)
     incumbent = incumbent_fitness(state, subproblems)
     source = torch.full_like(incumbent, -1, dtype=torch.long)
@@ -56,9 +57,14 @@ def replace(state: State, plan: Breeding, subproblems: Subproblems, step: int) -
             source.masked_fill_(won, index)
             gains.append(gain)
     state.gain.copy_(torch.stack(gains, dim=-1))
-    replaced, source = source[..., None] >= 0, source.clamp(min=0)[..., None]
-    torch.where(replaced, state.offspring.gather(1, source.expand(-1, -1, n_var)), state.X, out=state.X)
-    state.F.copy_(torch.where(replaced, F.gather(1, source.expand(-1, -1, F.shape[-1])), state.F.mT).mT)
+    seat_winners(state, source)
+
+
+def seat_winners(state: State, source: Tensor) -> None:
+    """`source` holds the offspring that won each subproblem, or -1."""
+    replaced, rows = source[..., None] >= 0, source.clamp(min=0)
+    torch.where(replaced, rows_at(state.offspring, rows), state.X, out=state.X)
+    state.F.copy_(torch.where(replaced, rows_at(state.new_F, rows), state.F.mT).mT)
 
 
 def pool_priority(plan: Breeding, pool: Tensor, draws: Draws, first: int) -> Tensor:

@@ -5,8 +5,8 @@ import triton.language as tl
 
 from torchmoead.kernels import data
 from torchmoead.kernels.torch import adapt
-from torchmoead.kernels.triton.common import INFINITY, NEVER, clamp, root
-from torchmoead.kernels.triton.replace import scalarize
+from torchmoead.kernels.triton.common import INFINITY, NEVER, clamp, divide, root
+from torchmoead.kernels.triton.replace import scalarize, subproblems_of
 
 MIN_GAIN, MOST_SHRINKAGE = map(tl.constexpr, (data.MIN_GAIN, adapt.MOST_SHRINKAGE))
 MEMORY, STALLED, NARROW = map(tl.constexpr, (adapt.MEMORY, adapt.STALLED, adapt.NARROW))
@@ -40,18 +40,14 @@ def update_utility(
 ) -> None:  # fmt: skip
     run, index = tl.program_id(0).to(tl.int64), tl.program_id(1) * TILE + tl.arange(0, TILE)
     live, place = index < pop, run * n_obj * pop + index
-    shift = (ideal + run * n_obj, scale + run * n_obj)
-    terms = (
-        coefficients + run * subproblem_stride * n_obj,
-        factor + run * subproblem_stride,
-        theta + run * subproblem_stride,
-    )
+    shift, terms = subproblems_of(run, ideal, scale, coefficients, factor, theta, subproblem_stride, n_obj)
     feasible = tl.load(violation + run * pop + index, mask=live, other=0) == 0
     earlier = scalarize(earlier_F + place, pop, live, shift, terms, index, pop, n_obj, form)
     now = tl.where(feasible, scalarize(F + place, pop, live, shift, terms, index, pop, n_obj, form), INFINITY)
-    relative = tl.where((earlier > 0) & (now < earlier), (earlier - now) / earlier, 0)
+    relative = tl.where((earlier > 0) & (now < earlier), divide(earlier - now, earlier), 0)
     settled = (relative <= MIN_GAIN) & (earlier < INFINITY) & (now < INFINITY)
     lowered = (0.95 + relative * (0.05 / MIN_GAIN)) * tl.load(utility + run * pop + index, mask=live, other=0)
+    tl.debug_barrier()
     tl.store(utility + run * pop + index, tl.where(settled, lowered, 1), mask=live)
     for k in tl.static_range(n_obj):
         tl.store(
@@ -82,9 +78,9 @@ def update_scale(
     known = first > 0
     first = tl.where(known, first, extent)
     least_shrunk = tl.minimum(tl.max(tl.where(known, extent * old, 0)), 1)
-    extent = tl.where(known, tl.maximum(extent, tl.load(inertia) * least_shrunk / old), extent)
-    shrunk = tl.minimum(tl.max(tl.where(first > 0, extent / first, 0)), 1)
-    wanted = 1 / tl.maximum(extent, first * shrunk * MOST_SHRINKAGE)
+    extent = tl.where(known, tl.maximum(extent, divide(tl.load(inertia) * least_shrunk, old)), extent)
+    shrunk = tl.minimum(tl.max(tl.where(first > 0, divide(extent, first), 0)), 1)
+    wanted = divide(tl.full(extent.shape, 1, extent.dtype), tl.maximum(extent, first * shrunk * MOST_SHRINKAGE))
     tl.debug_barrier()
     tl.store(first_range + row, first, mask=real)
     tl.store(scale + row, wanted, mask=real & (wanted > 0) & (wanted < tl.load(steepest)))
@@ -155,6 +151,7 @@ def update_odds(
         earned = tl.where(feasible, earned, tl.load(quotas + 3 * operators + which, mask=real, other=0))
     new = tl.where(tl.sum(earned) > 0, MEMORY * old + (1 - MEMORY) * earned / tl.sum(earned), old)
     shares = tl.cumsum(floor + (1 - tl.sum(floor)) * (new * new) / tl.sum(new * new), axis=0)
+    tl.debug_barrier()
     tl.store(merit + run * operators + which, new, mask=real)
     tl.store(
         odds + run * operators + which, tl.minimum((shares * 2147483648.0).to(tl.int64), NEVER).to(tl.int32), mask=real

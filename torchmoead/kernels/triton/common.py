@@ -42,6 +42,12 @@ def root(value: tl.tensor) -> tl.tensor:
 
 
 @triton.jit
+def divide(value: tl.tensor, by: tl.tensor) -> tl.tensor:
+    """Triton's own quotient of two float32 is approximate. Rounding the wider one gives the exact result."""
+    return (value.to(tl.float64) / by.to(tl.float64)).to(by.dtype)
+
+
+@triton.jit
 def violation_of(
     new_F: tl.tensor, new_violation: tl.tensor, row: tl.tensor, live: tl.tensor, n_obj: tl.constexpr
 ) -> tl.tensor:

@@ -1,4 +1,4 @@
-"""The twin of `kernels.torch.elitist`, and the ranking. A program holds all of one run's contenders."""
+"""The twin of `kernels.torch.elitist`, and the ranking."""
 
 import triton
 import triton.language as tl
@@ -65,7 +65,7 @@ def keep_survivors(
 def dominance(F: tl.tensor, point: tl.tensor, index: tl.tensor, size: tl.tensor, n_obj: tl.constexpr) -> tl.tuple:
     """Return which points dominate this one, and which it dominates."""
     no_worse, no_better = index < size, index < size
-    for k in tl.static_range(n_obj):
+    for k in range(n_obj):
         values, own = tl.load(F + k * size + index, mask=index < size, other=0), tl.load(F + k * size + point)
         no_worse, no_better = no_worse & (values <= own), no_better & (values >= own)
     return no_worse & (no_better == 0), no_better & (no_worse == 0)

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import os
+import warnings
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
@@ -23,6 +24,16 @@ from torchmoead.kernels.triton.twins import TWINS, Arguments, Launch, tile_sizes
 @functools.cache
 def parameters(kernel: Any) -> tuple[str, ...]:
     return tuple(inspect.signature(kernel.fn).parameters)
+
+
+def values_for(launch: Launch, arguments: Arguments) -> Arguments:
+    own = launch.own or {}
+    return {name: own[name] if name in own else arguments[name] for name in parameters(launch.kernel)}
+
+
+def options_for(launch: Launch) -> Arguments:
+    """Without fused multiply-adds the kernels round as torch does."""
+    return {"num_warps": launch.warps, "enable_fp_fusion": False}
 
 
 class Engine(engine.Engine):
@@ -47,8 +58,17 @@ class Engine(engine.Engine):
             assert isinstance(record, Mapping)
             buffers = record.inputs, record.outputs, arguments["G"], record.signs
             return functools.partial(self._run, *self._objective(record.program, *buffers))
-        launches = TWINS[stage.define](arguments) if stage.define in TWINS else []
-        return functools.partial(self._run, *self._ready(launches, arguments)) if launches else super().bind(stage)
+        if stage.define not in TWINS:
+            return super().bind(stage)
+        if launches := TWINS[stage.define](arguments):
+            return functools.partial(self._run, *self._ready(launches, arguments))
+        warnings.warn(
+            f"the stage {stage.define.__name__} is too large for its kernel, so it runs in torch, which is far slower; "
+            "use a smaller pop_size, or fewer variables",
+            RuntimeWarning,
+            stacklevel=1,  # so that it is shown once
+        )
+        return super().bind(stage)
 
     def compile(self, program: Program) -> Rows:
         def function(X: Tensor) -> tuple[Tensor, Tensor | None]:
@@ -63,17 +83,18 @@ class Engine(engine.Engine):
         self, program: Program, X: Tensor, F: Tensor, G: Tensor, signs: Tensor
     ) -> tuple[list[Launch], Arguments]:
         count, constants = X.numel() // program.graph.n_var, program.constants
-        launch = objective.compiled(program.graph), (-(-count // objective.POINTS),)
+        launch = Launch(objective.compiled(program.graph), (-(-count // objective.POINTS),))
         return self._ready(
             [launch], {"points": X, "F": F, "G": G, "constants": constants, "signs": signs, "count": count}
         )
 
     def _ready(self, launches: list[Launch], arguments: Arguments) -> tuple[list[Launch], Arguments]:
         """Compile now, while there is still a way back to torch."""
-        for kernel, grid in launches if self.state.X.is_cuda and os.environ.get("TRITON_INTERPRET") != "1" else ():
+        for launch in launches if self.state.X.is_cuda and os.environ.get("TRITON_INTERPRET") != "1" else ():
             try:
                 with torch.cuda.device(self.state.X.device):
-                    kernel.warmup(*(arguments[name] for name in parameters(kernel)), grid=grid, enable_fp_fusion=False)
+                    values = values_for(launch, arguments).values()
+                    launch.kernel.warmup(*values, grid=launch.grid, **options_for(launch))
             except Exception as error:  # compilers and drivers raise errors of every kind
                 raise engine.KernelError(f"cannot be compiled ({type(error).__name__}: {str(error)[-300:]})") from error
         return launches, arguments
@@ -82,9 +103,8 @@ class Engine(engine.Engine):
         arguments["step"] = step
         # Triton's interpreter computes with NumPy, which would warn of the infinities that mark failures.
         with torch.cuda.device(self.state.X.device) if self.state.X.is_cuda else np.errstate(all="ignore"):
-            for kernel, grid in launches:
-                self.launch(kernel, grid, {name: arguments[name] for name in parameters(kernel)})
+            for launch in launches:
+                self.launch(launch, values_for(launch, arguments))
 
-    def launch(self, kernel: Any, grid: tuple[int, ...], arguments: dict[str, Any]) -> None:
-        # Without fused multiply-adds the kernels round as torch does.
-        kernel[grid](*arguments.values(), enable_fp_fusion=False)
+    def launch(self, launch: Launch, values: Arguments) -> None:
+        launch.kernel[launch.grid](*values.values(), **options_for(launch))

@@ -24,7 +24,7 @@ from torchmoead.kernels.trace.graph import (
 
 ARRAYS = ("pack", "product", "sort")
 POINTS = 64  # for each program
-MOST_LINES = 5000  # above this, Triton takes minutes
+MOST_LINES = 1500  # above this, Triton takes over ten seconds
 TEMPLATES = {
     "add": "{} + {}",
     "sub": "{} - {}",

@@ -1,18 +1,19 @@
-"""The twin of `kernels.torch.replace`, in four launches.
+"""The twin of `kernels.torch.replace`.
 
     take_in   for each run: failures and the ideal point
-    screen    for each run, group of offspring and tile of subproblems: can the offspring improve the tile?
-    settle    for each run: Algorithm 1, one offspring after another, on the flagged tiles alone
+    screen    for each run, group of offspring and tile of subproblems: the most that an offspring can gain there
+    settle    for each run: Algorithm 1, one offspring after another, on the most promising tiles alone
     commit    for each run and subproblem: copy the winner's rows
 
-Replacements only improve incumbents, so a tile that `screen` rules out stays ruled out.
+Replacements only improve incumbents, so what `screen` finds stays an upper bound. A large batch is screened and
+settled in several stretches, which keeps the bounds tight.
 """
 
 import triton
 import triton.language as tl
 
 from torchmoead.kernels.data import Replacement
-from torchmoead.kernels.triton.common import INFINITY, NEVER, violation_of
+from torchmoead.kernels.triton.common import INFINITY, NEVER, first_of, violation_of
 from torchmoead.kernels.triton.random import words
 from torchmoead.scalarization import Form
 from torchmoead.support import random
@@ -20,6 +21,7 @@ from torchmoead.support import random
 MAX, PBI = tl.constexpr(Form.MAX.value), tl.constexpr(Form.PBI.value)
 RANDOM, MIN_FITNESS = tl.constexpr(Replacement.RANDOM.value), tl.constexpr(Replacement.MIN_FITNESS.value)
 ORDER = tl.constexpr(random.ORDER)
+WARP, NO_TURN = tl.constexpr(32), tl.constexpr(2**63 - 1)
 
 
 @triton.jit
@@ -60,138 +62,192 @@ def scalarize(
 
 
 @triton.jit
+def subproblems_of(
+    run: tl.tensor, ideal: tl.tensor, scale: tl.tensor, coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor,
+    stride: tl.tensor, n_obj: tl.constexpr,
+) -> tl.tuple:  # fmt: skip
+    """Return the `shift` and the `terms` of one run."""
+    shift = (ideal + run * n_obj, scale + run * n_obj)
+    return shift, (coefficients + run * stride * n_obj, factor + run * stride, theta + run * stride)
+
+
+@triton.jit
 def take_in(
     new_F: tl.tensor, new_violation: tl.tensor, marked: tl.tensor, ideal: tl.tensor, failures: tl.tensor,
-    batch: tl.tensor,
-    n_obj: tl.constexpr, TILE: tl.constexpr,
+    batch: tl.tensor, n_obj: tl.constexpr, OBJECTIVES: tl.constexpr, TILE: tl.constexpr,
 ) -> None:  # fmt: skip
-    run = tl.program_id(0).to(tl.int64)
+    run, k = tl.program_id(0).to(tl.int64), tl.arange(0, OBJECTIVES)
+    failed, least = tl.load(failures + run), tl.load(ideal + run * n_obj + k, mask=k < n_obj, other=0)
     for first in range(0, batch, TILE):
         live = first + tl.arange(0, TILE) < batch
         row = run * batch + first + tl.arange(0, TILE)
         own = violation_of(new_F, new_violation, row, live, n_obj)
         tl.store(marked + row, own, mask=live)
-        failed = tl.load(failures + run) + tl.sum(tl.where(own < INFINITY, 0, 1))
-        tl.debug_barrier()
-        tl.store(failures + run, failed)
-        for k in tl.static_range(n_obj):
-            values = tl.load(new_F + row * n_obj + k, mask=live & (own == 0), other=INFINITY)
-            least = tl.minimum(tl.load(ideal + run * n_obj + k), tl.min(values))
-            tl.store(ideal + run * n_obj + k, least)
-        tl.debug_barrier()
+        failed += tl.sum(tl.where(own < INFINITY, 0, 1))
+        counts = (live & (own == 0))[:, None] & (k[None, :] < n_obj)
+        values = tl.load(new_F + row[:, None] * n_obj + k[None, :], mask=counts, other=INFINITY)
+        least = tl.minimum(least, tl.min(values, axis=0))
+    tl.debug_barrier()
+    tl.store(failures + run, failed)
+    tl.store(ideal + run * n_obj + k, least, mask=k < n_obj)
 
 
 @triton.jit
+def gain_of(own: tl.tensor, value: tl.tensor, held: tl.tensor, incumbent: tl.tensor) -> tl.tensor:
+    improves = ((own == 0) & (value < incumbent)) | (own < held)
+    return tl.where(improves, tl.where(held > 0, INFINITY, incumbent - value), 0)
+
+
+@triton.jit(do_not_specialize=["first_child", "end"])
 def screen(
     F: tl.tensor, violation: tl.tensor, new_F: tl.tensor, marked: tl.tensor, ideal: tl.tensor, scale: tl.tensor,
-    coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor,
-    fitness: tl.tensor, source: tl.tensor, flags: tl.tensor, pop: tl.tensor, batch: tl.tensor,
-    subproblem_stride: tl.tensor,
-    n_obj: tl.constexpr, form: tl.constexpr, CHILDREN: tl.constexpr, TILE: tl.constexpr,
+    coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor, fitness: tl.tensor, source: tl.tensor,
+    bounds: tl.tensor, pop: tl.tensor, batch: tl.tensor, subproblem_stride: tl.tensor, first_child: tl.tensor,
+    end: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr, CHILDREN: tl.constexpr, TILE: tl.constexpr,
 ) -> None:  # fmt: skip
-    groups = tl.cdiv(batch, CHILDREN)
+    groups = tl.cdiv(end - first_child, CHILDREN)
     run, group, tile = (tl.program_id(0) // groups).to(tl.int64), tl.program_id(0) % groups, tl.program_id(1)
-    shift = (ideal + run * n_obj, scale + run * n_obj)
-    terms = (
-        coefficients + run * subproblem_stride * n_obj,
-        factor + run * subproblem_stride,
-        theta + run * subproblem_stride,
-    )
+    shift, terms = subproblems_of(run, ideal, scale, coefficients, factor, theta, subproblem_stride, n_obj)
     index = (tile * TILE + tl.arange(0, TILE))[None, :]
     live = index < pop
     held = tl.load(violation + run * pop + index, mask=live, other=0)
-    incumbent = tl.where(
-        held == 0, scalarize(F + run * n_obj * pop + index, pop, live, shift, terms, index, pop, n_obj, form), INFINITY
-    )
-    if group == 0:
-        tl.store(fitness + run * pop + index, incumbent, mask=live)
-        tl.store(source + run * pop + index, -1, mask=live)
-
-    child = group * CHILDREN + tl.arange(0, CHILDREN)
-    row, born = run * batch + child, child < batch
+    if first_child == 0:
+        incumbent = scalarize(F + run * n_obj * pop + index, pop, live, shift, terms, index, pop, n_obj, form)
+        incumbent = tl.where(held == 0, incumbent, INFINITY)
+        tl.store(fitness + run * pop + index, incumbent, mask=live & (group == 0))
+        tl.store(source + run * pop + index, -1, mask=live & (group == 0))
+    else:
+        incumbent = tl.load(fitness + run * pop + index, mask=live, other=0)
+    child = first_child + group * CHILDREN + tl.arange(0, CHILDREN)
+    row, born = run * batch + child, child < end
     own = tl.load(marked + row, mask=born, other=INFINITY)[:, None]
     value = scalarize(new_F + row[:, None] * n_obj, 1, born[:, None], shift, terms, index, pop, n_obj, form)
-    improves = live & (((own == 0) & (value < incumbent)) | (own < held))
-    tl.store(flags + row * tl.cdiv(pop, TILE) + tile, tl.max(improves.to(tl.int32), axis=1).to(tl.int8), mask=born)
+    gains = tl.where(live, gain_of(own, value, held, incumbent), 0)
+    tl.store(bounds + row * tl.cdiv(pop, TILE) + tile, tl.max(gains, axis=1), mask=born)
 
 
-@triton.jit(do_not_specialize=["step"])
+@triton.jit
+def offer(contest: tl.tuple, index: tl.tensor, pop: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr) -> tl.tuple:
+    """Return these subproblems' violations, and an offspring's fitness and gain on them."""
+    own, point, helds, incumbents, shift, terms = contest
+    live = index < pop
+    held, incumbent = tl.load(helds + index, mask=live, other=0), tl.load(incumbents + index, mask=live, other=0)
+    value = tl.where(own == 0, scalarize(point, 1, own >= 0, shift, terms, index, pop, n_obj, form), INFINITY)
+    return held, value, tl.where(live, gain_of(own, value, held, incumbent), 0)
+
+
+@triton.jit
+def most_improved(
+    contest: tl.tuple, bounds: tl.tensor, pop: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr, TILE: tl.constexpr
+) -> tl.tensor:
+    """Eq. 16, among the worst violators if there are any. Each lane keeps its best, and ties go to the lowest index."""
+    tiles, gains = tl.arange(0, bounds.shape[0]), tl.zeros((TILE,), bounds.dtype)
+    worst, places = gains - 1, tl.full((TILE,), NEVER, tl.int32)
+    bound, most = tl.max(bounds), tl.zeros((), bounds.dtype)
+    while (bound > 0) & (bound >= most):
+        tile = first_of(bounds == bound, tiles)
+        index = tile * TILE + tl.arange(0, TILE)
+        held, _, gain = offer(contest, index, pop, n_obj, form)
+        level = (held == worst) & ((gain > gains) | ((gain == gains) & (index < places)))
+        ahead = (gain > 0) & ((held > worst) | level)
+        worst, gains, places = (
+            tl.where(ahead, held, worst),
+            tl.where(ahead, gain, gains),
+            tl.where(ahead, index, places),
+        )
+        bounds = tl.where(tiles == tile, 0, bounds)
+        bound, most = tl.max(bounds), tl.max(gains)
+    best = gains == most
+    if most == INFINITY:
+        best &= worst == tl.max(worst)
+    return first_of(best, places)
+
+
+@triton.jit
+def fittest(
+    contest: tl.tuple, pop: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr, TILE: tl.constexpr
+) -> tl.tensor:
+    least, places = tl.full((TILE,), INFINITY, contest[0].dtype), tl.full((TILE,), NEVER, tl.int32)
+    for first in range(0, pop, TILE):
+        index = first + tl.arange(0, TILE)
+        _, value, _ = offer(contest, index, pop, n_obj, form)
+        ahead = (index < pop) & (value < least)
+        least, places = tl.where(ahead, value, least), tl.where(ahead, index, places)
+    return first_of(least == tl.min(least), places)
+
+
+@triton.jit
+def turns_of(
+    contest: tl.tuple, index: tl.tensor, order: tl.tuple, pop: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr
+) -> tl.tensor:
+    """Return the priority of each subproblem that the offspring improves, with its index in the low bits."""
+    keys, step, child = order
+    _, _, gain = offer(contest, index, pop, n_obj, form)
+    priority = words(keys, step - 1, ORDER, index.to(tl.int64) + child * pop) >> 1
+    return tl.where(gain > 0, (priority.to(tl.int64) << 32) + index, NO_TURN)
+
+
+@triton.jit
+def drawn_from_pool(
+    contest: tl.tuple, bounds: tl.tensor, order: tl.tuple, centre: tl.tensor, neighbours: tl.tensor,
+    neighbour_count: tl.tensor, pop: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr, TILE: tl.constexpr,
+) -> tl.tensor:  # fmt: skip
+    if centre >= 0:
+        near = tl.full((WARP,), NO_TURN, tl.int64)
+        for first in range(0, neighbour_count, WARP):
+            place = first + tl.arange(0, WARP)
+            members = tl.load(neighbours + centre * neighbour_count + place, mask=place < neighbour_count, other=pop)
+            near = tl.minimum(near, turns_of(contest, members, order, pop, n_obj, form))
+        earliest = tl.min(near)
+    else:
+        tiles, anywhere = tl.arange(0, bounds.shape[0]), tl.full((TILE,), NO_TURN, tl.int64)
+        tile = first_of(bounds > 0, tiles)
+        while tile < NEVER:
+            anywhere = tl.minimum(
+                anywhere, turns_of(contest, tile * TILE + tl.arange(0, TILE), order, pop, n_obj, form)
+            )
+            tile = first_of((bounds > 0) & (tiles > tile), tiles)
+        earliest = tl.min(anywhere)
+    return (earliest & NEVER).to(tl.int32)
+
+
+@triton.jit
+def bounds_of(bounds: tl.tensor, row: tl.tensor, pop: tl.tensor, TILE: tl.constexpr, TILES: tl.constexpr) -> tl.tensor:
+    tiles = tl.arange(0, TILES)
+    return tl.load(bounds + row * tl.cdiv(pop, TILE) + tiles, mask=tiles * TILE < pop, other=0)
+
+
+@triton.jit(do_not_specialize=["step", "first_child", "end"])
 def settle(
     violation: tl.tensor, new_F: tl.tensor, marked: tl.tensor, ideal: tl.tensor, scale: tl.tensor,
     coefficients: tl.tensor, factor: tl.tensor, theta: tl.tensor, fitness: tl.tensor, source: tl.tensor,
-    flags: tl.tensor, pool: tl.tensor, gain: tl.tensor, neighbours: tl.tensor, keys: tl.tensor, step: tl.tensor,
+    bounds: tl.tensor, pool: tl.tensor, gain: tl.tensor, neighbours: tl.tensor, keys: tl.tensor, step: tl.tensor,
     pop: tl.tensor, batch: tl.tensor, subproblem_stride: tl.tensor, neighbour_count: tl.tensor,
-    neighbour_stride: tl.tensor, replacements: tl.tensor, n_obj: tl.constexpr, form: tl.constexpr, rule: tl.constexpr,
-    TILE: tl.constexpr, TILES: tl.constexpr,
+    neighbour_stride: tl.tensor, replacements: tl.tensor, first_child: tl.tensor, end: tl.tensor,
+    n_obj: tl.constexpr, form: tl.constexpr, rule: tl.constexpr, TILE: tl.constexpr, TILES: tl.constexpr,
 ) -> None:  # fmt: skip
-    run, tiles = tl.program_id(0).to(tl.int64), tl.cdiv(pop, TILE)
-    shift = (ideal + run * n_obj, scale + run * n_obj)
-    terms = (
-        coefficients + run * subproblem_stride * n_obj,
-        factor + run * subproblem_stride,
-        theta + run * subproblem_stride,
-    )
-    incumbents, helds = fitness + run * pop, violation + run * pop
-    for child in range(batch):
+    run = tl.program_id(0).to(tl.int64)
+    shift, terms = subproblems_of(run, ideal, scale, coefficients, factor, theta, subproblem_stride, n_obj)
+    incumbents, helds, table = fitness + run * pop, violation + run * pop, neighbours + run * neighbour_stride
+    for child in range(first_child, end):
         row = run * batch + child
-        own, centre, point = tl.load(marked + row), tl.load(pool + row), new_F + row * n_obj
-        flagged = tl.load(flags + row * tiles + tl.arange(0, TILES), mask=tl.arange(0, TILES) < tiles, other=0) > 0
-        first_tile = tl.min(tl.where(flagged, tl.arange(0, TILES), NEVER))
-        zero = tl.zeros((), own.dtype)
-        earned, turn = zero, tl.where(first_tile < NEVER, 0, replacements)
+        own, centre, most = tl.load(marked + row), tl.load(pool + row), bounds_of(bounds, row, pop, TILE, TILES)
+        contest, order = (own, new_F + row * n_obj, helds, incumbents, shift, terms), (keys + 2 * run, step, child)
+        earned, turn = tl.zeros((), own.dtype), tl.where(tl.max(most) > 0, 0, replacements)
         while turn < replacements:
-            # Every choice is the largest pair (major, minor), with ties going to the lowest index.
-            by_rule = (turn == 0) & (rule != RANDOM)
-            by_least = by_rule & (rule == MIN_FITNESS) & (own == 0)
-            top_major, top_minor, winner = zero - 1, zero, tl.full((), -1, tl.int32)
-            top_value, top_gain, tile = zero, zero, tl.where(by_least, 0, first_tile)
-            while tile < tiles:
-                index = tile * TILE + tl.arange(0, TILE)
-                live = index < pop
-                held, incumbent = (
-                    tl.load(helds + index, mask=live, other=0),
-                    tl.load(incumbents + index, mask=live, other=0),
-                )
-                value = tl.where(
-                    own == 0, scalarize(point, 1, row >= 0, shift, terms, index, pop, n_obj, form), INFINITY
-                )
-                improves = live & ((value < incumbent) | (own < held))
-                won = tl.where(improves, tl.where(held > 0, INFINITY, incumbent - value), 0)
-                if by_rule:
-                    major = tl.where(by_least, tl.where(live, zero, -1), tl.where(improves, held, -1))
-                    minor = tl.where(by_least, -value, won)
-                else:
-                    member = index < tl.where(centre < 0, pop, 0)
-                    for place in range(tl.where(centre < 0, 0, neighbour_count)):
-                        member |= index == tl.load(
-                            neighbours + run * neighbour_stride + centre * neighbour_count + place
-                        )
-                    # The 30-bit priority is split in two, as float32 cannot hold it whole.
-                    earliness = (NEVER - words(keys + 2 * run, step - 1, ORDER, index.to(tl.int64) + child * pop)) >> 1
-                    major = tl.where(improves & member, (earliness >> 15).to(own.dtype), -1)
-                    minor = (earliness & 32767).to(own.dtype)
-                best_major = tl.max(major)
-                best_minor = tl.max(tl.where(major == best_major, minor, -INFINITY))
-                if (best_major > top_major) | (
-                    (best_major >= 0) & (best_major == top_major) & (best_minor > top_minor)
-                ):
-                    top_major, top_minor = best_major, best_minor
-                    winner = tl.min(tl.where((major == best_major) & (minor == best_minor), index, NEVER))
-                    top_value, top_gain = (
-                        tl.max(tl.where(index == winner, value, -INFINITY)),
-                        tl.max(tl.where(index == winner, won, 0)),
-                    )
-                tile = tl.where(
-                    by_least,
-                    tile + 1,
-                    tl.min(tl.where(flagged & (tl.arange(0, TILES) > tile), tl.arange(0, TILES), NEVER)),
-                )
+            if (turn > 0) | (rule == RANDOM):
+                winner = drawn_from_pool(contest, most, order, centre, table, neighbour_count, pop, n_obj, form, TILE)
+            elif (own == 0) & (rule == MIN_FITNESS):
+                winner = fittest(contest, pop, n_obj, form, TILE)
+            else:
+                winner = most_improved(contest, most, pop, n_obj, form, TILE)
+            _, value, won = offer(contest, winner, pop, n_obj, form)
             tl.debug_barrier()
-            tl.store(incumbents + winner, top_value, mask=top_gain > 0)
-            tl.store(helds + winner, own, mask=top_gain > 0)
-            tl.store(source + run * pop + winner, child, mask=top_gain > 0)
+            tl.store(incumbents + winner, value, mask=won > 0)
+            tl.store(helds + winner, own, mask=won > 0)
+            tl.store(source + run * pop + winner, child, mask=won > 0)
             tl.debug_barrier()  # the other warps must see the replacement before the next turn
-            earned, turn = tl.maximum(earned, top_gain), tl.where(top_gain > 0, turn + 1, replacements)
+            earned, turn = tl.maximum(earned, won), tl.where(won > 0, turn + 1, replacements)
         tl.store(gain + row, earned)
 
 

@@ -4,7 +4,7 @@ import triton
 import triton.language as tl
 
 from torchmoead.kernels.torch import sms as definition
-from torchmoead.kernels.triton.common import INFINITY, NEVER, any_of, first_of, value_at
+from torchmoead.kernels.triton.common import INFINITY, NEVER, any_of, divide, first_of, value_at
 from torchmoead.kernels.triton.elitist import usable_range, with_newcomer
 
 EXACT_OFFSET, RAY_OFFSET = tl.constexpr(definition.EXACT_OFFSET), tl.constexpr(definition.RAY_OFFSET)
@@ -56,7 +56,7 @@ def add_estimated(
     for point in range(size):
         if tl.load(ranks + point) == 0:
             reach = tl.full((RAYS,), INFINITY, best.dtype)
-            for k in tl.static_range(n_obj):
+            for k in range(n_obj):
                 reach = tl.minimum(
                     reach,
                     -tl.load(F + k * size + point) * tl.load(rays + ray * n_obj + k, mask=ray < ray_count, other=0),
@@ -80,12 +80,14 @@ def survive_by_hypervolume(
     live, F, own_ranks, own_worth = index < size, measured + run * n_obj * size, ranks + run * size, worth + run * size
     violation = tl.load(all_violation + run * size + index, mask=live, other=INFINITY)
     feasible, total = violation == 0, tl.zeros_like(violation)
-    for k in tl.static_range(n_obj):
+    for k in range(n_obj):
         values = tl.load(all_F + (run * n_obj + k) * size + index, mask=feasible, other=-INFINITY)
         highest, of_parents = tl.max(values), tl.max(tl.where(index < pop, values, -INFINITY))
         nadir = tl.where(of_parents > -INFINITY, of_parents, highest)
         extent = usable_range(nadir - tl.load(ideal + run * n_obj + k))
-        values = (values - highest) / extent - EXACT_OFFSET if n_obj <= 3 else (values - nadir) / extent - RAY_OFFSET
+        values = divide(values - (highest if n_obj <= 3 else nadir), extent) - (
+            EXACT_OFFSET if n_obj <= 3 else RAY_OFFSET
+        )
         tl.store(F + k * size + index, tl.where(feasible, values, 0), mask=live)
         total += tl.where(feasible, values, 0)
     tl.debug_barrier()
@@ -101,6 +103,7 @@ def survive_by_hypervolume(
         if point >= pop:
             worst, losses = tl.max(rank), tl.where(alive, -violation, INFINITY)
             if any_of(alive & (violation > 0)) == 0:
+                tl.debug_barrier()  # another warp may still be reading the last losses
                 tl.store(own_ranks + index, rank, mask=live)
                 tl.store(own_worth + index, 0, mask=live)
                 tl.debug_barrier()
