@@ -30,13 +30,15 @@ def guard_each_stage():
     search = search_of(tm.Optimizer(problem, algorithm, backend="triton"))
     assert trial.disagreement(algorithm, search) is None
     trial._passed.clear()
-    launches.TWINS[launches.add_to_archive] = launches.TWINS[launches.weigh]
+    launches.TWINS[launches.add_to_archive] = launches.TWINS[launches.breed_stage]
     assert "add_to_archive" in trial.disagreement(algorithm, search)
 
 
 def stay_small(problem, names, pop_size):
     """Compile and count, without running."""
     counted = []
+    tm.Optimizer(problem, tm.MOEAD(), backend="triton")  # the guard needs kernels that run
+    emulator.driver.compiled.clear()
     emulator.driver.on_launch = lambda *_: counted.append(1)
     for name in names:
         algorithm = tm.MOEAD(pop_size, replacement=name) if "mfi" in name else tm.algorithm(name, pop_size=pop_size)

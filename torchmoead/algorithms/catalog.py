@@ -100,6 +100,13 @@ def rebuild(description: Any, function: Any = None) -> Any:
     )
 
 
+def own_functions(algorithm: Algorithm) -> list[Any]:
+    """Return the user's operators, scalarization and c(w)."""
+    given: Any = getattr(algorithm, "scalarization", TCH())
+    own = [given] if type(given) not in _TYPES.values() else [given.c] if isinstance(given, Scaled) else []
+    return own + [each for each in variations_of(algorithm) if callable(each)]
+
+
 def probe(algorithm: Algorithm, problem: Problem) -> list[str]:
     """Return values that tell apart functions of the user's, which a stored file cannot hold."""
     n_obj, values, given = problem.n_obj, [], getattr(algorithm, "scalarization", TCH())

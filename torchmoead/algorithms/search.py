@@ -144,6 +144,10 @@ class Search(ABC):
     def tell(self, F: Tensor, G: Tensor | None) -> None:
         """Take the values `[runs, batch, ...]` of the whole waiting batch."""
 
+    def tell_many(self, X: Tensor, F: Tensor, G: Tensor | None) -> bool:
+        """Take several batches of other points at once, and say whether it could."""
+        return False
+
     @abstractmethod
     def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Lot:
         """Return the `number`-th lot besides the waiting batch.

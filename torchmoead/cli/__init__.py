@@ -14,6 +14,7 @@ from torchmoead.cli.flood import flood
 from torchmoead.cli.run import run
 from torchmoead.cli.score import score
 from torchmoead.cli.study import study
+from torchmoead.cli.suggest import suggest
 
 MISTAKE, INTERRUPTED = 2, 130
 
@@ -25,7 +26,7 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for command in (run, score, flood, study, doctor):
+for command in (run, suggest, score, flood, study, doctor):
     app.command(command)
 
 

@@ -28,7 +28,7 @@ from torchmoead.kernels.trace.tracing import Trace
 from torchmoead.problems.layout import ByName
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.reach import global_names, is_library, members, reachable
-from torchmoead.problems.variables import Choice, Integer, Real
+from torchmoead.problems.variables import Choice, Integer, Real, decimal_unit
 from torchmoead.support.tensors import dtype_name
 
 RAISED = "it raised an exception at some point, or returned the wrong number of values"
@@ -202,11 +202,20 @@ def _by_name(function: ByName) -> Any:
             numbers = all(type(option) in (int, float) for option in variable.options)
             names[f"options{number}"] = np.array(variable.options) if numbers else tuple(variable.options)
             values.append(f"options{number}[{whole}]")
+        elif isinstance(variable, Real | Integer) and name in function.layout.coded_names():
+            low, high = f"lower{number}", f"upper{number}"
+            for bound, value in ((low, variable.lower), (high, variable.upper)):
+                names[bound] = np.array(value) if isinstance(value, tuple) else value
+            if isinstance(variable, Integer):
+                values.append(f"{low} + {variable.step} * {whole}")
+                continue
+            unit = variable.step and decimal_unit(variable)
+            real = (
+                f"np.exp({code})" if variable.log else f"np.rint(({low} + {variable.step} * {code}) * {unit}) / {unit}"
+            )
+            values.append(f"np.minimum(np.maximum({real}, {low}), {high})")
         elif isinstance(variable, Real):
-            bounded = f"np.minimum(np.maximum(np.exp({code}), {variable.lower!r}), {variable.upper!r})"
-            values.append(bounded if variable.log else code)
-        elif isinstance(variable, Integer) and variable.step != 1:
-            values.append(f"{variable.lower} + {variable.step} * {whole}")
+            values.append(code)
         else:
             values.append(whole)
     exec(f"def call(x): return fn(Named({', '.join(values)}))", names)  # it holds no text of the user's

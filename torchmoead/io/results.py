@@ -47,3 +47,14 @@ def stored_fronts(path: Path) -> tuple[Tensor, list[str], list[bool]]:
     runs = zip(tensors["F"], tensors["violation"], strict=True)
     fronts = [F[selection.front_indices(F.double().numpy() * signs, violation.numpy())] for F, violation in runs]
     return padded(fronts), header["objective_names"], header["maximize"]
+
+
+def data_frame(columns: list[tuple[str, list[Any]]]) -> Any:
+    try:
+        import pandas
+    except ImportError:
+        raise ImportError("a DataFrame needs pandas; run `pip install pandas`") from None
+    names, values = zip(*columns, strict=True)
+    mixed = [len(set(map(type, cells))) > 1 for cells in values]  # such as the options 1 and True, or None
+    series = [pandas.Series(cells, dtype=object) if flag else cells for cells, flag in zip(values, mixed, strict=True)]
+    return pandas.DataFrame(dict(enumerate(series))).set_axis(names, axis="columns")

@@ -49,12 +49,13 @@ class Source(NamedTuple):
     delimiter: str  # " " for any white space, "" for a spreadsheet
 
 
-def read_source(path: Path) -> Source:
+def read_source(path: Path, delimiter: str | None = None, *, as_log: bool = False) -> Source:
+    """A log has no limit on its size, and its comments are left to the caller."""
     if path.is_dir() or not path.exists():
         raise FileNotFoundError(f"{path}: there is no such file; check the path")
     with path.open("rb") as file:
-        content = file.read(MAX_BYTES + 1)
-    if len(content) > MAX_BYTES:
+        content = file.read(-1 if as_log else MAX_BYTES + 1)
+    if len(content) > MAX_BYTES and not as_log:
         raise ValueError(
             f"{path}: the file is over the limit of {MAX_BYTES // 10**6} MB; "
             "keep only the rows and columns that you need"
@@ -65,14 +66,14 @@ def read_source(path: Path) -> Source:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ValueError(f"{path}: this is an old or a password-protected Excel file; save it as plain xlsx or CSV")
     text = _decoded(path, content).rstrip("\x1a").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    if text.rstrip().count("\n") >= MAX_LINES:
+    if text.rstrip().count("\n") >= MAX_LINES and not as_log:
         raise _over_the_limit(path, MAX_LINES, "lines")
     lines = text.rstrip().split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines[0]):
         lines[0] = ""
-    delimiter = declared[1] if declared else _delimiter(lines)
+    delimiter = declared[1] if declared else delimiter or _delimiter(lines)
     with without_garbage_collection():
-        return Source(_text_rows(path, lines, delimiter), delimiter)
+        return Source(_text_rows(path, lines, delimiter, as_log), delimiter)
 
 
 def _over_the_limit(path: Path, limit: int, what: str) -> ValueError:
@@ -128,19 +129,23 @@ def _delimiter(lines: list[str]) -> str:
     return " "
 
 
-def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
+def _text_rows(path: Path, lines: list[str], delimiter: str, as_log: bool) -> list[Row]:
     rows, pending, total = [], iter(enumerate(lines, 1)), 0
     for number, line in pending:
-        comment = ("#" in line or "//" in line) and _is_comment(line)
-        if len(line) > MAX_COLUMNS and len(line.split(delimiter.strip(" ") or None, MAX_COLUMNS)) > MAX_COLUMNS:
+        comment = not as_log and ("#" in line or "//" in line) and _is_comment(line)
+        long = len(line) > MAX_COLUMNS and not as_log
+        if long and len(line.split(delimiter.strip(" ") or None, MAX_COLUMNS)) > MAX_COLUMNS:
             raise _over_the_limit(path, MAX_COLUMNS, f"columns in row {number}")
         line = line.lstrip(" \t#/") if comment else line
         if delimiter == " ":
             cells = [cell.strip('"') for cell in FIELD.findall(line)] if _JOINING.search(line) else line.split()
         else:
             # A quoted cell may hold line breaks.
-            while not comment and line.count('"') % 2 and re.search(f'(^|{re.escape(delimiter)}) *"', line):
-                if len(line) > 10_000 or (more := next(pending, None)) is None:
+            while not comment and '"' in line and ends_inside_quotes(line, delimiter):
+                more = next(pending, None)
+                if more is None and as_log and line == lines[-1]:  # a kill has torn it
+                    break
+                if more is None or len(line) > 10_000 or _is_a_row(more[1], line, delimiter):
                     raise ValueError(f"{path}, row {number}: a quotation mark is never closed; remove it")
                 line += " " + more[1]
             try:
@@ -148,9 +153,20 @@ def _text_rows(path: Path, lines: list[str], delimiter: str) -> list[Row]:
             except csv.Error as error:
                 raise ValueError(f"{path}, row {number}: {error}; save the file again as CSV") from None
         rows.append(Row(number, _trimmed(cells), comment))
-        if (total := total + len(cells)) > MAX_CELLS:
+        if (total := total + len(cells)) > MAX_CELLS and not as_log:
             raise _over_the_limit(path, MAX_CELLS, "cells")
     return rows
+
+
+def ends_inside_quotes(line: str, delimiter: str) -> bool:
+    """Only a mark at the start of a cell opens one, so that of 2" vial does not."""
+    opening = f'(?:^|(?<={re.escape(delimiter)})) *"'
+    return bool(re.search(opening, re.sub(opening + '(?:[^"]|"")*+"', "0", line)))
+
+
+def _is_a_row(line: str, before: str, delimiter: str) -> bool:
+    """A stray quotation mark must not swallow the rows up to the next one."""
+    return line.partition('"')[0].count(delimiter) >= max(2, before.rpartition('"')[0].count(delimiter))
 
 
 @functools.cache

@@ -42,6 +42,8 @@ class Table:
         comments: The text of the comment lines.
     """
 
+    mark_remedy = "state the decimal mark with --decimal . or --decimal ,"
+
     def __init__(self, path: str | os.PathLike[str], decimal: str | None = None) -> None:
         self.path = Path(path)
         if decimal not in (None, ".", ","):
@@ -219,8 +221,7 @@ class Table:
             row, cell = self.rows[unclear[0]], cells[unclear[0]]
             raise self.error(
                 row,
-                f"{cell!r} may be {number(cell, '.'):g} or {number(cell, ','):g}; "
-                "state the decimal mark with --decimal . or --decimal ,",
+                f"{cell!r} may be {number(cell, '.'):g} or {number(cell, ','):g}; {self.mark_remedy}",
             )
         return "."
 

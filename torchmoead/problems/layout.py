@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.kernels.data import Group, Kind
-from torchmoead.problems.variables import Choice, Integer, Permutation, Real, Subset, Variable, label_of
+from torchmoead.problems.variables import Choice, Integer, Permutation, Real, Subset, Variable, labels_of
 
 KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Real, Integer, Choice, Permutation, Subset)}
 
@@ -36,7 +36,10 @@ class Layout:
     def arguments(self) -> dict[str, Any]:
         """Those of `Problem` that follow from the variables."""
         names, variables = zip(*self._each_column(), strict=True)
-        lower, upper = zip(*(variable._bounds() for variable in variables), strict=True)
+        bounds = [
+            np.broadcast_arrays(*each._bounds(), np.zeros(each._shape or 1))[:2] for each in self.variables.values()
+        ]
+        lower, upper = np.concatenate(bounds, axis=1)
         integer = [column for column, variable in enumerate(variables) if variable._kind != Kind.REAL]
         return {"lower": lower, "upper": upper, "integer": integer, "variable_names": names}
 
@@ -50,6 +53,10 @@ class Layout:
 
     def logarithmic_columns(self) -> list[int]:
         return [column for column, (_, each) in enumerate(self._each_column()) if getattr(each, "log", False)]
+
+    def coded_names(self) -> list[str]:
+        """The variables whose columns of X are not in the user's units."""
+        return [name for name, variable in self.variables.items() if variable._is_coded]
 
     def tensors(self, X: Tensor) -> dict[str, Tensor]:
         return {
@@ -83,32 +90,30 @@ class Layout:
         return table
 
     def text_table(self, X: Tensor) -> dict[str, list[Any]]:
-        def cell(name: str, value: Any) -> Any:
-            listed = isinstance(self.variables.get(name), Permutation | Subset)
-            return " ".join(map(str, value)) if listed else label_of(value)
-
-        return {name: [cell(name, value) for value in values] for name, values in self.table(X).items()}
-
-    def from_text_table(self, table: Mapping[str, Sequence[str]]) -> Tensor:
-        values: dict[str, Any] = {}
+        table = self.table(X)
         for name, variable in self.variables.items():
-            if (size := getattr(variable, "size", None)) is not None:
-                values[name] = list(zip(*(table[f"{name}[{place}]"] for place in range(size)), strict=True))
-            else:
-                values[name] = [cell.split() for cell in table[name]] if variable._shape else table[name]
-        return self.encode(values)
+            if isinstance(variable, Choice):
+                labels = labels_of(variable)
+                table[name] = [labels[code] for code in X[:, self.columns[name].start].long().tolist()]
+            elif isinstance(variable, Permutation | Subset):
+                table[name] = [" ".join(map(str, indices)) for indices in table[name]]
+        return table
+
+    def encoded(self, name: str, values: Any) -> np.ndarray:
+        """Return one variable's codes, `[points, its columns]`."""
+        columns = self.columns[name]
+        return self.variables[name]._encoded(values).reshape(-1, columns.stop - columns.start)
 
     def encode(self, values: Mapping[str, Sequence[Any]]) -> Tensor:
         """Undo `plain`."""
-        parts = [variable._encoded(values[name]) for name, variable in self.variables.items()]
-        return torch.from_numpy(np.column_stack(parts).reshape(-1, self.n_var))
+        return torch.from_numpy(np.hstack([self.encoded(name, values[name]) for name in self.variables]))
 
     def described(self) -> list[list[Any]]:
         return [[name, variable._described()] for name, variable in self.variables.items()]
 
     @classmethod
     def from_description(cls, description: list[list[Any]]) -> "Layout":
-        return cls({name: KINDS[each["kind"]](*list(each.values())[1:]) for name, each in description})
+        return cls({name: KINDS[each["kind"]](**dict(list(each.items())[1:])) for name, each in description})
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Problems by name, or from a user's file as `file.py:name`."""
 
+import functools
 import hashlib
 import sys
 import traceback
@@ -39,9 +40,7 @@ class Recipe:
     def build(self) -> Problem:
         if self.path is None:
             return problems.get(self.name, **self.options)
-        members = vars(self._module(self.path))
-        names = [name for name in members if not name.startswith("__")]
-        found = members[checks.one_of(f"name in {self.path.name}", self.name, names)]
+        found = self.member(self.path)
         if isinstance(found, Problem) and self.options:
             raise ValueError(
                 f"{self.name} is a finished Problem, so {', '.join(self.options)} cannot be set; "
@@ -58,6 +57,11 @@ class Recipe:
             raise TypeError(f"{advice}, but gives {type(problem).__name__}")
         return problem
 
+    def member(self, path: Path) -> Any:
+        members = vars(self._module(path))
+        names = [name for name in members if not name.startswith("__")]
+        return members[checks.one_of(f"name in {path.name}", self.name, names)]
+
     def _module(self, path: Path) -> types.ModuleType:
         module = types.ModuleType(MODULE_PREFIX + hashlib.sha256(self.source).hexdigest()[:16])
         module.__file__ = str(path)
@@ -68,6 +72,21 @@ class Recipe:
         finally:
             sys.path.remove(str(path.parent))
         return module
+
+
+@dataclass(frozen=True)
+class FunctionInFile:
+    """An operator or a scalarization as `file.py:name`. Like a problem, it travels to a worker as its text."""
+
+    recipe: Recipe
+
+    def __call__(self, *arguments: Any) -> Any:
+        return _function(self.recipe.name, self.recipe.path, self.recipe.source)(*arguments)
+
+
+@functools.lru_cache(maxsize=64)
+def _function(name: str, path: Path, source: bytes) -> Any:
+    return Recipe(name, {}, path, source).member(path)
 
 
 def origin(error: BaseException) -> str | None:

@@ -3,7 +3,7 @@
 import ctypes
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ POLL_SECONDS = 0.1
 GRACE_SECONDS = 5.0
 
 Key = tuple[int, bytes]
+Extras = dict[Key, dict[str, Any]]  # by the point, whose run is 0 unless each run has its own instance
 
 
 class Point(NamedTuple):
@@ -26,6 +27,10 @@ class Point(NamedTuple):
         return self.run, (self.x.astype(np.float64) + 0.0).tobytes()
 
 
+def points_of(X: Tensor) -> Iterator[Point]:
+    return (Point(run, x) for run, points in enumerate(X.cpu().numpy().copy()) for x in points)
+
+
 @dataclass
 class Policy:
     n_obj: int
@@ -34,6 +39,8 @@ class Policy:
     skip: bool
     timeout: float | None
     cache: dict[Key, np.ndarray] | None
+    names: tuple[str, ...] = ()  # of the objectives, then the constraints
+    extras: Extras = field(default_factory=dict, compare=False)
     first_error: str | None = field(default=None, compare=False)
 
     def key(self, point: Point) -> Key:
@@ -47,7 +54,20 @@ class Policy:
         self.first_error = self.first_error or f"{type(error).__name__}: {error}"
         return np.full(self.n_obj + self.n_con, np.nan)
 
-    def values_of(self, output: Any) -> np.ndarray:
+    def _from_dict(self, output: Mapping[Any, Any], point: Point) -> list[Any]:
+        if missing := [name for name in self.names if name not in output]:
+            raise ValueError(
+                f"the objective returned a dict without {missing[0]!r}; "
+                f"give it the keys {', '.join(self.names)}, or set objective_names and constraint_names"
+            )
+        if extras := {str(name): _plain(value) for name, value in output.items() if name not in self.names}:
+            self.extras[self.key(point)] = extras
+        values = [output[name] for name in self.names]
+        return [values[: self.n_obj], values[self.n_obj :]] if self.n_con else values
+
+    def values_of(self, output: Any, point: Point) -> np.ndarray:
+        if isinstance(output, Mapping):
+            output = self._from_dict(output, point)
         if output is None and self.skip:
             return self.failure(ValueError("the objective returned None"))
         if self.n_con and not (isinstance(output, list) and len(output) == 2):
@@ -86,7 +106,7 @@ class PointwiseFunction:
         fn, policy = self.fn, self.policy
         n_obj, values = policy.n_obj, np.empty((len(rows), policy.n_obj + policy.n_con))
         flat = () if self.constrained else (list, tuple, np.ndarray)
-        for row, x in enumerate(rows):
+        for row, x in enumerate(rows.copy()):
             try:
                 output = fn(x)
             except Exception as error:
@@ -98,7 +118,7 @@ class PointwiseFunction:
                     continue
             except (TypeError, ValueError, RuntimeError):  # such as a sequence among them
                 pass
-            values[row] = policy.values_of(_copied(output))
+            values[row] = policy.values_of(_copied(output), Point(0, rows[row]))
         return values
 
 
@@ -135,7 +155,18 @@ def _timed_out(timeout: float) -> TimeoutError:
 def _copied(output: Any) -> Any:
     if isinstance(output, tuple | list):
         return [_copied(part) for part in output]
-    return output.tolist() if isinstance(output, Tensor | np.ndarray) else output
+    if isinstance(output, Mapping):
+        return {name: _copied(part) for name, part in output.items()}
+    return output.tolist() if isinstance(output, Tensor | np.ndarray | np.generic) else output
+
+
+def _plain(value: Any) -> Any:
+    """Return an extra output as JSON can hold it."""
+    if isinstance(value, list):
+        return [_plain(each) for each in value]
+    if isinstance(value, dict):
+        return {str(name): _plain(each) for name, each in value.items()}
+    return value if isinstance(value, str | int | float | None) else str(value)
 
 
 class Calls:
@@ -188,7 +219,7 @@ class Calls:
         self, point: Point, outcome: Future[Any], result: Callable[[], Any], interruptible: bool = True
     ) -> None:
         try:
-            values = self._values(result)
+            values = self._values(result, point)
             with self._lock:
                 if not outcome.done():
                     if self._policy.cache is not None:
@@ -203,12 +234,12 @@ class Calls:
                 if not outcome.done():
                     outcome.set_exception(error)
 
-    def _values(self, result: Callable[[], Any]) -> np.ndarray:
+    def _values(self, result: Callable[[], Any], point: Point) -> np.ndarray:
         try:
             output = result()
         except Exception as error:
             return self._policy.failure(error)
-        return self._policy.values_of(output)
+        return self._policy.values_of(output, point)
 
     def finished(self) -> Iterator[tuple[Point, Any, np.ndarray]]:
         """Wait a little, and yield each point that has ended with its tag and its values. Errors come last."""
@@ -239,3 +270,10 @@ class Calls:
     def cancel(self) -> None:
         for future in self._submitted.values():
             future.cancel()
+
+    def unfinished(self) -> list[Future[np.ndarray]]:
+        return [outcome for outcome in self._submitted if not outcome.done()]
+
+
+def extras_of(function: Any) -> Extras:
+    return function.policy.extras if isinstance(function, PointwiseFunction) else {}

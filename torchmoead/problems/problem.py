@@ -45,6 +45,7 @@ class Formulation:
     layout: Layout | None = None
     linear: LinearRules | None = None
     repair: Callable[[Tensor], Tensor] | None = None
+    constraint_names: tuple[str, ...] = ()
     warned_of_training: bool = False
     calls: int = 0  # of the objective by searches, and their time
     seconds: float = 0.0
@@ -80,7 +81,9 @@ class Problem:
         compile: Promise that `fn` is pure and treats each point alone, so that it may be traced and run inside
             the kernels. What cannot be traced gets one warning, and runs as it does without this.
         linear: A `scipy.optimize.LinearConstraint` on real columns of X, or a list. Every point holds them to 1e-8.
-        repair: Maps `[points, n_var]` to the same. The repaired point is the one that is evaluated and kept.
+        repair: Maps `[points, n_var]` to the same. The repaired point is the one that is evaluated and kept. With
+            `linear`, it is moved back within those rules afterwards.
+        constraint_names: Names for the columns of G.
     """
 
     def __init__(
@@ -102,6 +105,7 @@ class Problem:
         compile: bool = False,
         linear: Any = None,
         repair: Callable[[Tensor], Any] | None = None,
+        constraint_names: Sequence[str] | None = None,
     ) -> None:
         if fn is not None and not callable(fn):
             raise TypeError(
@@ -125,6 +129,9 @@ class Problem:
         self.name = str(name)
         self.variable_names = checked_names("variable_names", variable_names, "x", self.n_var)
         self.objective_names = checked_names("objective_names", objective_names, "f", self.n_obj)
+        if constraint_names is None:
+            constraint_names = [f"{'h' if each in self.equalities else 'g'}{each + 1}" for each in range(self.n_con)]
+        self.formulation.constraint_names = checked_names("constraint_names", constraint_names, "g", self.n_con)
         if repair is not None and not callable(repair):
             raise TypeError(f"repair is {repair!r}; pass a function from a tensor [points, n_var] to the same")
         bounds = self.lower.numpy(), self.upper.numpy()
@@ -137,6 +144,11 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}: {self.n_var} variables, {self.n_obj} objectives, {self.n_con} constraints>"
+
+    @property
+    def constraint_names(self) -> tuple[str, ...]:
+        """The names of the columns of G."""
+        return self.formulation.constraint_names
 
     def evaluate(self, X: ArrayLike) -> Evaluation:
         """Return `.F` and `.G` as `fn` gives them, for `[..., n_var]`. With `per_run`, runs come first."""
@@ -194,7 +206,8 @@ class Problem:
         """Like `Problem`, for a function of one NumPy point `[n_var]`. With `per_run=True` it is `fn(x, run)`.
 
         Args:
-            fn: Returns the objectives, or `(objectives, constraints)`.
+            fn: Returns the objectives, or `(objectives, constraints)`, or a dict with `objective_names` and
+                `constraint_names` among its keys. Its other keys are extra outputs, which are kept with each point.
             lower: As in `Problem`.
             upper: As in `Problem`.
             executor: Any `concurrent.futures` executor, to run the calls side by side.
@@ -214,6 +227,7 @@ class Problem:
             skip=checks.one_of("on_error", on_error, ("raise", "skip")) == "skip",
             timeout=None if timeout is None else checks.real("timeout", timeout, 0, above=True),
             cache={} if checks.flag("cache", cache) else None,
+            names=(*problem.objective_names, *problem.constraint_names),
         )
         problem.formulation.function = PointwiseFunction(fn, bool(problem.n_con), executor, policy)
         return problem

@@ -8,15 +8,22 @@ copied. After that, the table keeps its own waiting and running points, and has 
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from torchmoead.algorithms.search import TAGS, Lot, Search
 from torchmoead.algorithms.starting import first_points, random_points
+from torchmoead.kernels.data import Points
 from torchmoead.kernels.torch.evaluate import calibrate, violation_of
 from torchmoead.kernels.torch.replace import mark_failures
+from torchmoead.search.paid import Paid
+from torchmoead.support.tensors import rows_at
+
+STAND_IN_DRAWS, MOST_STAND_INS = 2**26, 3  # random points take the place of those that are paid for
 
 Running = dict[tuple[float, ...], list[list[int]]]  # for each point of one run, the tags of its copies
 
@@ -44,6 +51,8 @@ class Evaluations:
         self._running: list[Running] = []
         self._repeated = points[:, :0]  # the running points from which `ask` gives
         self._lots = 0  # that were bred apart
+        self.paid = Paid(*search.first.shape[::2])
+        self._taken_as_rounded: set[tuple[float, ...]] = set()  # of the points last asked for
 
     def _keep_told(self, F: Tensor, G: Tensor) -> None:
         self._F, self._G = F, G
@@ -88,25 +97,52 @@ class Evaluations:
     def ask_new(self, count: int) -> Tensor:
         """Return so many new points, however many are running."""
         self._leave_order()
+        self._taken_as_rounded.clear()
         taken = [self._waiting.X[:, :0]]
         while count:
             if not self._waiting.size:
                 self._lots += 1
                 self._waiting = self._breed(count)
-            lot, self._waiting = self._waiting.part(0, count), self._waiting.part(count)
+            lot = self._take_waiting(count)
             self._set_running(lot)
+            self.paid.add(lot.X)
             taken.append(lot.X)
             count -= lot.size
             self.given = max(0, self.given - lot.size)
         return torch.cat(taken, dim=1)
 
-    def tell_points(self, X: Tensor, F: Tensor, G: Tensor | None) -> None:
-        """Take the values of any points, asked for or not."""
+    def _take_waiting(self, count: int) -> Lot:
+        """The user's own points are taken as they are. Of ours, those that are paid for come last, and are replaced."""
+        waiting, count = self._waiting, min(count, self.given or count)
+        if not self.given and self.paid.holds(waiting.X[:, :count], coarsely=not self.started).any():
+            order = self.paid.holds(waiting.X, coarsely=not self.started).byte().argsort(dim=1, stable=True)
+            waiting = Lot(*(rows_at(each, order) for each in waiting))
+            waiting = self._with_stand_ins(waiting.part(0, count)).then(waiting.part(count))
+        self._waiting = waiting.part(count)
+        return waiting.part(0, count)
+
+    def _with_stand_ins(self, lot: Lot) -> Lot:
+        """A space that is used up has none, and then points repeat."""
+        for attempt in range(MOST_STAND_INS):
+            held = self.paid.holds(lot.X, coarsely=not self.started)
+            if not held.any():
+                break
+            number = STAND_IN_DRAWS + (self.paid.count * MOST_STAND_INS + attempt) % STAND_IN_DRAWS
+            drawn = random_points(self._search, number)
+            drawn = rows_at(drawn, self.paid.holds(drawn, coarsely=not self.started).byte().argsort(dim=1, stable=True))
+            others = Lot.untagged(rows_at(drawn, (held.cumsum(dim=1) - 1) % drawn.shape[1]))
+            lot = Lot(*(torch.where(held[..., None], new, old) for new, old in zip(others, lot, strict=True)))
+        return lot
+
+    def tell_points(self, X: Tensor, F: Tensor, G: Tensor | None, slack: Callable[[], Tensor] | None = None) -> None:
+        """Take the values of any points, asked for or not. One within its `slack` of a running point settles that."""
         self._leave_order()
         started = self.started
         tags = [
             [_settled(run, tuple(x)) for x in points] for run, points in zip(self._running, X.tolist(), strict=True)
         ]
+        if any(None in run for run in tags):
+            self._settle_rounded(X, tags, slack and slack())
         self._seat(Lot(X, X.new_tensor(tags, dtype=torch.int32)), F, G)
         if self.started and not started:  # random points are worth nothing from here on
             self._waiting = self._waiting.part(0, self.given)
@@ -115,18 +151,59 @@ class Evaluations:
         self.asked = min(self.asked, self._repeated.shape[1])
         self.count += X.shape[1]
 
-    def know(self, X: Tensor, F: Tensor, G: Tensor | None) -> None:
-        """Take points that cost nothing, before anything is asked."""
-        self.warm = True
-        if self.given:  # they must not take the places of the given points
-            self.tell_points(X, F, G)
-            self.count -= X.shape[1]
-        else:
+    def _settle_rounded(self, X: Tensor, tags: list[list[Any]], slack: Tensor | None) -> None:
+        self.paid.add(X, slack)
+        for index, run in enumerate(self._running):
+            for row in (row for row, tag in enumerate(tags[index]) if tag is None):
+                tags[index][row] = [-1] * TAGS
+                if run and slack is not None:
+                    points = list(run)
+                    offsets = np.abs(np.array(points) - X[index, row].cpu().numpy())
+                    distances = (offsets / (slack[index, row].numpy() + 1e-300)).clip(max=2).max(axis=1)
+                    if distances.min() <= 1:
+                        self._taken_as_rounded.add(nearest := points[distances.argmin()])
+                        tags[index][row] = _settled(run, nearest)
+
+    def know(self, X: Tensor, F: Tensor, G: Tensor | None, slack: Tensor, *, in_order: bool) -> None:
+        """Take points that cost nothing. A search that stays `in_order` is faster, but may breed a copy of one."""
+        self.warm |= not self.started
+        fills = self.started or X.shape[1] >= self._search.pop
+        if in_order and self.in_order and not self.given and not self.asked:
+            self.paid.add(X, slack)
+            rest = (
+                None if fills else self._with_stand_ins(Lot.untagged(self._search.first[:, X.shape[1] + self.told :]))
+            )
             self._seat(Lot.untagged(X), F, G)
+            if rest is not None and not self.started:
+                self._search.first[:, self.told :] = rest.X
+        else:
+            self.tell_points(X, F, G, lambda: slack)
+            self.count -= X.shape[1]
+
+    def reserve(self, X: Tensor, slack: Tensor) -> None:
+        """Someone else is evaluating these."""
+        self._leave_order()
+        self._set_running(Lot.untagged(X))
+        self.paid.add(X, slack)
 
     def are_running(self, X: Tensor) -> bool:
         runs = zip(self._running, X.tolist(), strict=False)
         return not self.in_order and all(tuple(x) in run for run, points in runs for x in points)
+
+    def await_values(self, X: Tensor) -> bool:
+        """A foreign point may have looked like the rounding of one of them, and then that can still be told."""
+        pairs = [(run, tuple(x)) for run, points in zip(self._running, X.tolist(), strict=False) for x in points]
+        return not self.in_order and all(x in run or x in self._taken_as_rounded for run, x in pairs)
+
+    def were_asked(self, X: Tensor, slack: Tensor) -> bool:
+        """Say whether the first run's first point is a running one, or a rounding of one."""
+        asked = (
+            self._batch[0, self.told : self.told + self.asked] if self.in_order else self._running_in(self._running[0])
+        )
+        return not X.shape[1] or bool(((asked - X[0, 0]).abs().cpu() <= slack[0, 0]).all(dim=-1).any())
+
+    def forget_roundings(self) -> None:
+        self._taken_as_rounded.clear()
 
     def recall(self) -> None:
         """Whoever was evaluating the running points is gone, so they wait again, first of all."""
@@ -151,7 +228,12 @@ class Evaluations:
         self._waiting = batch.part(self.told).then(Lot.untagged(self._queue))
         self._queue = self._queue[:, :0]
         self._running = [{} for _ in batch.X]
+        self.paid.add(self._batch[:, : self.told])
+        if self.started:
+            self.paid.add(self._search.standing().X)
+        given, self.given = self.given, max(self.given, self.asked)  # what was asked for cannot change
         self._repeated = self.ask_new(self.asked)
+        self.given = max(0, given - self.asked)
 
     def _breed(self, count: int) -> Lot:
         if not self.started:
@@ -183,6 +265,12 @@ class Evaluations:
         done = 0
         while done < lot.size:
             end = min(lot.size, done + self._batch.shape[1] - self.told)
+            whole = (lot.size - done) // self._search.batch * self._search.batch
+            if self.started and not self.told and whole > self._search.batch and not self._queue.shape[1]:
+                rows = slice(done, done + whole)
+                if self._search.tell_many(lot.X[:, rows], F[:, rows], None if G is None else G[:, rows]):
+                    done += whole
+                    continue
             if self.started:
                 self._search.seat(lot.part(done, end), self.told)
             else:
@@ -228,6 +316,12 @@ class Evaluations:
         self._search.tell(F, G if G.shape[-1] else None)
         return missing
 
+    def first_told(self) -> Points:
+        """The part of the first population that has its values."""
+        X, F = self._search.first[:, : self.told], self._F
+        violation = violation_of(self._search.constraints, self._G) if self._G.numel() else torch.zeros_like(F[..., 0])
+        return Points(X, F, mark_failures(F, violation))
+
     def stored(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header: dict[str, Any] = {"evaluations": self.count, "started": self.started, "asked": self.asked}
         header |= {"given": self.given, "warm": self.warm}
@@ -237,7 +331,7 @@ class Evaluations:
             tensors["ready_X"], tensors["ready_tags"] = self._waiting
             tensors["outstanding_X"], tensors["outstanding_tags"] = self._running_lot()
             tensors["repeated"] = self._repeated
-        return header, tensors
+        return header, tensors | self.paid.tensors()
 
     def restore(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
         def tensor(name: str) -> Tensor:
@@ -248,6 +342,7 @@ class Evaluations:
         self.warm = header.get("warm", header["initial"] is not None)
         self.in_order = "exchange" not in header
         self._queue = tensor("queue")
+        self.paid.restore(tensors)
         self._keep_told(tensor("told_F"), tensor("told_G"))
         if not self.in_order:
             self._lots = header["exchange"]["draws"]
@@ -257,8 +352,8 @@ class Evaluations:
             self._set_running(Lot(tensors["outstanding_X"], tensors["outstanding_tags"]))
 
 
-def _settled(run: Running, x: tuple[float, ...]) -> list[int]:
+def _settled(run: Running, x: tuple[float, ...]) -> list[int] | None:
     """Take a point from the running ones, and return its tags."""
     if x not in run:
-        return [-1] * TAGS
+        return None
     return run[x].pop() if len(run[x]) > 1 else run.pop(x)[0]

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterator
+from concurrent.futures import Future
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from torchmoead.algorithms.evolution import Evolution
 from torchmoead.kernels import queue
 from torchmoead.kernels.stalls import StallGuard
 from torchmoead.problems.adapters import NumpyFunction
-from torchmoead.problems.pointwise import Calls, Key, Point, PointwiseFunction
+from torchmoead.problems.pointwise import Calls, Key, Point, PointwiseFunction, points_of
 from torchmoead.problems.problem import checked_values, evaluate_rows
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
@@ -41,6 +41,8 @@ class Batched:
         self._on_host = not queue.is_queued(optimizer._device)
         self._queue_limit = queue.QueueLimit(optimizer._device)
         self._takes_arrays = isinstance(self._problem.formulation.function, NumpyFunction | PointwiseFunction)
+        self._point_seconds: float | None = None  # for one more point in each run
+        self._last_calls: Calls | None = None
         self.evaluated: list[Point] = []  # what the journal must hear of, once it is told
 
     def __enter__(self) -> None:
@@ -54,7 +56,7 @@ class Batched:
         generations = self._unseen_generations()
         if not (generations and self._on_host and self._journal.batch_seconds < QUICK_SECONDS):
             return False
-        if self._journal.wants_points or self._problem.per_run:
+        if self._journal.wants_points or self._problem.per_run or self._fitting() < self._optimizer._search.batch:
             return False
         optimizer, signals, formulation = self._optimizer, self._signals, self._problem.formulation
         rows, tell = optimizer._whole_batches()
@@ -95,10 +97,27 @@ class Batched:
         """Say whether the search holds the function's own values. If it does not, it goes back to where it did."""
         return True
 
+    def _fitting(self) -> float:
+        """How many points of a slow function end by the time limit. A batch that is cut short changes nothing."""
+        function, left = self._problem.formulation.function, self._stopping.deadline - time.monotonic()
+        if left == math.inf or not isinstance(function, PointwiseFunction):
+            return math.inf
+        workers = 1 if function.executor is None else getattr(function.executor, "_max_workers", math.inf)
+        return max(workers, 0 if self._point_seconds is None else int(left / self._point_seconds / 2))
+
     def ask(self) -> Tensor:
-        return self._optimizer.ask(self._stopping.budget - self._optimizer.evaluations)
+        return self._optimizer.ask(int(min(self._stopping.budget - self._optimizer.evaluations, self._fitting())))
+
+    def unfinished(self) -> list[Future[Any]]:
+        return [] if self._last_calls is None else self._last_calls.unfinished()
 
     def evaluate(self, points: Tensor) -> Told:
+        began = time.monotonic()
+        told = self._evaluate(points)
+        self._point_seconds = max(time.monotonic() - began, 1e-6) / points.shape[1]
+        return told
+
+    def _evaluate(self, points: Tensor) -> Told:
         runs, count, n_var = points.shape
         if not self._on_host:
             self._queue_limit.note_generation()
@@ -117,7 +136,7 @@ class Batched:
     def _evaluate_on_record(self, X: Tensor) -> Told:
         """What was paid for before the search was interrupted comes from the journal."""
         problem, journal = self._problem, self._journal
-        points = self.evaluated = list(_each_point(X))
+        points = self.evaluated = list(points_of(X))
         values = np.empty((len(points), problem.n_obj + problem.n_con))
         paid: dict[Key, list[np.ndarray]] = {}
         for entry in journal.untold():
@@ -140,7 +159,8 @@ class Batched:
 
     def _calls(self) -> Calls:
         function = self._problem.formulation.function
-        return Calls(function, lambda point, values: self._journal.record([point], values[None]))
+        self._last_calls = Calls(function, lambda point, values: self._journal.record([point], values[None]))
+        return self._last_calls
 
     def _split(self, values: np.ndarray) -> tuple[Tensor, Tensor | None]:
         setting = self._optimizer._search.setting
@@ -187,7 +207,7 @@ class InFlight(Batched):
 
     def evaluate(self, points: Tensor) -> Told:
         """Start these points, and return whichever have ended: maybe none, if more must be asked for first."""
-        for point in _each_point(points):
+        for point in points_of(points):
             self._unsent[point.run].append(point)
         while not all(self._ended) and self._start_calls():
             for point, _, values in self._running.finished():
@@ -213,7 +233,3 @@ class InFlight(Batched):
                 self._started[run] += 1
                 self._running.submit(point)
         return True
-
-
-def _each_point(X: Tensor) -> Iterator[Point]:
-    return (Point(run, x) for run, points in enumerate(X.cpu().numpy().copy()) for x in points)

@@ -1,29 +1,24 @@
-"""Check a request, and turn it into the setting and the first points of a search."""
+"""Check a request, and turn it into the setting of a search."""
 
 import math
-from collections.abc import Iterable, Mapping, Sized
+from collections.abc import Iterable, Sized
 from typing import Any
 
-import numpy as np
 import psutil
 import torch
-from torch import Tensor
 
 from torchmoead.algorithms.base import Algorithm, bytes_for_a_run, population
 from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.settings import MOEAD
 from torchmoead.kernels.choice import obstacle, usual_backend
 from torchmoead.kernels.data import Group
-from torchmoead.problems.layout import faults
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks, random
-from torchmoead.support.shapes import ArrayLike
-from torchmoead.support.tensors import dtype_name, host_floats
+from torchmoead.support.tensors import dtype_name
 
 MAX_RUNS = 10**6
 SURELY_FREE = 10**7  # bytes; asking the system takes longer than a small search's set-up should
-GIVEN_SLACK = 1e-6  # a given point that was rounded may miss a linear rule by so much
 
 
 def checked_pair(problem: Any, algorithm: Any) -> Algorithm:
@@ -129,60 +124,3 @@ def make_setting(
 def groups_of(problem: Problem) -> tuple[Group, ...]:
     layout = problem.formulation.layout
     return () if layout is None else layout.groups()
-
-
-def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int) -> Tensor:
-    """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
-    if (layout := problem.formulation.layout) is not None and _are_named(initial):
-        initial = layout.encode({key: [_value(name, point, key) for point in initial] for key in layout.variables})
-    try:
-        points = host_floats(name, initial)
-    except TypeError:
-        if not isinstance(initial, list | tuple):
-            raise
-        parts = [host_floats(name, part) for part in initial]
-        if any(part.ndim != 2 or part.shape[1] != problem.n_var for part in parts):
-            raise ValueError(
-                f"{name} must hold rows of {problem.n_var} variables, as one table or one for each run"
-            ) from None
-        points = torch.nn.utils.rnn.pad_sequence(parts, batch_first=True, padding_value=math.nan)
-    if points.shape[-1:] != (problem.n_var,) or points.ndim > 3 or (points.ndim == 3 and len(points) not in (1, runs)):
-        raise ValueError(
-            f"{name} has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, "
-            f"{problem.n_var}] for each run"
-        )
-    points = points.view(*[1] * (3 - points.ndim), *points.shape)
-    # A float32 copy of a bound may lie just outside it.
-    slack = torch.finfo(torch.float32).eps * torch.maximum(problem.lower.abs(), problem.upper.abs())
-    sound = (points >= problem.lower) & (points <= problem.upper)
-    sound |= (points == points.float()) & (points >= problem.lower - slack) & (points <= problem.upper + slack)
-    whole = list(problem.integer)
-    sound[..., whole] &= points[..., whole] == points[..., whole].round()
-    wrong = (~sound & ~points.isnan().all(dim=-1, keepdim=True)).nonzero()
-    if len(wrong):
-        run, row, column = wrong[0].tolist()
-        raise ValueError(
-            f"{name} point {row} has {points[run, row, column]:g} for variable {column}; it must be a "
-            f"{'whole ' * (column in whole)}number from {problem.lower[column]:g} to {problem.upper[column]:g}"
-        )
-    if len(wrong := faults(groups_of(problem), points).nonzero()):
-        raise ValueError(
-            f"{name} point {wrong[0, 1]} is no valid {problem.variable_names[wrong[0, 2]].removesuffix('[0]')}; "
-            "give each index once, and those of a subset in rising order"
-        )
-    rules = problem.formulation.linear
-    if rules is not None and len(
-        broken := np.argwhere(rules.excess(points.numpy()) > GIVEN_SLACK * np.abs(rules.A).sum(1))
-    ):
-        raise ValueError(f"{name} point {broken[0, 1]} breaks row {broken[0, 2]} of the linear rules; leave it out")
-    return points
-
-
-def _are_named(points: Any) -> bool:
-    return isinstance(points, list | tuple) and bool(points) and all(isinstance(each, Mapping) for each in points)
-
-
-def _value(name: str, point: Mapping[str, Any], key: str) -> Any:
-    if key not in point:
-        raise ValueError(f"a point of {name} lacks {key!r}; give every variable")
-    return point[key]

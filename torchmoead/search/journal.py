@@ -3,7 +3,6 @@
 After one line of text, each is a row of float64: its serial number, its run, x, and its values.
 """
 
-import os
 import threading
 import time
 from collections.abc import Callable, Iterable, Sequence
@@ -15,7 +14,7 @@ import numpy as np
 from torchmoead.io.log import Log
 from torchmoead.problems.pointwise import Key, Point, PointwiseFunction
 from torchmoead.problems.problem import Problem
-from torchmoead.support.files import write_atomically
+from torchmoead.support.files import append_to, write_atomically
 
 FORMAT = 1
 SYNC_SECONDS = 1.0
@@ -149,13 +148,10 @@ class JournalFile:
         if not self.path.exists():
             self.rewrite(entries)
             return
-        with self.path.open("ab") as file:
-            file.write(_encoded(entries))
-            # This is against a power cut. A kill needs no more than the write.
-            if time.monotonic() > self._synced + SYNC_SECONDS:
-                file.flush()
-                os.fsync(file.fileno())
-                self._synced = time.monotonic()
+        sync = time.monotonic() > self._synced + SYNC_SECONDS  # against a power cut; a kill needs only the write
+        append_to(self.path, _encoded(entries), sync=sync)
+        if sync:
+            self._synced = time.monotonic()
 
 
 def _encoded(entries: Iterable[Entry]) -> bytes:

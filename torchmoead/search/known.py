@@ -1,62 +1,183 @@
-"""Points that were evaluated before the search."""
+"""Points and values that the user gives: as arrays in our codes, or as tables in their own units."""
 
+import math
 import os
-from pathlib import Path
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torchmoead import selection
-from torchmoead.io.log import read_log
+from torchmoead.io.evaluations import Evaluated, breaks_rules, excess_of, read_evaluations, read_points
+from torchmoead.io.naming import matched_names, variable_headings
+from torchmoead.io.sheets import is_frame
+from torchmoead.problems.layout import faults
 from torchmoead.problems.problem import Problem
-from torchmoead.search.inputs import checked_points
+from torchmoead.search.inputs import groups_of
+from torchmoead.support import checks
+from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats
 
+GIVEN_SLACK = 1e-6  # a starting point may miss a linear rule by so much
 
-def checked_known(known: Any, problem: Problem, runs: int, first: int) -> tuple[Tensor, Tensor]:
-    """Return X and the values of those that did not fail, `[runs, points, ...]`. A run with fewer repeats its own."""
-    if isinstance(known, str | os.PathLike):
-        owners, X, values = read_log(Path(known), problem)
-        X = checked_points("known", X, problem, 1)[0]
-        sets = [(X[owners == run], values[owners == run]) for run in range(runs)] if problem.per_run else [(X, values)]
+
+class Known(NamedTuple):
+    """Each is `[runs, points, ...]`. A run with fewer points repeats its own."""
+
+    X: Tensor
+    values: Tensor
+
+
+def read_known(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bool]:
+    """Return the rows, and whether each belongs to just its run."""
+    if isinstance(known, Evaluated):
+        rows = known
+    elif isinstance(known, str | os.PathLike) or is_frame(known):
+        rows = read_evaluations("known", known, problem)
     else:
-        sets = _from_arrays(known, problem, runs)
-    worked = [
-        values[:, : problem.n_obj].isfinite().all(dim=1) & (values < torch.inf).all(dim=1) & X.isfinite().all(dim=1)
-        for X, values in sets
-    ]
-    sets = [(X[rows], values[rows]) for (X, values), rows in zip(sets, worked, strict=True)]
-    sets = [_best_first(X, values, problem, first) for X, values in sets]
+        return _from_arrays(known, problem, runs)
+    if problem.per_run and runs > 1 and rows.run.isnan().any():
+        raise ValueError("each run has its own instance, so known needs a column 'run' with a number in each row")
+    return rows._replace(run=rows.run.nan_to_num(0)), problem.per_run
+
+
+def for_each_run(rows: Evaluated, chosen: Tensor, owned: bool, runs: int, order: Any = None) -> Known:
+    """`order` maps one run's X and values to the order of its rows."""
+    masks = [chosen & (rows.run == run) for run in range(runs)] if owned else [chosen]
+    sets = [(rows.X[mask], rows.values[mask]) for mask in masks]
     most = max(len(X) for X, _ in sets)
-    if most and not all(worked_in_run.any() for worked_in_run in worked):
-        raise ValueError("known has points for some runs and none for others; give each run at least one")
+    if not all(len(X) for X, _ in sets):
+        most = 0
+    orders = [torch.arange(len(X)) if order is None else order(X, values) for X, values in sets]
+    picks = [each[torch.arange(most) % max(1, len(each))] for each in orders]
     X, values = (
-        torch.stack([each[torch.arange(most) % len(each)] for each in parts]) for parts in zip(*sets, strict=True)
+        torch.stack([each[pick] for each, pick in zip(part, picks, strict=True)]) for part in zip(*sets, strict=True)
     )
-    return X.expand(runs, -1, -1), values.expand(runs, -1, -1)
+    return Known(X.expand(runs, -1, -1), values.expand(runs, -1, -1))
 
 
-def _best_first(X: Tensor, values: Tensor, problem: Problem, count: int) -> tuple[Tensor, Tensor]:
+def worked(problem: Problem, values: Tensor) -> Tensor:
+    F, G = values[:, : problem.n_obj], values[:, problem.n_obj :]
+    broken = torch.from_numpy(excess_of(problem, G.numpy()) > 0).any(dim=1)
+    return (F.isfinite().all(dim=1) | broken) & (torch.inf > G).all(dim=1)
+
+
+def best_first(problem: Problem, count: int, X: Tensor, values: Tensor) -> Tensor:
     """The first points become the population, so they should span the front."""
     if len(X) <= count:
-        return X, values
-    F, G = values[:, : problem.n_obj].numpy() * np.where(problem.maximize, -1, 1), values[:, problem.n_obj :].clone()
-    G[:, problem.equalities] = G[:, problem.equalities].abs() - G.new_tensor(problem.tolerance)
-    best = np.unique(selection.choose(F, G.clamp(min=0).sum(dim=1).numpy(), count, "spread"))
-    order = np.r_[best, np.setdiff1d(np.arange(len(X)), best)]
-    return X[order], values[order]
+        return torch.arange(len(X))
+    F = values[:, : problem.n_obj].numpy() * np.where(problem.maximize, -1, 1)
+    violation = excess_of(problem, values[:, problem.n_obj :].numpy()).clip(min=0).sum(axis=1)
+    best = np.unique(selection.choose(F, violation, count, "spread"))
+    return torch.from_numpy(np.r_[best, np.setdiff1d(np.arange(len(X)), best)])
 
 
-def _from_arrays(known: Any, problem: Problem, runs: int) -> list[tuple[Tensor, Tensor]]:
-    widths = [problem.n_obj, problem.n_con][: 1 + bool(problem.n_con)]
-    if not isinstance(known, tuple | list) or not len(widths) < len(known) <= 3:
-        raise TypeError(f"known must be {'(X, F, G)' if problem.n_con else '(X, F)'}, or the path of a log")
-    X, parts = checked_points("known", known[0], problem, runs), []
-    for name, given, width in zip("FG", known[1:], widths, strict=False):
-        values = host_floats(f"known {name}", given)
+def _from_arrays(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bool]:
+    names = [problem.objective_names, problem.constraint_names][: 1 + bool(problem.n_con)]
+    if not isinstance(known, tuple | list) or not len(names) < len(known) <= 3:
+        raise TypeError(f"known must be {'(X, F, G)' if problem.n_con else '(X, F)'}, a DataFrame, or a table's path")
+    X, parts = checked_points("known", known[0], problem, runs, measured=True), []
+    warn_of_codes("known X", known[0], problem)
+    for letter, given, wanted in zip("FG", known[1:], names, strict=False):
+        values, width = host_floats(f"known {letter}", by_name(f"known {letter}", given, wanted)), len(wanted)
         if values.numel() != X.shape[:2].numel() * width or (width > 1 and values.shape[-1:] != (width,)):
-            raise ValueError(f"known {name} has shape {list(values.shape)}; give {width} values for each point of X")
+            raise ValueError(f"known {letter} has shape {list(values.shape)}; give {width} values for each point of X")
         parts.append(values.reshape(*X.shape[:2], width))
-    return list(zip(X, torch.cat(parts, dim=-1), strict=True))
+    real = X.isfinite().all(dim=-1)
+    run = real.nonzero()[:, 0].double()
+    return Evaluated(X[real], torch.cat(parts, dim=-1)[real], run < 0, run, run * math.nan, {}), len(X) > 1
+
+
+def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int, *, measured: bool = False) -> Tensor:
+    """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
+    layout = problem.formulation.layout
+    if layout is not None and _are_named(initial) and all(key in initial[0] for key in layout.variables):
+        initial = layout.encode({key: [_value(name, point, key) for point in initial] for key in layout.variables})
+    elif is_frame(initial) and names_any(initial, variable_headings(problem)):
+        initial = read_points(name, initial, problem)
+    try:
+        points = host_floats(name, initial)
+    except TypeError:
+        if not isinstance(initial, list | tuple):
+            raise
+        parts = [host_floats(name, part) for part in initial]
+        if any(part.ndim != 2 or part.shape[1] != problem.n_var for part in parts):
+            raise ValueError(
+                f"{name} must hold rows of {problem.n_var} variables, as one table or one for each run"
+            ) from None
+        points = torch.nn.utils.rnn.pad_sequence(parts, batch_first=True, padding_value=math.nan)
+    if points.shape[-1:] != (problem.n_var,) or points.ndim > 3 or (points.ndim == 3 and len(points) not in (1, runs)):
+        raise ValueError(
+            f"{name} has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, "
+            f"{problem.n_var}] for each run"
+        )
+    points = points.view(*[1] * (3 - points.ndim), *points.shape)
+    # A float32 copy of a bound may lie just outside it.
+    slack = torch.finfo(torch.float32).eps * torch.maximum(problem.lower.abs(), problem.upper.abs())
+    sound = (points >= problem.lower) & (points <= problem.upper)
+    sound |= (points == points.float()) & (points >= problem.lower - slack) & (points <= problem.upper + slack)
+    whole = list(problem.integer)
+    sound[..., whole] &= points[..., whole] == points[..., whole].round()
+    wrong = (~sound & ~points.isnan().all(dim=-1, keepdim=True)).nonzero()
+    if len(wrong):
+        run, row, column = wrong[0].tolist()
+        raise ValueError(
+            f"{name} point {row} has {points[run, row, column]:g} for variable {column}; it must be a "
+            f"{'whole ' * (column in whole)}number from {problem.lower[column]:g} to {problem.upper[column]:g}"
+        )
+    if len(wrong := faults(groups_of(problem), points).nonzero()):
+        raise ValueError(
+            f"{name} point {wrong[0, 1]} is no valid {problem.variable_names[wrong[0, 2]].removesuffix('[0]')}; "
+            "give each index once, and those of a subset in rising order"
+        )
+    rules = problem.formulation.linear
+    if rules is not None:
+        strict = rules.excess(points.numpy()) > GIVEN_SLACK * np.abs(rules.A).sum(1)
+        if len(broken := np.argwhere(strict & breaks_rules(problem, points.numpy()) if measured else strict)):
+            raise ValueError(f"{name} point {broken[0, 1]} breaks row {broken[0, 2]} of the linear rules; leave it out")
+    return points
+
+
+def names_any(frame: Any, wanted: Sequence[str]) -> bool:
+    """A DataFrame that has none of the names is a plain array, as is one whose few names stand in their places."""
+    if not hasattr(frame, "columns"):
+        return True
+    places = matched_names([str(name) for name in frame.columns], wanted)
+    in_place = len(frame.columns) == len(wanted) and all(place in (None, index) for index, place in enumerate(places))
+    return None not in places or (not in_place and any(place is not None for place in places))
+
+
+def by_name(label: str, values: Any, wanted: Sequence[str]) -> Any:
+    """Put a DataFrame's or a dict's columns in the order of the problem's objectives or constraints."""
+    if not (hasattr(values, "columns") or isinstance(values, Mapping)) or not wanted or not names_any(values, wanted):
+        return values
+    names = list(getattr(values, "columns", values))
+    places = matched_names([str(name) for name in names], wanted)
+    if None in places:
+        raise ValueError(f"{label} has no column {wanted[places.index(None)]!r}; name them {', '.join(wanted)}")
+    return np.stack([np.asarray(values[names[place or 0]], dtype=np.float64) for place in places], axis=-1)
+
+
+def warn_of_codes(name: str, given: Any, problem: Problem) -> None:
+    """A tensor is taken to come from us."""
+    layout = problem.formulation.layout
+    if layout is None or not layout.coded_names() or given is None:
+        return
+    ours = isinstance(given, Tensor) or (isinstance(given, list | tuple) and any(torch.is_tensor(x) for x in given))
+    if not ours and not (is_frame(given) and names_any(given, variable_headings(problem))):
+        checks.warn(
+            f"{name} is a plain array, so {layout.coded_names()[0]!r} is read as torchmoead's code for it, not in your "
+            "units; pass a DataFrame with the variables' names, as tell_frame takes, or a tensor if you mean codes"
+        )
+
+
+def _are_named(points: Any) -> bool:
+    return isinstance(points, list | tuple) and bool(points) and all(isinstance(each, Mapping) for each in points)
+
+
+def _value(name: str, point: Mapping[str, Any], key: str) -> Any:
+    if key not in point:
+        raise ValueError(f"a point of {name} lacks {key!r}; give every variable")
+    return point[key]

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -10,12 +11,30 @@ from torchmoead.algorithms.settings import MOEAD
 from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
+from torchmoead.search.checkpoint import Stored
 from torchmoead.search.evaluations import AllFailedError
 from torchmoead.search.result import Result, feasible_F
 from torchmoead.support.process import in_notebook, is_watched
 
 UNEVEN_RANGES = 100
 QUICK_CALL_SECONDS = 0.002
+
+
+def say(line: str) -> None:
+    print(line, file=sys.stderr, flush=True)
+
+
+def resumed(stored: Stored, code: list[str] | None, *, shown: bool) -> None:
+    if shown:
+        say(f"Resuming from {stored.path}, after {stored.header['evaluations']:,} evaluations.")
+    before = stored.header.get("code")
+    if before and code and before[0] == code[0] and before != code and stored.header["evaluations"]:
+        warnings.warn(
+            f"the objective, or another function of yours, differs from the one with which {stored.path} began, and "
+            "the stored points keep their old values; if those have changed, use another path",
+            RuntimeWarning,
+            stacklevel=3,
+        )
 
 
 def advise(result: Result, algorithm: Algorithm) -> None:

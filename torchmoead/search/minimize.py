@@ -1,18 +1,22 @@
 """`minimize`: its arguments, and the one loop."""
 
+import contextlib
 import functools
-import itertools
+import os
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import wait
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import torch
 
+from torchmoead.algorithms import catalog
 from torchmoead.algorithms.base import Algorithm, first_population, variations_of
 from torchmoead.io.log import Log
-from torchmoead.problems.pointwise import Point
+from torchmoead.problems.fingerprint import steady_fingerprint
+from torchmoead.problems.pointwise import Point, extras_of
 from torchmoead.problems.problem import Problem, evaluating
 from torchmoead.search import checkpoint as checkpoints
 from torchmoead.search import inputs, messages
@@ -20,12 +24,12 @@ from torchmoead.search.compiled import Compiled
 from torchmoead.search.evaluations import AllFailedError
 from torchmoead.search.evaluators import Batched, InFlight
 from torchmoead.search.journal import Journal
-from torchmoead.search.known import checked_known
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.result import Result
-from torchmoead.search.signals import Signals
+from torchmoead.search.signals import Signals, Terminated
 from torchmoead.search.stopping import Stopping
 from torchmoead.support import checks, storage
+from torchmoead.support.files import lock_beside
 from torchmoead.support.shapes import ArrayLike
 
 REFRESH_SECONDS = 0.1
@@ -54,8 +58,8 @@ def minimize(
 ) -> Result:
     """Search for the problem's Pareto front, with one independent run for each seed.
 
-    On Ctrl-C or an exception, the checkpoint is written and the exception goes on, with the result
-    so far as its attribute `result` (None before the first population is evaluated).
+    On Ctrl-C, SIGTERM or an exception, the checkpoint is written and the exception goes on, with the result
+    so far as its attribute `result` (None before the first evaluation).
 
     Args:
         problem: What to solve.
@@ -77,8 +81,8 @@ def minimize(
         checkpoint_seconds: The time between checkpoints.
         in_flight: Keep this many evaluations running on the problem's executor. The order in which they end
             then affects the result.
-        known: Points that are already evaluated, and cost nothing: `(X, F)`, `(X, F, G)` or the path of a log.
-            A search that resumes has them already.
+        known: Points that are already evaluated, and cost nothing: a DataFrame, the path of a log or another table,
+            `(X, F)` or `(X, F, G)`. A search that resumes takes those that it has not seen.
         log: A CSV file to which each evaluation is appended as it ends.
     """
     began = time.monotonic()
@@ -90,31 +94,30 @@ def minimize(
     if path is not None and log_path is not None and path.resolve() == log_path.resolve():
         raise ValueError(f"checkpoint and log are both {path}; give each its own file")
     checkpoint_seconds = checks.real("checkpoint_seconds", checkpoint_seconds, 0)
-    stored = checkpoints.read(path) if path is not None and path.exists() else None
-    if stored is not None:
-        algorithm = stored.algorithm_for(algorithm)
-    elif known is None:
-        inputs.require_budget(stopping.budget, first_population(algorithm, problem))
+    with contextlib.nullcontext() if path is None else lock_beside(path, wait=False):
+        stored = checkpoints.read(path) if path is not None and path.exists() else None
+        if stored is not None:
+            algorithm = stored.algorithm_for(algorithm)
+        elif known is None:
+            inputs.require_budget(stopping.budget, first_population(algorithm, problem))
+        options: dict[str, Any] = {"device": device, "dtype": dtype, "backend": backend, "history": history}
+        optimizer = Optimizer(problem, algorithm, seeds=seeds, initial=initial, **options)
+        cached = _take_up(optimizer, stored, known, log_path, stopping.budget)
+        code = steady_fingerprint(problem, catalog.own_functions(algorithm)) if path is not None else None
+        if stored is not None:
+            messages.resumed(stored, code, shown=progress is not False)
+            code = stored.header.get("code", code)
 
-    optimizer = Optimizer(
-        problem, algorithm, seeds=seeds, device=device, dtype=dtype, backend=backend, initial=initial, history=history
-    )
-    cached = _take_up(optimizer, stored, known, stopping.budget)
-    journal = Journal(problem, path, Log(log_path, problem, optimizer._seeds) if log_path else None)
-    journal.resume(stored and stored.header)
-    journal.fill_cache(cached)
-    signals = Signals()
-    evaluator: Batched
-    if in_flight is not None:
-        evaluator = InFlight(optimizer, stopping, journal, signals, in_flight)
-    elif problem.formulation.compile is not False or any(map(callable, variations_of(algorithm))):
-        evaluator = Compiled(optimizer, stopping, journal, signals)
-    else:
-        evaluator = Batched(optimizer, stopping, journal, signals)
-    loop = Loop(optimizer, evaluator, stopping, journal, signals, path, checkpoint_seconds)
-    if stored is None:
-        loop.save()  # a path that cannot be written fails now, not after the work
-    loop.run(progress)
+        extras = extras_of(problem.formulation.function)
+        journal = Journal(problem, path, Log(log_path, problem, optimizer._seeds, extras) if log_path else None)
+        journal.resume(stored and stored.header)
+        journal.fill_cache(cached)
+        signals = Signals(saves=bool(path or log_path))
+        evaluator = _evaluator(optimizer, stopping, journal, signals, in_flight)
+        loop = Loop(optimizer, evaluator, stopping, journal, signals, path, checkpoint_seconds, code)
+        if stored is None:
+            loop.save()  # a path that cannot be written fails now, not after the work
+        loop.run(progress)
 
     ending = {"stopped_by": stopping.reason, "compiled": evaluator.compiled, "last_improved": stopping.last_improved}
     result = replace(optimizer.result(), **ending)  # type: ignore[arg-type]
@@ -122,18 +125,29 @@ def minimize(
     return result
 
 
-def _take_up(optimizer: Optimizer, stored: checkpoints.Stored | None, known: Any, budget: int) -> Iterable[Any]:
-    """Go on from a checkpoint, or else from the known points. Return those, for a cache."""
+def _evaluator(
+    optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals, in_flight: int | None
+) -> Batched:
+    if in_flight is not None:
+        return InFlight(optimizer, stopping, journal, signals, in_flight)
+    if optimizer._problem.formulation.compile is not False or any(map(callable, variations_of(optimizer._algorithm))):
+        return Compiled(optimizer, stopping, journal, signals)
+    return Batched(optimizer, stopping, journal, signals)
+
+
+def _take_up(
+    optimizer: Optimizer, stored: checkpoints.Stored | None, known: Any, log: Path | None, budget: int
+) -> Iterable[Any]:
+    """Go on from a checkpoint and from the known points. Return those, for a cache."""
     table = optimizer._table
     cached: Iterable[Any] = ()
     if stored is not None:
         optimizer._resume(stored)
     if known is not None:
-        X, values = checked_known(known, optimizer._problem, len(optimizer._seeds), optimizer._search.pop)
-        if stored is None and X.shape[1]:
-            optimizer._know(X, values)
-        rows = itertools.product(*map(range, X.shape[:2]))
-        cached = ((Point(run, X[run, row].numpy()), values[run, row].numpy()) for run, row in rows)
+        own_log = isinstance(known, str | os.PathLike) and log is not None and Path(known).resolve() == log.resolve()
+        rows = optimizer._know(known, own_log=own_log and stored is not None)
+        parts = zip(rows.run.long().tolist(), rows.X.numpy(), rows.values.numpy(), strict=True)
+        cached = ((Point(run, x), values) for run, x, values in parts)
     if stored is not None and table.count > budget:
         raise ValueError(
             f"{stored.path} already holds {table.count:,} evaluations; ask for at least as many, or use another path"
@@ -158,6 +172,7 @@ class Loop:
     signals: Signals
     checkpoint: Path | None
     checkpoint_seconds: float
+    code: list[str] | None  # the fingerprint of the functions with which the search began
 
     def _search(self, show: Callable[[int], None]) -> None:
         optimizer, evaluator, shield = self.optimizer, self.evaluator, self.signals.shield
@@ -193,13 +208,25 @@ class Loop:
         except BaseException as error:
             # A half-applied batch must not overwrite the last sound checkpoint.
             self._rescue(error, sound=not signals.held)
+            if isinstance(error, KeyboardInterrupt | Terminated):
+                self._await_running()
             raise
         finally:
             self.journal.close()
 
     def save(self) -> None:
         if self.checkpoint is not None:
-            self.journal.around_saving(functools.partial(self.optimizer._save, self.checkpoint))
+            self.journal.around_saving(functools.partial(self._save_to, self.checkpoint))
+
+    def _save_to(self, path: Path, journal: dict[str, Any]) -> None:
+        self.optimizer._save(path, journal | {"code": self.code})
+
+    def _await_running(self) -> None:
+        """The journal and the log hear of each as it ends."""
+        if (running := self.evaluator.unfinished()) and self.journal.wants_points:
+            messages.say(f"Waiting for {len(running)} running evaluations, to record them. Ctrl-C gives them up.")
+            with contextlib.suppress(KeyboardInterrupt):
+                wait(running)
 
     def _rescue(self, error: Any, *, sound: bool) -> None:
         error.result = None
@@ -214,7 +241,7 @@ class Loop:
             self.save()
         except OSError as failure:
             error.add_note(f"The checkpoint could not be written: {failure}")
-        if self.optimizer._table.started:
+        if self.optimizer._table.started or self.optimizer._table.told:
             result = self.optimizer._result_with_history()
             error.result = replace(result, stopped_by="error", compiled=self.evaluator.compiled)
             error.add_note(

@@ -1,10 +1,13 @@
 """Ask and tell: the seam between a search and its evaluations."""
 
+import copy
+import functools
 import hashlib
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,12 +17,28 @@ from torch import Tensor
 from torchmoead.algorithms import catalog
 from torchmoead.algorithms.base import Algorithm, build_search
 from torchmoead.algorithms.evolution import Evolution
+from torchmoead.io.evaluations import Evaluated, read_evaluations
+from torchmoead.io.log import Log
+from torchmoead.io.naming import value_headings, variable_columns
+from torchmoead.io.results import data_frame
 from torchmoead.problems.arguments import checked_output
+from torchmoead.problems.pointwise import Extras, PointwiseFunction, extras_of, points_of
 from torchmoead.problems.problem import Problem
 from torchmoead.search import checkpoint, inputs
+from torchmoead.search import known as given_points
 from torchmoead.search.evaluations import Evaluations
 from torchmoead.search.messages import why_evaluations_failed
-from torchmoead.search.result import History, Result, feasible_F, result_of
+from torchmoead.search.paid import digest_of, rounding_slack
+from torchmoead.search.result import (
+    History,
+    Result,
+    early_result,
+    extras_in,
+    feasible_F,
+    listed_extras,
+    result_of,
+    unlisted_extras,
+)
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import DTYPES, as_floats, resolve_device
@@ -42,6 +61,8 @@ class Optimizer:
         backend: str = "auto",
         initial: ArrayLike = None,
         history: int | None = None,
+        known: Any = None,
+        log: storage.FilePath | None = None,
     ) -> None:
         self._problem = problem
         self._algorithm = inputs.checked_pair(problem, algorithm)
@@ -51,7 +72,8 @@ class Optimizer:
         if not isinstance(seeds, Sized):
             inputs.check_memory(problem, self._algorithm, self._seeds, self._device, self._dtype, backend)
         self._history_every = None if history is None else checks.whole("history", history, 1)
-        given = None if initial is None else inputs.checked_points("initial", initial, problem, len(self._seeds))
+        given = None if initial is None else given_points.checked_points("initial", initial, problem, len(self._seeds))
+        given_points.warn_of_codes("initial", initial, problem)
         self._initial_digest = None if given is None else hashlib.sha256(given.numpy().tobytes()).hexdigest()[:16]
         # The state is updated in place, which inference tensors would forbid outside that mode.
         with torch.inference_mode(False):
@@ -62,7 +84,15 @@ class Optimizer:
         self._snapshots: dict[int, Tensor] = {}
         self._first_format = storage.VERSIONS["checkpoint"]  # in which this search began
         self._warned = False
-        self._last: Tensor | None = None  # what `ask(count=...)` gave last
+        self._last: Tensor | None = None  # what was asked for last, where the table does not know
+        self._extras: Extras = {}  # from tables
+        self._known_digests: set[int] | None = set()  # None after a checkpoint that did not list them
+        self._known_failures = setting.full(dtype=torch.int64)
+        self._log = None
+        if known is not None:
+            self._know(known, waits=True)
+        if log is not None:
+            self._log = Log(Path(log), problem, self._seeds, self._extras)
 
     @property
     def evaluations(self) -> int:
@@ -84,25 +114,71 @@ class Optimizer:
         self._last = self._table.ask_new(checks.whole("count", count, 1, inputs.MAX_RUNS))
         return self._last.clone()
 
+    def ask_frame(self, count: int) -> Any:
+        """Return so many new points as a DataFrame, in your units, with empty columns for their values.
+
+        With several seeds, each run has `count` rows, and a column `run` tells them apart.
+        """
+        X = self.ask(count=count).cpu()
+        columns = variable_columns(self._problem, X.flatten(0, 1), as_text=False)
+        columns += [(name, [math.nan] * len(X) * count) for name in value_headings(self._problem)]
+        runs = [run for run in range(len(X)) for _ in range(count)]
+        return data_frame([("run", runs), *columns] if len(X) > 1 else columns)
+
+    def tell_frame(self, frame: Any) -> None:
+        """Report a DataFrame, or a table's file, with a column for each variable, objective and constraint.
+
+        Its points may be asked for, rounded or your own. NaN is a failure, and other columns are extra outputs.
+        """
+        rows, runs = read_evaluations("the frame", frame, self._problem), len(self._seeds)
+        owned = runs > 1 and not rows.run.isnan().all()
+        if owned:
+            counts = [int((rows.run[~rows.running] == run).sum()) for run in range(runs)]
+            if sum(counts) != (~rows.running).sum() or len(set(counts)) > 1:
+                raise ValueError(f"the runs move on together, but have {counts} rows; give each of them as many")
+        self._extras.update(rows.extras)
+        X, values = given_points.for_each_run(rows, ~rows.running, owned, runs)
+        self.tell(*values.split([self._problem.n_obj, self._problem.n_con], dim=-1), X=X)
+
     def tell(self, F: ArrayLike, G: ArrayLike = None, X: ArrayLike = None) -> None:
         """Report objectives `[runs, points, n_obj]`, and any constraints.
 
         They are those of the points last asked for or, with `X`, of any points in any order, asked for or not.
+        A DataFrame is matched by its columns' names.
         """
-        table = self._table
-        if X is not None:
+        table, problem = self._table, self._problem
+        if type(F) is not Tensor:
+            F, G = self._by_name(F, problem.objective_names, X), self._by_name(G, problem.constraint_names, X)
+        named = X is not None
+        if named:
             X, F, G = self._for_each_run(X, F, G)
-        elif self._last is not None and table.are_running(self._last):
+            self._last = table.ask(table.asked) if table.asked and self._last is None else self._last
+        elif self._last is not None and table.await_values(self._last):
             X = self._last
         elif not table.asked:
             raise RuntimeError("no points are waiting for their values; call ask() before each tell(), or pass X=")
         F, G = self._checked_values(F, G, table.asked if X is None else X.shape[1])
+        if self._log is not None:
+            self._write_log(self._log, table.ask(table.asked) if X is None else X, F, G)
         if X is None:
             table.tell(F, G)
         elif X.shape[1]:
-            table.tell_points(X, F, G)
+            table.tell_points(X, F, G, functools.partial(rounding_slack, problem, X) if named else None)
+        if not named:
+            table.forget_roundings()
         if self._history_every:
             self._take_snapshot()
+
+    def _by_name(self, values: Any, names: tuple[str, ...], X: Any) -> Any:
+        ordered = given_points.by_name("what tell() got", values, names)
+        if X is None and hasattr(values, "columns"):  # a frame has no dimension for the runs
+            return np.asarray(ordered).reshape(len(self._seeds), -1, np.shape(ordered)[-1])
+        return ordered
+
+    def _write_log(self, log: Log, X: Tensor, F: Tensor, G: Tensor | None) -> None:
+        F = F if self._signs is None else F * self._signs
+        if X.shape[1]:
+            log.append(list(points_of(X)), (F if G is None else torch.cat([F, G], dim=-1)).flatten(0, 1).cpu().numpy())
 
     def _checked_values(self, F: ArrayLike, G: ArrayLike, count: int) -> tuple[Tensor, Tensor | None]:
         """Return them as the table takes them."""
@@ -116,22 +192,65 @@ class Optimizer:
 
     def _for_each_run(self, X: ArrayLike, *values: ArrayLike) -> list[Any]:
         """One table of points, without a dimension for the runs, is told to all of them."""
-        setting = self._search.setting
-        points = inputs.checked_points("X", X, self._problem, setting.runs)
+        runs = len(self._seeds)
+        points = given_points.checked_points("X", X, self._problem, runs, measured=True)
         if points.isnan().any():
             raise ValueError("X holds NaN; give the points themselves, and NaN in F for those that failed")
         given = [None if each is None else as_floats("what tell() got", each) for each in values]
         if len(points) == 1 and given[0] is not None and given[0].ndim < 3:
             given = [each if each is None else each.reshape(1, points.shape[1], -1) for each in given]
+        points = self._as_ours(points.expand(runs, -1, -1))
+        if type(X) is not Tensor and not self._table.were_asked(points, rounding_slack(self._problem, points)):
+            given_points.warn_of_codes("X", X, self._problem)
         return [
-            each.expand(setting.runs, *each.shape[1:]) if each is not None and len(each) == 1 else each
-            for each in (points.to(setting.lower).clamp(setting.lower, setting.upper), *given)
+            points,
+            *(each.expand(runs, *each.shape[1:]) if each is not None and len(each) == 1 else each for each in given),
         ]
 
-    def _know(self, X: Tensor, values: Tensor) -> None:
-        setting, n_obj = self._search.setting, self._problem.n_obj
-        F, G = self._checked_values(values[..., :n_obj], values[..., n_obj:], X.shape[1])
-        self._table.know(X.to(setting.lower).clamp(setting.lower, setting.upper), F, G)
+    def _as_ours(self, X: Tensor) -> Tensor:
+        setting = self._search.setting
+        return X.to(setting.lower).clamp(setting.lower, setting.upper)
+
+    def _know(self, known: Any, *, waits: bool = False, own_log: bool = False) -> Evaluated:
+        """Take the known points that are new to this search, and return all of them.
+
+        Rows without values are running if someone `waits` for them, and else have failed. The rows of our seeds in
+        the search's `own_log` are not new.
+        """
+        problem, table, runs = self._problem, self._table, len(self._seeds)
+        rows, owned = given_points.read_known(known, problem, runs)
+        self._extras.update(rows.extras)
+        if self._known_digests is None:
+            return rows
+        digests = [digest_of(x) for x in rows.X.tolist()]
+        new = torch.tensor([each not in self._known_digests for each in digests], dtype=torch.bool, device="cpu")
+        self._known_digests.update(digests)
+        if table.count:
+            held = {digest_of(x) for x in self._search.standing().X.flatten(0, 1).tolist()}
+            new &= new.new_tensor([each not in held for each in digests])
+            new &= ~(own_log & torch.isin(rows.seed, rows.seed.new_tensor(self._seeds)))
+        running, worked = rows.running & waits, given_points.worked(problem, rows.values) & ~rows.running
+        order = functools.partial(given_points.best_first, problem, self._search.pop)
+        good = given_points.for_each_run(rows, new & worked, owned, runs, order)
+        if (new & worked).any() and not good.X.shape[1]:
+            raise ValueError("known has points for some runs and none for others; give each run at least one")
+        self._know_points(*good)
+        failed = given_points.for_each_run(rows, new & ~worked & ~running, owned, runs)
+        if self._search.gives_up:  # its population has no use for them
+            table.paid.add(self._as_ours(failed.X), rounding_slack(problem, failed.X))
+        else:
+            self._know_points(failed.X, failed.values * math.nan)
+            self._known_failures += failed.X.shape[1]
+        if (X := given_points.for_each_run(rows, new & running, owned, runs).X).shape[1]:
+            table.reserve(self._as_ours(X), rounding_slack(problem, X))
+        return rows
+
+    def _know_points(self, X: Tensor, values: Tensor) -> None:
+        function, n_obj = self._problem.formulation.function, self._problem.n_obj
+        cheap = function is not None and not isinstance(function, PointwiseFunction)
+        if X.shape[1]:
+            F, G = self._checked_values(values[..., :n_obj], values[..., n_obj:], X.shape[1])
+            self._table.know(self._as_ours(X), F, G, rounding_slack(self._problem, X), in_order=cheap)
 
     def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Tensor | None], None]]:
         """Ask and tell at their cheapest, on the CPU: the rows in which each batch waits, and their `tell`."""
@@ -178,10 +297,10 @@ class Optimizer:
     def _current_result(self) -> Result:
         """The told points of an unfinished batch count too. The search is left as it was."""
         search, table = self._search, self._table
+        if not table.started and not table.told:
+            raise RuntimeError("there is no result before the first evaluation; call ask() and tell() first")
         if not table.started:
-            raise RuntimeError(
-                "there is no result before the first population is evaluated; call ask() and tell() first"
-            )
+            return early_result(table.first_told(), search, self._problem, self._seeds, table.count)
         if not table.told:
             return result_of(search, self._problem, self._seeds, table.count)
         step, saved = search.step, {name: tensor.clone() for name, tensor in search.tensors().items()}
@@ -194,6 +313,8 @@ class Optimizer:
 
     def _result_with_history(self) -> Result:
         result = self._current_result()
+        extras = extras_in(result, self._extras | extras_of(self._problem.formulation.function), self._problem.per_run)
+        result = replace(result, failures=result.failures - self._known_failures, _extras=extras)
         if self._history_every is None:
             return result
         snapshots = {**self._snapshots, self.evaluations: feasible_F(result).cpu()}
@@ -217,7 +338,7 @@ class Optimizer:
         self._save(path, {})
 
     def _save(self, path: storage.FilePath, extra: dict[str, Any]) -> None:
-        header, tensors = self._state()
+        header, tensors = self._whole_state()
         checkpoint.write(path, header | extra | {"settings": self._settings()}, tensors)
 
     @classmethod
@@ -229,13 +350,16 @@ class Optimizer:
         algorithm: Algorithm | None = None,
         device: torch.device | str | None = None,
         backend: str = "auto",
+        log: storage.FilePath | None = None,
     ) -> "Optimizer":
         """Resume from a checkpoint, on any device. `algorithm` is needed only if it holds a function of yours."""
         stored = checkpoint.read(path)
         settings = stored.header["settings"]
         algorithm = stored.algorithm_for(algorithm or catalog.rebuild(settings["algorithm"]))
         dtype = DTYPES[settings["dtype"]]
-        optimizer = cls(problem, algorithm, seeds=settings["seeds"], device=device, dtype=dtype, backend=backend)
+        optimizer = cls(
+            problem, algorithm, seeds=settings["seeds"], device=device, dtype=dtype, backend=backend, log=log
+        )
         optimizer._resume(stored)
         return optimizer
 
@@ -268,7 +392,53 @@ class Optimizer:
         self._history_every = self._history_every or header["history_every"]
         self._initial_digest = header["initial"]
 
+    def _whole_state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
+        header, tensors = self._state()
+        header["extras"] = listed_extras(self._extras | extras_of(self._problem.formulation.function))
+        tensors["known_failures"] = self._known_failures
+        if self._known_digests is not None:
+            tensors["known_digests"] = self._known_failures.new_tensor(sorted(self._known_digests))
+        return header, tensors
+
+    def _restore_whole(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
+        self._restore(header, tensors)
+        self._extras.update(unlisted_extras(header.get("extras", [])))
+        self._known_failures.copy_(tensors.get("known_failures", self._known_failures))
+        self._known_digests = set(tensors["known_digests"].tolist()) if "known_digests" in tensors else None
+
     def _resume(self, stored: checkpoint.Stored) -> None:
         stored.require_settings(self._settings(), self._initial_digest)
-        self._restore(stored.header, stored.tensors)
+        self._restore_whole(stored.header, stored.tensors)
         self._first_format = stored.first_format
+
+    def __getstate__(self) -> dict[str, Any]:
+        header, tensors = self._whole_state()
+        options = {"seeds": self._seeds, "device": self._device, "dtype": self._dtype}
+        options |= {"backend": self._search.setting.backend, "log": self._log and self._log.path}
+        copies = {name: tensor.to("cpu", copy=True) for name, tensor in tensors.items()}
+        return {
+            "arguments": (self._problem, self._algorithm),
+            "options": options,
+            "state": (header, copies),
+            "last": self._last,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Optimizer.__init__(self, *state["arguments"], **state["options"])
+        self._restore_whole(*state["state"])
+        self._first_format = state["state"][0]["first_format"]
+        self._last = state["last"]
+
+    def __deepcopy__(self, memo: Any) -> "Optimizer":
+        """The problem is shared, as it may hold an executor."""
+        return copy.copy(self)
+
+
+def keep_trying(optimizer: Optimizer) -> None:
+    """Have it go on even if its whole first population fails."""
+    optimizer._search.gives_up = False
+
+
+def reserve(optimizer: Optimizer, X: Tensor) -> None:
+    """Say that someone else is evaluating these points."""
+    optimizer._table.reserve(optimizer._as_ours(X), torch.zeros_like(X))

@@ -14,9 +14,10 @@ from torchmoead import selection
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.search import Search
 from torchmoead.indicators.volume import hypervolume
-from torchmoead.io.results import front_columns
+from torchmoead.io.results import data_frame, front_columns
 from torchmoead.kernels.data import Points
 from torchmoead.problems.layout import Layout
+from torchmoead.problems.pointwise import Extras, Point, points_of
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
@@ -74,6 +75,7 @@ class Result:
     objective_names: tuple[str, ...]
     _candidates: Points | None = field(default=None)  # the archive and the population
     _layout: Layout | None = field(default=None)
+    _extras: Extras = field(default_factory=dict)  # by seed, not by run, so that they survive a study's joining
 
     def __repr__(self) -> str:
         runs, pop, n_obj = self.F.shape
@@ -132,13 +134,8 @@ class Result:
         return X[index], F[index]
 
     def to_pandas(self) -> Any:
-        """Return every run's front as a DataFrame: run, seed, the objectives, and the variables as you named them."""
-        try:
-            import pandas
-        except ImportError:
-            raise ImportError("to_pandas needs pandas; run `pip install pandas`") from None
-        names, columns = zip(*front_columns(self, variables=True, as_text=False), strict=True)
-        return pandas.DataFrame(dict(enumerate(columns))).set_axis(names, axis="columns")
+        """Return every run's front as a DataFrame: run, seed, the objectives, your variables and any extra outputs."""
+        return data_frame(front_columns(self, variables=True, as_text=False))
 
     def best_so_far(self, reference_point: ArrayLike) -> Tensor:
         """Return the largest hypervolume of the history up to each snapshot, `[snapshots, runs]`. It never falls."""
@@ -173,6 +170,8 @@ def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
     tensors = {name: getattr(result, name) for name in _TENSORS}
     if result._layout is not None:
         header["variables"] = result._layout.described()
+    if result._extras:
+        header["extras"] = listed_extras(result._extras)
     if result.last_improved is not None:
         tensors["last_improved"] = result.last_improved
     if result.history is not None:
@@ -190,6 +189,7 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     return Result(
         **members,
         _layout=Layout.from_description(header["variables"]) if "variables" in header else None,
+        _extras=unlisted_extras(header.get("extras", [])),
         last_improved=tensors.get("last_improved"),
         history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,
         _candidates=Points(*(tensors[f"candidate_{name}"] for name in Points._fields))
@@ -202,16 +202,33 @@ def feasible_F(result: Result) -> Tensor:
     return torch.where(result.violation[..., None] == 0, result.F, math.nan)
 
 
-def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
-    signs = search.setting.tensor(search.setting.signs)
+def listed_extras(extras: Extras) -> list[Any]:
+    return [[run, np.frombuffer(x).tolist(), outputs] for (run, x), outputs in extras.copy().items()]
 
-    def in_users_signs(points: Points) -> Points:
-        F = torch.where(points.violation[..., None] < math.inf, points.F * signs, math.nan)
-        return Points(points.X.clone(memory_format=torch.contiguous_format), F.contiguous(), points.violation.clone())
 
-    population, archived = search.population(), search.archived()
-    result = Result(
-        **in_users_signs(population)._asdict(),
+def unlisted_extras(listed: list[Any]) -> Extras:
+    return {Point(run, np.array(x)).key: outputs for run, x, outputs in listed}
+
+
+def extras_in(result: Result, extras: Extras, per_run: bool) -> Extras:
+    """Return those of the result's points."""
+    if not extras:
+        return {}
+    points = points_of((result._candidates or result).X)
+    pairs = ((point.run, point.key[1]) for point in points)
+    return {(result.seeds[run], x): extras[run * per_run, x] for run, x in pairs if (run * per_run, x) in extras}
+
+
+def _in_users_signs(points: Points, search: Search) -> Points:
+    F = torch.where(
+        points.violation[..., None] < math.inf, points.F * search.setting.tensor(search.setting.signs), math.nan
+    )
+    return Points(points.X.clone(memory_format=torch.contiguous_format), F.contiguous(), points.violation.clone())
+
+
+def _result(points: Points, search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
+    return Result(
+        **_in_users_signs(points, search)._asdict(),
         failures=search.failures.clone(),
         seeds=seeds,
         evaluations=evaluations,
@@ -221,10 +238,23 @@ def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluati
         objective_names=problem.objective_names,
         _layout=problem.formulation.layout,
     )
+
+
+def early_result(told: Points, search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
+    """Before the first population is done, its points repeat, so that a result always has its size."""
+    rows = torch.arange(max(search.reported, told.X.shape[1]), device=told.X.device) % told.X.shape[1]
+    result = _result(Points(*(each[:, rows] for each in told)), search, problem, seeds, evaluations)
+    result = replace(result, failures=told.violation.isinf().sum(dim=1))
+    return result if len(rows) == search.reported else result.select(search.reported)
+
+
+def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
+    population, archived = search.population(), search.archived()
+    result = _result(population, search, problem, seeds, evaluations)
     if archived is None:
         return result
     candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))
-    result = replace(result, _candidates=(pool := in_users_signs(candidates)))
+    result = replace(result, _candidates=(pool := _in_users_signs(candidates, search)))
     if not isinstance(search, Evolution):
         return result.select(search.reported)
     return result._chosen(pool, functools.partial(selection.choose_result, count=search.pop))
@@ -235,8 +265,16 @@ def _front_columns(result: Result, *, variables: bool, as_text: bool) -> list[tu
     fronts = [result.front(run) for run in range(len(result.seeds))]
     X, F = (torch.cat(parts).cpu() for parts in zip(*fronts, strict=True))
     runs = [run for run, (points, _) in enumerate(fronts) for _ in range(len(points))]
-    columns = [("run", runs), ("seed", [result.seeds[run] for run in runs])]
+    seeds = [result.seeds[run] for run in runs]
+    columns: list[tuple[str, list[Any]]] = [("run", runs), ("seed", seeds)]
     columns += zip(result.objective_names, F.T.tolist(), strict=True)
-    if variables and result._layout is not None:
-        return [*columns, *(result._layout.text_table(X) if as_text else result._layout.table(X)).items()]
-    return [*columns, *zip(result.variable_names, X.T.tolist(), strict=True)] if variables else columns
+    if not variables:
+        return columns
+    if result._layout is None:
+        columns += zip(result.variable_names, X.T.tolist(), strict=True)
+    else:
+        columns += (result._layout.text_table(X) if as_text else result._layout.table(X)).items()
+    taken = {name for name, _ in columns}
+    outputs = [result._extras.get(Point(seed, x).key, {}) for seed, x in zip(seeds, X.numpy(), strict=True)]
+    names = dict.fromkeys(name for each in outputs for name in each)
+    return columns + [(name + " (output)" * (name in taken), [each.get(name) for each in outputs]) for name in names]

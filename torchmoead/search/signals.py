@@ -1,4 +1,4 @@
-"""Ctrl-C."""
+"""Ctrl-C, and the SIGTERM with which a scheduler ends a job."""
 
 import signal
 import threading
@@ -6,35 +6,43 @@ from collections.abc import Callable
 from typing import Any
 
 
-class Signals:
-    """Hold Ctrl-C back while the state is half updated."""
+class Terminated(SystemExit):
+    """The process exits with the status that the signal would have given it."""
 
-    def __init__(self) -> None:
-        self.held = self.pending = self._installed = False
+
+class Signals:
+    """Hold both back while the state is half updated. A handler of the user's own is left alone."""
+
+    def __init__(self, *, saves: bool = False) -> None:
+        self.held = False
+        self._pending: BaseException | None = None
+        self._defaults: dict[signal.Signals, Any] = {signal.SIGINT: signal.default_int_handler}
+        if saves:
+            self._defaults[signal.SIGTERM] = signal.SIG_DFL
+        self._installed: list[signal.Signals] = []
 
     def __enter__(self) -> "Signals":
-        self._installed = (
-            threading.current_thread() is threading.main_thread()
-            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-        )
-        if self._installed:
-            signal.signal(signal.SIGINT, self._handle)
+        if threading.current_thread() is threading.main_thread():
+            self._installed = [each for each, default in self._defaults.items() if signal.getsignal(each) is default]
+        for number in self._installed:
+            signal.signal(number, self._handle)
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._installed:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        for number in self._installed:
+            signal.signal(number, self._defaults[number])
 
     def shield(self, change: Callable[..., Any], *arguments: Any) -> Any:
         """Make a change to the state. If it raises, `held` stays set."""
         self.held = True
         outcome = change(*arguments)
         self.held = False
-        if self.pending:
-            raise KeyboardInterrupt
+        if self._pending is not None:
+            raise self._pending
         return outcome
 
-    def _handle(self, *_: Any) -> None:
+    def _handle(self, number: int, _: Any) -> None:
+        error = KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number)
         if not self.held:
-            raise KeyboardInterrupt
-        self.pending = True
+            raise error
+        self._pending = error

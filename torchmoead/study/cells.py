@@ -24,6 +24,7 @@ from torchmoead.support.files import write_atomically
 from torchmoead.support.tensors import DTYPES
 
 KIND = "study cell"
+OPERATOR_CODE = "operator code"  # a setting from format 3 on
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Cell:
 
     def as_of(self, stored_format: int) -> "Cell":
         algorithm = catalog.as_of(self.algorithm, stored_format)
-        return Cell(self.problem, algorithm, self.settings | {"algorithm": catalog.describe(algorithm)})
+        settings = {name: value for name, value in self.settings.items() if name != OPERATOR_CODE}
+        return Cell(self.problem, algorithm, settings | {"algorithm": catalog.describe(algorithm)})
 
 
 def key_of(settings: dict[str, Any]) -> str:
@@ -110,6 +112,7 @@ class Store:
         places = [stored[seed] for seed in seeds]
         parts = {path: storage.load(path, KIND) for path in dict(places)}
         header, first = parts[places[0][0]]
+        header = header | {"extras": [each for part, _ in parts.values() for each in part.get("extras", [])]}
         joined = {}
         for name in first:
             dim = int(name == "history")

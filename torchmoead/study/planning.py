@@ -5,7 +5,6 @@ import hashlib
 import itertools
 import json
 import math
-import tomllib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -18,16 +17,17 @@ from torchmoead.algorithms.base import Algorithm, first_population, population
 from torchmoead.indicators import scoring
 from torchmoead.io.columns import Hints
 from torchmoead.io.fronts import joined, load_fronts
+from torchmoead.problems.fingerprint import digest_of, fingerprint
 from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem, identity_of, known_front
 from torchmoead.search import inputs
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.study import protocol
-from torchmoead.study.cells import Cell
-from torchmoead.study.fingerprint import fingerprint
+from torchmoead.study.cells import OPERATOR_CODE, Cell
 from torchmoead.support import checks
 from torchmoead.support.storage import FilePath
 from torchmoead.support.tensors import DTYPES
+from torchmoead.support.text import read_toml
 
 FORMAT = 1
 KEYS = (
@@ -91,14 +91,7 @@ def read_plan(study: FilePath | Mapping[str, Any]) -> Plan:
     if not path.is_file():
         raise FileNotFoundError(f"{path} is not a file; give the path of a study's TOML file, or the word paper")
     with _within(str(path)):
-        content = path.read_bytes()
-        try:
-            text = content.decode("utf-16" if content.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
-        except UnicodeDecodeError:
-            raise ValueError("it is not UTF-8 text; save it with that encoding") from None
-        return make_plan(
-            {"title": path.stem, **tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))}, path.parent
-        )
+        return make_plan({"title": path.stem, **read_toml(path)}, path.parent)
 
 
 def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
@@ -125,7 +118,11 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
     cells = {}
     for row, (label, name, settings) in itertools.product(rows, methods):
         with _within(f"{label} on {row.label}"):
-            cells[row.label, label] = _cell(row, name, settings, seeds, dtype, snapshots)
+            if isinstance(name, str):
+                algorithm = protocol.algorithm_for(row.problem, name, settings, folder)
+            else:
+                algorithm = replace(name, **settings)
+            cells[row.label, label] = _cell(row, algorithm, seeds, dtype, snapshots)
     baseline = checks.one_of("baseline", spec.get("baseline", columns[0]), columns)
     files = [entry["reference"] for entry in map(_table, spec["problems"]) if "reference" in entry]
     files += [file for entry in fronts for file in entry["files"].values()]
@@ -225,11 +222,8 @@ def _imported(entry: dict[str, Any], rows: list[Row], folder: Path) -> dict[tupl
     return found
 
 
-def _cell(
-    row: Row, name: str | Algorithm, settings: dict[str, Any], seeds: tuple[int, ...], dtype: str, snapshots: int
-) -> Cell:
+def _cell(row: Row, algorithm: Algorithm, seeds: tuple[int, ...], dtype: str, snapshots: int) -> Cell:
     problem = row.problem
-    algorithm = protocol.algorithm_for(problem, name, settings) if isinstance(name, str) else replace(name, **settings)
     algorithm = replace(algorithm, pop_size=algorithm.pop_size or row.pop_size)
     algorithm = replace(algorithm, pop_size=population(algorithm, problem.n_obj))
     checks.whole("evaluations", row.evaluations, first_population(algorithm, problem))
@@ -247,6 +241,8 @@ def _cell(
         "dtype": dtype,
         "order": seeds if problem.per_run or per_run_p else None,
     }
+    if functions := catalog.own_functions(algorithm):
+        identity[OPERATOR_CODE] = digest_of(functions)
     return Cell(row.source, algorithm, json.loads(json.dumps(identity)))
 
 

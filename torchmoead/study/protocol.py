@@ -1,11 +1,13 @@
 """The paper's settings for each built-in problem (Table II), and algorithms from plain data."""
 
+from pathlib import Path
 from typing import Any
 
 from torchmoead.algorithms import catalog
 from torchmoead.algorithms.adaptive.preference import Preference
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.problems.benchmarks.common import Benchmark
+from torchmoead.problems.loading import FunctionInFile, Recipe
 from torchmoead.problems.problem import Problem
 from torchmoead.scalarization import MTCH, PBI, TCH, PTch, WeightedSum
 from torchmoead.support import checks
@@ -33,9 +35,9 @@ def default_algorithm(problem: Problem) -> str:
     return "moead-2tchmfi" if isinstance(problem, Benchmark) else "adaptive"
 
 
-def algorithm_for(problem: Problem, name: str, settings: dict[str, Any]) -> Algorithm:
+def algorithm_for(problem: Problem, name: str, settings: dict[str, Any], folder: Path = Path()) -> Algorithm:
     """Build a named algorithm. As in the paper, it uses DE on the UF problems unless told otherwise."""
-    built = {key: _part(key, value) if key in _PARTS else value for key, value in settings.items()}
+    built = {key: _part(key, value, folder) if key in _PARTS else value for key, value in settings.items()}
     if "p" in built:
         if "scalarization" in built:
             raise ValueError("p and scalarization are both set; keep one of them")
@@ -47,9 +49,11 @@ def algorithm_for(problem: Problem, name: str, settings: dict[str, Any]) -> Algo
     return catalog.algorithm(name, **built)
 
 
-def _part(key: str, value: Any) -> Any:
+def _part(key: str, value: Any, folder: Path) -> Any:
     if isinstance(value, list):
-        return [_part(key, each) for each in value]
+        return [_part(key, each, folder) for each in value]
+    if isinstance(value, str) and ".py:" in value:
+        return FunctionInFile(Recipe.parse(value, {}, folder))
     if not isinstance(value, str | dict):
         return value
     options = {"name": value} if isinstance(value, str) else dict(value)

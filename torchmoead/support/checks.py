@@ -4,6 +4,8 @@ import difflib
 import math
 import numbers
 import operator
+import sys
+import warnings
 from collections.abc import Iterable
 from typing import Any
 
@@ -48,3 +50,12 @@ def one_of(kind: str, name: Any, known: Iterable[str]) -> str:
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.5)
     hint = f"did you mean {nearest[0]!r}? " if nearest else ""
     raise ValueError(f"unknown {kind} {name!r}; {hint}Choose from {', '.join(choices)}")
+
+
+def warn(message: str) -> None:
+    """Warn at the user's own line."""
+    frame: Any = sys._getframe(1)
+    level = 2
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("torchmoead."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, RuntimeWarning, stacklevel=level)

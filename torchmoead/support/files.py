@@ -1,10 +1,13 @@
-"""Write a file so that a crash leaves either the old one or the new one."""
+"""Write a file so that a crash leaves either the old one or the new one, and keep other processes from it."""
 
 import contextlib
 import os
 import stat
 import time
+from collections.abc import Iterator
 from pathlib import Path
+
+import filelock
 
 REPLACE_WAITS = (0.01, 0.05, 0.2, 1.0)  # seconds
 
@@ -30,8 +33,44 @@ def write_atomically(path: Path, content: bytes, *, like: Path | None = None) ->
             with contextlib.suppress(OSError):  # some file systems have no permissions
                 draft.chmod(stat.S_IMODE(model.st_mode))
         _move_into_place(draft, path)
+    except OSError as error:
+        raise _naming(path, error) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def append_to(path: Path, content: bytes, *, sync: bool = False) -> None:
+    try:
+        with path.open("ab") as file:
+            file.write(content)
+            if sync:
+                file.flush()
+                os.fsync(file.fileno())
+    except OSError as error:
+        raise _naming(path, error) from None
+
+
+def _naming(path: Path, error: OSError) -> OSError:
+    """A full disk names no file."""
+    return OSError(error.errno, error.strerror, str(path)) if error.errno else error
+
+
+@contextlib.contextmanager
+def lock_beside(path: Path, *, wait: bool = True) -> Iterator[None]:
+    """The system frees the lock if the process dies. Where the folder allows no lock, the work goes on without."""
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(path.with_name(f".{path.name[:200]}.lock"), timeout=-1 if wait else 0)
+    try:
+        lock.acquire(poll_interval=0.002)
+    except filelock.Timeout:
+        raise ValueError(f"another search is using {path}; wait for it to end, or use another path") from None
+    except (OSError, RuntimeError):
+        pass
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def _move_into_place(draft: Path, path: Path) -> None:

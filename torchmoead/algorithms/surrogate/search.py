@@ -82,6 +82,11 @@ class SurrogateSearch(Search):
         self.step += 1
         self._take_in(self.offspring, F, G)
 
+    def tell_many(self, X: Tensor, F: Tensor, G: Tensor | None) -> bool:
+        self.step += X.shape[1] // self.batch
+        self._take_in(X, F, G)
+        return True
+
     def _take_in(self, X: Tensor, F: Tensor, G: Tensor | None) -> None:
         for name, values in zip(self._known, (X, F, F[..., :0] if G is None else G), strict=True):
             self._known[name] = torch.cat([self._known[name], values], dim=1)

@@ -9,13 +9,17 @@ from torchmoead.algorithms.search import Part, Search
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.problems.layout import faults
+from torchmoead.support import checks
 from torchmoead.support.tensors import as_floats
+
+BROKEN = 1e-6
 
 
 class Repairing(Part):
     def __init__(self, search: Search, repair: Callable[[Tensor], Tensor]) -> None:
         self._repair = repair
         self._setting = search.setting
+        self._rules = search.setting.linear  # until they have been warned of
         self._whole = torch.zeros_like(search.setting.lower, dtype=torch.bool)
         self._whole[list(search.setting.integer)] = True
         lower, upper = search.setting.lower, search.setting.upper
@@ -49,4 +53,13 @@ class Repairing(Part):
                     f"repair returned {repaired[row, column]:g} in column {column}, which that variable cannot take; "
                     f"keep it from {lower[column]:g} to {upper[column]:g} and of its kind, with subsets in rising order"
                 )
+            self._warn_of_broken_rules(repaired)
         return repaired.clamp(lower, upper).reshape(points.shape)
+
+    def _warn_of_broken_rules(self, repaired: Tensor) -> None:
+        if self._rules is not None and self._rules.excess(repaired.cpu().numpy()).max(initial=0) > BROKEN:
+            self._rules = None
+            checks.warn(
+                "repair broke a linear rule, so its points are moved again, which may undo the repair; "
+                "make repair keep the rules too, or state what it enforces as a constraint"
+            )

@@ -26,6 +26,8 @@ NEVER = 2**31 - 1
 def violation_of(s: Any, row: int) -> Any:
     """Return an offspring's violation, which is infinite if its evaluation failed."""
     violation = s.new_violation[row]
+    if violation > 0:
+        return violation
     failed = violation - violation
     for k in range(s.n_obj):
         value = s.new_F[row * s.n_obj + k]

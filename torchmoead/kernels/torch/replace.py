@@ -16,8 +16,11 @@ NEVER = 2**31 - 1  # no priority reaches this
 
 
 def mark_failures(F: Objectives, violation: Violations) -> Violations:
-    """Give a failed evaluation an infinite violation, which makes it worse than any other point."""
-    return torch.where(F.isfinite().all(dim=-1) & violation.isfinite(), violation, math.inf)
+    """Give a failed evaluation an infinite violation, which makes it worse than any other point.
+
+    A point that breaks a constraint needs no objectives.
+    """
+    return torch.where((F.isfinite().all(dim=-1) | (violation > 0)) & violation.isfinite(), violation, math.inf)
 
 
 def take_in(state: State, F: Objectives, violation: Violations) -> Violations:

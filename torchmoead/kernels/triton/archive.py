@@ -147,9 +147,9 @@ def relocate(
     least = tl.full((SLOTS,), INFINITY, F.dtype.element_ty)
     for member in range(pop):
         exact = tl.zeros_like(least)
-        for k in range(n_obj):
-            spot = normalized(tl.load(spots + k * capacity + slots, mask=slots < capacity, other=0), shift, k)
-            offset = normalized(tl.load(members + k * pop + member), shift, k) - spot
+        for axis in range(n_obj):
+            spot = normalized(tl.load(spots + axis * capacity + slots, mask=slots < capacity, other=0), shift, axis)
+            offset = normalized(tl.load(members + axis * pop + member), shift, axis) - spot
             exact += offset * offset
         least = tl.minimum(least, exact)
     hole = tl.where(

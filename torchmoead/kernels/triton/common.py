@@ -56,7 +56,7 @@ def violation_of(
     worked = tl.abs(own) < INFINITY
     for k in tl.static_range(n_obj):
         worked &= tl.abs(tl.load(new_F + row * n_obj + k, mask=live, other=0)) < INFINITY
-    return tl.where(worked, own, INFINITY)
+    return tl.where(worked | (own > 0), own, INFINITY)
 
 
 @triton.jit

@@ -46,7 +46,7 @@ from torchmoead.support.random import dropped_bits
 
 LARGEST_TILE = 256
 ELEMENTS = 1024  # for each program
-MOST_HELD = 16384
+MOST_HELD = 32768
 WARP, USUAL_WARPS, MOST_WARPS = 32, 4, 32
 SHORTEST_STRETCH, MOST_STRETCHES = 64, 6  # of offspring that are screened together
 

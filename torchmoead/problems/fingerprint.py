@@ -1,8 +1,10 @@
-"""A digest of a problem's code and data, so that a changed problem does not reuse stored runs."""
+"""A digest of a function's code and data, so that stored work is not taken for that of a changed function."""
 
+import dis
 import functools
 import hashlib
 import inspect
+import sys
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from types import CodeType
@@ -12,20 +14,19 @@ import numpy as np
 from torch import Tensor
 
 from torchmoead.problems.adapters import NumpyFunction
-from torchmoead.problems.benchmarks.common import Benchmark
 from torchmoead.problems.benchmarks.dtlz import DTLZ
 from torchmoead.problems.benchmarks.uf import UF
 from torchmoead.problems.benchmarks.zdt import ZDT
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
-from torchmoead.reservoir.model import Reservoir
+from torchmoead.problems.variables import Variable, settings_of
 
 DEPTH = 10
 
 
 def fingerprint(problem: Problem) -> str | None:
     """A built-in problem needs none, as its settings say everything."""
-    if isinstance(problem, Benchmark | Reservoir) and type(problem).__module__.startswith("torchmoead."):
+    if _is_built_in(problem):
         return None
     digest = hashlib.sha256()
     for part in _parts(problem.formulation.function, DEPTH, {}):
@@ -35,7 +36,23 @@ def fingerprint(problem: Problem) -> str | None:
     return digest.hexdigest()[:16]
 
 
-def _parts(value: Any, depth: int, seen: dict[int, Any]) -> Iterator[bytes]:
+def digest_of(functions: Any, *, steady: bool = False) -> str:
+    """A `steady` digest leaves out what a function may change as it runs, such as counters and lists of calls."""
+    return hashlib.sha256(b"\0".join(_parts(functions, DEPTH, {}, steady))).hexdigest()[:16]
+
+
+def steady_fingerprint(problem: Problem, others: list[Any]) -> list[str]:
+    """Return the version of Python, on whose bytecode it depends, and the digest."""
+    function = None if _is_built_in(problem) else problem.formulation.function
+    function = function.fn if isinstance(function, PointwiseFunction) else function
+    return [sys.implementation.cache_tag, digest_of((function, problem.formulation.repair, *others), steady=True)]
+
+
+def _is_built_in(problem: Problem) -> bool:
+    return type(problem) is not Problem and type(problem).__module__.startswith("torchmoead.")
+
+
+def _parts(value: Any, depth: int, seen: dict[int, Any], steady: bool = False) -> Iterator[bytes]:
     if isinstance(value, Tensor):
         value = value.detach().cpu().to_dense().double().numpy()
     if isinstance(value, np.ndarray) and value.dtype != object:
@@ -44,8 +61,8 @@ def _parts(value: Any, depth: int, seen: dict[int, Any]) -> Iterator[bytes]:
         yield repr(value).encode()
     elif depth and id(value) not in seen and not (inspect.ismodule(value) or isinstance(value, Executor)):
         seen[id(value)] = value
-        for member in _members(value):
-            yield from _parts(member, depth - 1, seen)
+        for member in (_steady_members if steady else _members)(value):
+            yield from _parts(member, depth - 1, seen, steady)
 
 
 def _members(value: Any) -> list[Any]:
@@ -72,9 +89,24 @@ def _members(value: Any) -> list[Any]:
     return [type(value), *methods, *_attributes(value)]
 
 
+def _steady_members(value: Any) -> list[Any]:
+    if isinstance(value, list):
+        return []
+    if isinstance(value, dict):
+        return [each for name, each in value.items() if isinstance(name, str) and not isinstance(each, int)]
+    if inspect.isfunction(value) and not (value.__module__ or "").startswith("torchmoead."):
+        code, defaults, keywords, nonlocals, names = _members(value)
+        assigned = {each.argval for each in dis.get_instructions(code) if each.opname.startswith("STORE_")}
+        return [code, defaults, keywords, *(each for name, each in (nonlocals | names).items() if name not in assigned)]
+    counts = not isinstance(value, tuple | CodeType)  # an object's whole numbers may be counters
+    return [each for each in _members(value) if not (counts and isinstance(each, int))]
+
+
 def _attributes(value: Any) -> list[Any]:
     """Our own objects count as they did in format 1, plus whatever new settings they use."""
     named = dict(getattr(value, "__dict__", {}))
+    if isinstance(value, Variable):
+        named = settings_of(value)
     if isinstance(value, Problem):
         named["formulation"] = value.formulation.function
         named |= {"traits": traits} if (traits := value.formulation.identity()) else {}

@@ -1,0 +1,80 @@
+"""The points that were asked for or told, so that none is paid for twice, not even as a rounded copy."""
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from torchmoead.problems.problem import Problem
+
+MOST_REMEMBERED, MOST_ROUNDED = 200_000, 2000  # points of each run
+COARSEST = 0.1  # of a variable's range
+FLOAT32_ROUNDING = 2e-7
+
+
+def rounding_slack(problem: Problem, X: Tensor) -> Tensor:
+    """Return how far each code may lie from the one that it is a rounding of, going by its digits."""
+    layout, codes = problem.formulation.layout, X.cpu().double().numpy()
+    logs = layout.logarithmic_columns() if layout else []
+    values = codes.copy()
+    values[..., logs] = np.exp(codes[..., logs])
+    units = 10.0 ** np.arange(-12, 7)
+    with np.errstate(all="ignore"):
+        counts = values[..., None] / units
+        fits = (np.abs(counts - counts.round()) <= 1e-13 * np.abs(counts)) & (np.abs(counts) < 1e9)
+        slack = np.maximum(0.501 * (fits * units).max(axis=-1), FLOAT32_ROUNDING * np.abs(values))
+        slack[..., logs] = -np.log1p(-(slack / values)[..., logs].clip(max=0.9))
+    slack[..., list(problem.integer)] = 0
+    return torch.from_numpy(np.minimum(slack, COARSEST * (problem.upper - problem.lower).numpy()))
+
+
+class Paid:
+    def __init__(self, runs: int, n_var: int) -> None:
+        self._digests: list[dict[int, None]] = [{} for _ in range(runs)]  # in order, so that the oldest can go
+        self._rounded = torch.zeros(runs, 0, 2, n_var, dtype=torch.float64, device="cpu")  # points and their slack
+        self.count = 0
+
+    def add(self, X: Tensor, slack: Tensor | None = None) -> None:
+        self.count += X.shape[1]
+        for digests, points in zip(self._digests, X.tolist(), strict=True):
+            digests.update(dict.fromkeys(map(digest_of, points)))
+            for old in list(digests)[: len(digests) - MOST_REMEMBERED] if len(digests) > 2 * MOST_REMEMBERED else ():
+                del digests[old]
+        if slack is not None:
+            told = torch.stack([X.cpu().double(), slack], dim=2)
+            self._rounded = torch.cat([self._rounded, told], dim=1)[:, -MOST_ROUNDED:]
+
+    def holds(self, X: Tensor, *, coarsely: bool) -> Tensor:
+        """Mark `[runs, points]` that are paid for, or that repeat an earlier one of X.
+
+        A 0.5 among values of three digits was hardly rounded to one, so only `coarsely` takes each at its word.
+        """
+        found = []
+        for digests, points in zip(self._digests, X.tolist(), strict=True):
+            first: dict[int, int] = {}
+            hashed = [digest_of(x) for x in points]
+            found.append([each in digests or first.setdefault(each, row) != row for row, each in enumerate(hashed)])
+        held = torch.tensor(found, dtype=torch.bool, device="cpu").view(X.shape[:2])
+        if self._rounded.shape[1]:
+            told, slack = self._rounded.unbind(2)
+            slack = slack if coarsely else slack.amin(dim=1, keepdim=True)
+            for row, x in enumerate(X.cpu().double().unbind(1)):
+                held[:, row] |= ((told - x[:, None]).abs() <= slack).all(dim=-1).any(dim=-1)
+        return held.to(X.device)
+
+    def tensors(self) -> dict[str, Tensor]:
+        if not self.count:
+            return {}
+        runs = [torch.tensor(list(digests), dtype=torch.int64, device="cpu") for digests in self._digests]
+        digests, count = torch.nn.utils.rnn.pad_sequence(runs, batch_first=True), runs[0].new_tensor([self.count])
+        return {"paid": digests, "paid_rounded": self._rounded, "paid_count": count}
+
+    def restore(self, tensors: dict[str, Tensor]) -> None:
+        if "paid" in tensors:
+            self._digests = [dict.fromkeys(digests) for digests in tensors["paid"].tolist()]
+            self._rounded = tensors["paid_rounded"]
+            self.count = int(tensors["paid_count"])
+
+
+def digest_of(x: list[float]) -> int:
+    """Python hashes -1 as -2, so the numbers count once more, shifted."""
+    return hash((*x, *(each + 0.3 for each in x)))
