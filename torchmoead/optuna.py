@@ -45,6 +45,7 @@ class MOEADSampler(BaseSampler):  # type: ignore[misc,unused-ignore]
         constraints_func: Maps a finished trial to its constraints, of which 0 or less is feasible.
         algorithm: Another algorithm, such as `MOEAD.adaptive()` for many thousands of quick trials. That one is
             also taken for a space that is too wide for the surrogate.
+        noisy: Say that a trial's values vary between calls.
     """
 
     def __init__(
@@ -53,10 +54,12 @@ class MOEADSampler(BaseSampler):  # type: ignore[misc,unused-ignore]
         constraints_func: Callable[[FrozenTrial], Sequence[float]] | None = None,
         *,
         algorithm: Algorithm | None = None,
+        noisy: bool = False,
     ) -> None:
         self._seed = int(np.random.SeedSequence().entropy) % 2**32 if seed is None else checks.whole("seed", seed, 0)  # type: ignore[arg-type]
         self._constraints_func = constraints_func
         self._algorithm = algorithm
+        self._noisy = checks.flag("noisy", noisy)
         self._forget()
 
     def _forget(self) -> None:
@@ -68,7 +71,7 @@ class MOEADSampler(BaseSampler):  # type: ignore[misc,unused-ignore]
         return {name: value for name, value in vars(self).items() if name not in ("_lock", "_history", "_search")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
+        vars(self).update({"_noisy": False} | state)
         self._forget()
 
     def reseed_rng(self) -> None:
@@ -96,7 +99,7 @@ class MOEADSampler(BaseSampler):  # type: ignore[misc,unused-ignore]
             if self._search is None or self._search.signature != signature:
                 # The trial's number keeps a resumed study, and other processes, from drawing the same start.
                 seed = (self._seed + trial.number * 2**32) % 2**64
-                self._search = _Search(signature, study.directions, self._algorithm, seed)
+                self._search = _Search(signature, study.directions, self._algorithm, seed, self._noisy)
             for _ in range(MOST_CLAIMS):
                 claim = self._search.suggest(history, trial.number)
                 _publish(study, trial, claim)
@@ -179,7 +182,12 @@ class _Search:
     """An optimizer for one search space, which has been told the trials that have ended."""
 
     def __init__(
-        self, signature: tuple[Space, list[str]], directions: Sequence[Any], algorithm: Algorithm | None, seed: int
+        self,
+        signature: tuple[Space, list[str]],
+        directions: Sequence[Any],
+        algorithm: Algorithm | None,
+        seed: int,
+        noisy: bool,
     ) -> None:
         self.signature = signature
         self._space, self._constraints = signature
@@ -192,7 +200,7 @@ class _Search:
         self._repeats = 1 + (len(directions) == 1)
         maximize = [direction == StudyDirection.MAXIMIZE for direction in directions] * self._repeats
         sizes = {"n_obj": len(maximize), "n_con": len(self._constraints)}
-        self._problem = Problem.from_variables(None, variables, **sizes, maximize=maximize)
+        self._problem = Problem.from_variables(None, variables, **sizes, maximize=maximize, noisy=noisy)
         self._optimizer = Optimizer(self._problem, algorithm, seeds=[seed], device="cpu")
         keep_trying(self._optimizer)
         self._asked: dict[int, list[float]] = {}  # by the trial's number, also of other workers

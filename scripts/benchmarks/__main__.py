@@ -14,6 +14,7 @@ SUITES = {
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
+    "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",
     "workers": "evaluations in flight",
     "memory": "the estimate of memory against the measured peak",
     "files": "time and memory to read or refuse the largest files",

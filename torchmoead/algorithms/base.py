@@ -10,6 +10,7 @@ from torchmoead import directions
 from torchmoead.algorithms import trial
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.memory import Footprint, Sizes
+from torchmoead.algorithms.noise import Remeasuring
 from torchmoead.algorithms.search import Search, Setting
 from torchmoead.kernels.choice import give_up_backend
 from torchmoead.problems.problem import Problem
@@ -45,12 +46,19 @@ class Algorithm(ABC):
 
 
 def build_search(algorithm: Algorithm, setting: Setting) -> Search:
-    search = algorithm._search(setting)
+    search = _with_parts_for_the_problem(algorithm._search(setting))
     if isinstance(search, Evolution) and search.backend == "triton" and setting.lower.is_cuda:
         reason = trial.disagreement(algorithm, search)
         if reason is not None:
             give_up_backend("triton", reason, automatic=setting.backend == "auto")
-            return algorithm._search(replace(setting, backend="torch"))
+            return build_search(algorithm, replace(setting, backend="torch"))
+    return search
+
+
+def _with_parts_for_the_problem(search: Search) -> Search:
+    if search.setting.noisy and isinstance(search, Evolution):
+        search.parts.append(Remeasuring(search))  # last, so that no other part alters its copies
+        search.assemble()
     return search
 
 

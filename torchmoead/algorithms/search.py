@@ -10,6 +10,8 @@ from torch import Tensor
 
 from torchmoead.kernels.data import Constraints, Group, Points
 from torchmoead.kernels.stage import Stage
+from torchmoead.kernels.torch.evaluate import violation_of
+from torchmoead.kernels.torch.replace import mark_failures
 from torchmoead.problems.linear import LinearRules
 
 TAGS = 3  # the mating pool, the operator and the ticket
@@ -29,6 +31,7 @@ class Setting:
     groups: tuple[Group, ...] = ()
     linear: LinearRules | None = None
     repair: Callable[[Tensor], Tensor] | None = None
+    noisy: bool = False
 
     @property
     def runs(self) -> int:
@@ -71,6 +74,25 @@ class Lot(NamedTuple):
         return Lot(*(torch.cat(pair, dim=1) for pair in zip(self, other, strict=True)))
 
 
+class Estimates(NamedTuple):
+    """What a search knows of a noisy problem's true values."""
+
+    points: Points
+    errors: Tensor  # of F
+
+    @classmethod
+    def of(cls, search: "Search", X: Tensor, values: Tensor, errors: Tensor, least: int) -> "Estimates":
+        """`values` are objectives, then constraints. An inequality must hold by a standard error."""
+        n_obj, constraints = search.setting.n_obj, search.constraints
+        F, G = (
+            values[..., :n_obj],
+            values[..., n_obj:] + errors[..., n_obj:].nan_to_num(0) * (constraints.equality == 0),
+        )
+        violation = mark_failures(F, violation_of(constraints, G) if G.numel() else torch.zeros_like(F[..., 0]))
+        rows = torch.arange(max(least, X.shape[1]), device=X.device) % X.shape[1]
+        return cls(Points(X[:, rows], F[:, rows], violation[:, rows]), errors[:, rows, :n_obj])
+
+
 class Part:
     """An addition to an algorithm, with its own state. Its stages join each generation in four places."""
 
@@ -100,6 +122,9 @@ class Part:
 
     def results(self) -> Points | None:
         """Points that belong in the result besides the population."""
+        return None
+
+    def estimates(self) -> Estimates | None:
         return None
 
 
@@ -174,6 +199,10 @@ class Search(ABC):
     def archived(self) -> Points | None:
         """The points that a result may take besides the population."""
         return next(filter(None, (part.results() for part in self.parts)), None)
+
+    def estimates(self) -> Estimates | None:
+        """Under noise, the points that a result takes in the place of all others."""
+        return next(filter(None, (part.estimates() for part in self.parts)), None)
 
     def tensors(self) -> dict[str, Tensor]:
         """Everything that a checkpoint holds besides `step`. Restoring copies into these."""

@@ -9,7 +9,7 @@ from torchmoead.algorithms.adaptive.cloud import MOST_MEMBERS
 from torchmoead.algorithms.adaptive.credit import CreditAssignment
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.adaptive.operators import EXTRA, operators_for
-from torchmoead.algorithms.adaptive.preference import Focus, Preference
+from torchmoead.algorithms.adaptive.preference import Focus, Preference, check_preference
 from torchmoead.algorithms.adaptive.scout import WIDEST_BLOCK
 from torchmoead.algorithms.base import Algorithm, check_directions, check_whole, variations_of, weights_of
 from torchmoead.algorithms.memory import Footprint, Sizes
@@ -88,8 +88,7 @@ class MOEAD(Algorithm):
         object.__setattr__(self, "locality", checks.real("locality", self.locality, 0, 1))
         for name in ("normalize", "allocation", "archive", "relocate"):
             checks.flag(name, getattr(self, name))
-        if self.preference is not None and not isinstance(self.preference, Preference):
-            raise TypeError(f"preference is {self.preference!r}; pass Preference(point, width)")
+        check_preference(self.preference)
         if self.preference is not None and (self.archive or self.relocate):
             raise ValueError("a preference gives up the whole front; set archive=False and relocate=False")
         if self.relocate and not (self.normalize and isinstance(self.scalarization, PTch)):
@@ -114,15 +113,22 @@ class MOEAD(Algorithm):
         )
 
     @staticmethod
-    def surrogate(pop_size: int | None = None, *, first: int | None = None, offspring_batch: int = 1) -> Surrogate:
+    def surrogate(
+        pop_size: int | None = None,
+        *,
+        first: int | None = None,
+        offspring_batch: int = 1,
+        preference: Preference | None = None,
+    ) -> Surrogate:
         """Return the algorithm for budgets of tens to hundreds of evaluations: MOEA/D on models of the objectives.
 
         Args:
             pop_size: The number of points in each run's result.
             first: The size of the space-filling start; by default 2 n_var + 2, and at most n_var + 10.
             offspring_batch: How many points are proposed and evaluated together.
+            preference: Concentrate the search near an aspiration point.
         """
-        return Surrogate(pop_size, first=first, offspring_batch=offspring_batch)
+        return Surrogate(pop_size, first=first, offspring_batch=offspring_batch, preference=preference)
 
     def _search(self, setting: Setting) -> Search:
         many = "converge" in self.parts and setting.n_obj >= MANY_OBJECTIVES
@@ -139,7 +145,7 @@ class MOEAD(Algorithm):
             search.parts.append(CreditAssignment(search, [each.quota for each in operators]))
         search.parts += [each.part(search, index) for index, each in enumerate(operators) if each.part is not None]
         relocates = self.relocate and search.pop <= relocation.LARGEST_POPULATION
-        if self.archive or relocates:
+        if (self.archive or relocates) and not setting.noisy:  # an archive would keep the luckiest draws
             archiving = Archiving(search, reported=self.archive, selective=many)
             search.parts.append(archiving)
             if relocates:

@@ -21,6 +21,7 @@ def suggest(
     out: Path | None = None,
     algorithm: str = "surrogate",
     seed: int = 0,
+    noisy: bool = False,
     decimal: Literal[".", ","] | None = None,
 ) -> None:
     """Write the next experiments as CSV: the variables, then empty columns for what you measure.
@@ -32,6 +33,7 @@ def suggest(
         out: The file to write; by default the standard output.
         algorithm: For thousands of experiments, take adaptive.
         seed: Another seed gives other suggestions.
+        noisy: Say that the same experiment gives other values each time.
         decimal: The sheet's decimal mark, where its numbers leave that open.
     """
     from torchmoead.algorithms import catalog
@@ -48,6 +50,7 @@ def suggest(
     with output.aside():
         is_toml = space.lower().endswith(".toml") or (Path(space).is_file() and not space.endswith(".py"))
         problem = read_space(Path(space)) if is_toml else Recipe.parse(space, {}).build()
+        problem.formulation.noisy |= noisy
         rows = None if known is None else read_evaluations("--known", known, problem, decimal)
         if out is not None and out.exists():
             _require_replaceable(out, known, problem, rows)

@@ -46,6 +46,8 @@ class Formulation:
     linear: LinearRules | None = None
     repair: Callable[[Tensor], Tensor] | None = None
     constraint_names: tuple[str, ...] = ()
+    noisy: bool = False
+    differentiable: bool = False
     warned_of_training: bool = False
     calls: int = 0  # of the objective by searches, and their time
     seconds: float = 0.0
@@ -56,6 +58,8 @@ class Formulation:
             "variables": self.layout and self.layout.described(),
             "linear": self.linear and self.linear.digest(),
             "repair": self.repair is not None,
+            "noisy": self.noisy,
+            "differentiable": self.differentiable,
         }
         return {name: value for name, value in found.items() if value}
 
@@ -84,6 +88,8 @@ class Problem:
         repair: Maps `[points, n_var]` to the same. The repaired point is the one that is evaluated and kept. With
             `linear`, it is moved back within those rules afterwards.
         constraint_names: Names for the columns of G.
+        noisy: Say that the values vary between calls. A result then holds estimates, with their standard errors.
+        differentiable: Promise that autograd works through `fn`, so that the default algorithm may use gradients.
     """
 
     def __init__(
@@ -106,6 +112,8 @@ class Problem:
         linear: Any = None,
         repair: Callable[[Tensor], Any] | None = None,
         constraint_names: Sequence[str] | None = None,
+        noisy: bool = False,
+        differentiable: bool = False,
     ) -> None:
         if fn is not None and not callable(fn):
             raise TypeError(
@@ -117,6 +125,10 @@ class Problem:
             )
         function = adapters.following_module(fn) if isinstance(fn, torch.nn.Module) else fn
         self.formulation = Formulation(function, checks.flag("compile", compile), repair=repair)
+        self.formulation.noisy = checks.flag("noisy", noisy)
+        self.formulation.differentiable = checks.flag("differentiable", differentiable)
+        if noisy and compile:
+            raise ValueError("compile=True promises a pure function, which a noisy one is not; leave one of them out")
         self.lower, self.upper = checked_bounds(lower, upper)
         self.n_var = len(self.lower)
         self.n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
@@ -149,6 +161,16 @@ class Problem:
     def constraint_names(self) -> tuple[str, ...]:
         """The names of the columns of G."""
         return self.formulation.constraint_names
+
+    @property
+    def noisy(self) -> bool:
+        """Whether the values vary between calls."""
+        return self.formulation.noisy
+
+    @property
+    def differentiable(self) -> bool:
+        """Whether a search may use gradients."""
+        return self.formulation.differentiable
 
     def evaluate(self, X: ArrayLike) -> Evaluation:
         """Return `.F` and `.G` as `fn` gives them, for `[..., n_var]`. With `per_run`, runs come first."""
@@ -220,6 +242,8 @@ class Problem:
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor is {executor!r}; pass a concurrent.futures executor")
         problem = Problem(fn, lower, upper, **options)
+        if cache and problem.noisy:
+            raise ValueError("cache=True promises the same value at each call, which noisy=True denies; leave one out")
         policy = Policy(
             problem.n_obj,
             problem.n_con,

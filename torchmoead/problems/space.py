@@ -24,7 +24,7 @@ def _problem(space: dict[str, Any], name: str) -> Problem:
     if checks.whole("format", space.get("format", FORMAT), 1) > FORMAT:
         raise ValueError(f"format {space['format']} is newer than this release's {FORMAT}; upgrade torchmoead")
     for key in space:
-        checks.one_of("key", key, ("format", "variables", "objectives", "constraints"))
+        checks.one_of("key", key, ("format", "noisy", "variables", "objectives", "constraints"))
     variables, objectives, constraints = (_section(space, key) for key in ("variables", "objectives", "constraints"))
     if not variables or len(objectives) < 2:
         raise ValueError('it needs [variables], and at least two [objectives] such as cost = "min"')
@@ -42,6 +42,7 @@ def _problem(space: dict[str, Any], name: str) -> Problem:
         objective_names=list(objectives),
         constraint_names=list(constraints),
         name=name,
+        noisy=space.get("noisy", False),
     )
 
 

@@ -114,7 +114,11 @@ class Evaluations:
     def _take_waiting(self, count: int) -> Lot:
         """The user's own points are taken as they are. Of ours, those that are paid for come last, and are replaced."""
         waiting, count = self._waiting, min(count, self.given or count)
-        if not self.given and self.paid.holds(waiting.X[:, :count], coarsely=not self.started).any():
+        repeats_are_wanted = self.started and self._search.setting.noisy
+        if (
+            not (self.given or repeats_are_wanted)
+            and self.paid.holds(waiting.X[:, :count], coarsely=not self.started).any()
+        ):
             order = self.paid.holds(waiting.X, coarsely=not self.started).byte().argsort(dim=1, stable=True)
             waiting = Lot(*(rows_at(each, order) for each in waiting))
             waiting = self._with_stand_ins(waiting.part(0, count)).then(waiting.part(count))

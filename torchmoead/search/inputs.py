@@ -117,6 +117,7 @@ def make_setting(
         groups=groups_of(problem),
         linear=problem.formulation.linear,
         repair=problem.formulation.repair,
+        noisy=problem.noisy,
         tolerances=tuple(map(dict(zip(problem.equalities, problem.tolerance, strict=True)).get, range(problem.n_con))),
     )
 

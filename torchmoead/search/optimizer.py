@@ -29,6 +29,7 @@ from torchmoead.search import known as given_points
 from torchmoead.search.evaluations import Evaluations
 from torchmoead.search.messages import why_evaluations_failed
 from torchmoead.search.paid import digest_of, rounding_slack
+from torchmoead.search.repeats import NoiseWatch
 from torchmoead.search.result import (
     History,
     Result,
@@ -88,6 +89,7 @@ class Optimizer:
         self._extras: Extras = {}  # from tables
         self._known_digests: set[int] | None = set()  # None after a checkpoint that did not list them
         self._known_failures = setting.full(dtype=torch.int64)
+        self._noise = NoiseWatch(declared=problem.noisy)
         self._log = None
         if known is not None:
             self._know(known, waits=True)
@@ -158,6 +160,8 @@ class Optimizer:
         elif not table.asked:
             raise RuntimeError("no points are waiting for their values; call ask() before each tell(), or pass X=")
         F, G = self._checked_values(F, G, table.asked if X is None else X.shape[1])
+        if named:
+            self._noise.note(X, F)
         if self._log is not None:
             self._write_log(self._log, table.ask(table.asked) if X is None else X, F, G)
         if X is None:
@@ -250,6 +254,7 @@ class Optimizer:
         cheap = function is not None and not isinstance(function, PointwiseFunction)
         if X.shape[1]:
             F, G = self._checked_values(values[..., :n_obj], values[..., n_obj:], X.shape[1])
+            self._noise.note(X, F)
             self._table.know(self._as_ours(X), F, G, rounding_slack(self._problem, X), in_order=cheap)
 
     def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Tensor | None], None]]:
@@ -323,6 +328,7 @@ class Optimizer:
     def result(self) -> Result:
         """Return the result so far. It does not change the course of the search."""
         result = self._result_with_history()
+        self._noise.look_within(*(result._candidates or (result.X, result.F))[:2])
         if not self._warned and result.failures.any():
             self._warned = True
             warnings.warn(

@@ -24,6 +24,7 @@ from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats, rows_at
 
 _TENSORS = ("X", "F", "violation", "failures")
+_OPTIONAL = ("last_improved", "standard_error", "_candidate_errors")
 _SEQUENCES = ("seeds", "maximize", "variable_names", "objective_names")
 _SCALARS = ("evaluations", "stopped_by", "backend", "compiled")
 
@@ -54,6 +55,7 @@ class Result:
         compiled: Whether the objective ran inside the kernel.
         history: Snapshots, if they were asked for.
         last_improved: With `stagnation`, the evaluations at which each run was last seen to improve.
+        standard_error: For a noisy problem, that of each estimate in F; NaN before the noise is known.
         maximize: Which objectives were maximised.
         variable_names: The names of the columns of X.
         objective_names: The names of the columns of F.
@@ -70,10 +72,12 @@ class Result:
     compiled: bool = False
     history: History | None = None
     last_improved: Tensor | None = None
+    standard_error: Tensor | None = None
     maximize: tuple[bool, ...]
     variable_names: tuple[str, ...]
     objective_names: tuple[str, ...]
     _candidates: Points | None = field(default=None)  # the archive and the population
+    _candidate_errors: Tensor | None = field(default=None)
     _layout: Layout | None = field(default=None)
     _extras: Extras = field(default_factory=dict)  # by seed, not by run, so that they survive a study's joining
 
@@ -89,10 +93,8 @@ class Result:
 
     def front(self, run: int = 0) -> tuple[Tensor, Tensor]:
         """Return `(X, F)` of a run's feasible, distinct, non-dominated points; empty if none is feasible."""
-        run = checks.whole("run", run, -len(self.seeds), len(self.seeds) - 1)
-        indices = selection.front_indices(self._minimized(self.F[run]), self.violation[run].cpu().numpy())
-        rows = torch.from_numpy(indices).to(self.X.device)
-        return self.X[run, rows], self.F[run, rows]
+        rows = front_rows(self, run)
+        return self.X[int(run), rows], self.F[int(run), rows]
 
     def select(self, k: int, by: str = "spread") -> "Result":
         """Return the best `k` points of each run, from the archive if there is one.
@@ -107,7 +109,9 @@ class Result:
     def _chosen(self, pool: Points, choose: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Result":
         runs = map(choose, self._minimized(pool.F), pool.violation.cpu().numpy())
         rows = torch.from_numpy(np.stack(list(runs))).to(self.X.device)
-        return replace(self, X=rows_at(pool.X, rows), F=rows_at(pool.F, rows), violation=pool.violation.gather(1, rows))
+        errors = self.standard_error if self._candidates is None else self._candidate_errors
+        chosen = Points(rows_at(pool.X, rows), rows_at(pool.F, rows), pool.violation.gather(1, rows))
+        return replace(self, **chosen._asdict(), standard_error=None if errors is None else rows_at(errors, rows))
 
     def knee(self, run: int = 0) -> tuple[Tensor, Tensor]:
         """Return `(x, f)` where the front bulges most toward the ideal point, whatever the units.
@@ -165,6 +169,12 @@ class Result:
         return X, F
 
 
+def front_rows(result: Result, run: int) -> Tensor:
+    run = checks.whole("run", run, -len(result.seeds), len(result.seeds) - 1)
+    indices = selection.front_indices(result._minimized(result.F[run]), result.violation[run].cpu().numpy())
+    return torch.from_numpy(indices).to(result.X.device)
+
+
 def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
     header = {name: getattr(result, name) for name in _SEQUENCES + _SCALARS}
     tensors = {name: getattr(result, name) for name in _TENSORS}
@@ -172,8 +182,7 @@ def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header["variables"] = result._layout.described()
     if result._extras:
         header["extras"] = listed_extras(result._extras)
-    if result.last_improved is not None:
-        tensors["last_improved"] = result.last_improved
+    tensors |= {name.lstrip("_"): each for name in _OPTIONAL if (each := getattr(result, name)) is not None}
     if result.history is not None:
         header["history"], tensors["history"] = result.history
     if result._candidates is not None:
@@ -186,11 +195,11 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     members |= {name: tuple(header[name]) for name in _SEQUENCES} | {
         name: header[name] for name in _SCALARS if name in header
     }
+    members |= {name: tensors.get(name.lstrip("_")) for name in _OPTIONAL}
     return Result(
         **members,
         _layout=Layout.from_description(header["variables"]) if "variables" in header else None,
         _extras=unlisted_extras(header.get("extras", [])),
-        last_improved=tensors.get("last_improved"),
         history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,
         _candidates=Points(*(tensors[f"candidate_{name}"] for name in Points._fields))
         if "candidate_X" in tensors
@@ -244,13 +253,17 @@ def early_result(told: Points, search: Search, problem: Problem, seeds: tuple[in
     """Before the first population is done, its points repeat, so that a result always has its size."""
     rows = torch.arange(max(search.reported, told.X.shape[1]), device=told.X.device) % told.X.shape[1]
     result = _result(Points(*(each[:, rows] for each in told)), search, problem, seeds, evaluations)
-    result = replace(result, failures=told.violation.isinf().sum(dim=1))
+    errors = torch.full_like(result.F, math.nan) if problem.noisy else None
+    result = replace(result, failures=told.violation.isinf().sum(dim=1), standard_error=errors)
     return result if len(rows) == search.reported else result.select(search.reported)
 
 
 def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
     population, archived = search.population(), search.archived()
     result = _result(population, search, problem, seeds, evaluations)
+    if (estimates := search.estimates()) is not None:
+        pool, errors = _in_users_signs(estimates.points, search), estimates.errors
+        return replace(result, _candidates=pool, _candidate_errors=errors).select(search.reported)
     if archived is None:
         return result
     candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))
@@ -274,6 +287,9 @@ def _front_columns(result: Result, *, variables: bool, as_text: bool) -> list[tu
         columns += zip(result.variable_names, X.T.tolist(), strict=True)
     else:
         columns += (result._layout.text_table(X) if as_text else result._layout.table(X)).items()
+    if result.standard_error is not None:
+        errors = torch.cat([each[front_rows(result, run)] for run, each in enumerate(result.standard_error)])
+        columns += zip((f"standard error of {name}" for name in result.objective_names), errors.T.tolist(), strict=True)
     taken = {name for name, _ in columns}
     outputs = [result._extras.get(Point(seed, x).key, {}) for seed, x in zip(seeds, X.numpy(), strict=True)]
     names = dict.fromkeys(name for each in outputs for name in each)

@@ -46,7 +46,7 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
     quotas = [Quota(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5) for each in variations]
     given = zip(variations, quotas if parts else even_quotas(len(variations)), moves, strict=True)
     has_reals = len(setting.integer) < setting.n_var
-    useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not setting.groups}
+    useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not (setting.groups or setting.noisy)}
     useful["bridge"] = bool(setting.tolerances) and not setting.groups
     extra = {name: operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)}
     if {"scout", "bridge"} <= set(extra):

@@ -41,14 +41,22 @@ class Preference:
         object.__setattr__(self, "width", checks.real("width", self.width, 0, 1, above=True))
 
 
+def check_preference(preference: object) -> None:
+    if preference is not None and not isinstance(preference, Preference):
+        raise TypeError(f"preference is {preference!r}; pass Preference(point, width)")
+
+
+def require_fitting(preference: Preference, n_obj: int) -> None:
+    if len(preference.point) != n_obj:
+        raise ValueError(
+            f"the preference's point has {len(preference.point)} values; give one for each of the {n_obj} objectives"
+        )
+
+
 class Focus(Part):
     def __init__(self, search: Decomposition, preference: Preference) -> None:
         setting = search.setting
-        if len(preference.point) != setting.n_obj:
-            raise ValueError(
-                f"the preference's point has {len(preference.point)} values; "
-                f"give one for each of the {setting.n_obj} objectives"
-            )
+        require_fitting(preference, setting.n_obj)
         give_each_run_its_subproblems(search)
         self._search = search
         self._subproblems, self._scalarization = search.subproblems, search.parameters.scalarization

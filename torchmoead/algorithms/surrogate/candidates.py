@@ -7,6 +7,7 @@ import torch
 
 from torchmoead import directions
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
+from torchmoead.algorithms.adaptive.preference import Focus, Preference
 from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.moead.subproblems import Parameters
 from torchmoead.algorithms.search import Setting
@@ -30,9 +31,11 @@ def backend_for(setting: Setting) -> str:
     return with_backend(lambda engine: engine.name, wanted, torch.device("cpu"), setting.lower.dtype)
 
 
-def _search(setting: Setting) -> Decomposition:
+def _search(setting: Setting, preference: Preference | None = None) -> Decomposition:
     search = Decomposition(setting, directions.uniform(setting.n_obj, POP), PARAMETERS)
     search.parts.append(Normalisation(search))
+    if preference is not None:
+        search.parts.append(Focus(search, preference))
     add_parts_for_variables(search, [Move.ANY] * len(PARAMETERS.variations))
     search.assemble()
     return search
@@ -50,9 +53,11 @@ def in_line_with(setting: Setting, members: np.ndarray) -> np.ndarray:
     return first_points(_search(setting), torch.from_numpy(X)[None])[0, : len(X)].double().numpy()
 
 
-def candidates(setting: Setting, predict: Predict, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def candidates(
+    setting: Setting, predict: Predict, starts: np.ndarray, preference: Preference | None = None
+) -> tuple[np.ndarray, np.ndarray]:
     """Return valid points of two sorts: the best by the models, and ones bred or drawn without regard to them."""
-    search = _search(setting)
+    search = _search(setting, preference)
     state, anywhere = search.state, random_points(search)[0]
     state.X[0] = anywhere
     state.X[0, : len(starts[: POP * 3 // 4])] = torch.from_numpy(starts[: POP * 3 // 4])

@@ -1,37 +1,20 @@
-"""Radial-basis models with a polynomial tail. Each output takes the form that predicts left-out points best."""
+"""Radial-basis models with a polynomial tail. Each output takes the form that predicts left-out points best.
 
+A Gaussian process is one more form. Under noise it is the only one, as it alone knows its uncertainty.
+"""
+
+import functools
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from torchmoead.algorithms.search import Setting
-from torchmoead.kernels.data import Kind
+from torchmoead.algorithms.gaussian_process import Draws, GaussianProcess, pooled
 
 TAIL_RIDGE = 1e-8  # keeps a tail with more terms than points solvable
 MOST_SQUARES = 40  # coordinates, for a tail with their squares
-
-
-class Features:
-    """Coordinates in which points that are near each other have like values."""
-
-    def __init__(self, setting: Setting) -> None:
-        self._lower, upper = (bound.cpu().double().numpy() for bound in (setting.lower, setting.upper))
-        self._width, self._groups = upper - self._lower, setting.groups
-        self.numeric = self._width > 0
-        for _, first, size in self._groups:
-            self.numeric[first : first + size] = False
-
-    def __call__(self, X: np.ndarray) -> np.ndarray:
-        parts = [(X - self._lower)[:, self.numeric] / self._width[self.numeric] - 0.5]
-        for kind, first, size in self._groups:
-            codes = X[:, first : first + size].astype(np.int64)
-            if kind == Kind.PERMUTATION:
-                parts.append(codes.argsort(axis=1) / size - 0.5)
-            else:
-                parts.append(np.zeros((len(X), int(self._width[first]) + 1)))
-                np.put_along_axis(parts[-1], codes, 0.5, axis=1)
-        return np.hstack(parts)
+MOST_FOR_A_PROCESS = 100  # points without noise; from there on it gains little, and costs most of the time
+AS_GOOD_AS_EXACT = 1e-3  # of the values' deviation
 
 
 class Form(NamedTuple):
@@ -59,10 +42,23 @@ class Models:
         self._Y, self._squeezes, self._focus = Y, list(zip(origins, units, strict=True)), focus / focus.sum()
         self._fits = self._best((1.0,) * size, list(range(Y.shape[1])), FORMS)
         for output, fit in enumerate(self._fits) if size <= MOST_SQUARES and count > size + 4 else ():
-            if fit.error > 1e-3 * np.std(Y[:, output]):
+            if fit.error > AS_GOOD_AS_EXACT * np.std(Y[:, output]):
                 (stretched,) = self._best(self._sensitivity(fit), [output], (FORMS[0], FORMS[3]))
                 self._fits[output] = stretched if stretched.error < fit.error else fit
         self.errors = np.array([fit.error for fit in self._fits])
+        self._processes: dict[int, GaussianProcess] = {}
+        for output, y in enumerate(Y.T) if count <= MOST_FOR_A_PROCESS else ():
+            if self.errors[output] > AS_GOOD_AS_EXACT * np.std(y):
+                self._try_a_process(output)
+
+    def _try_a_process(self, output: int) -> None:
+        y, squeeze = self._Y[:, output], self._fits[output].squeeze
+        process = GaussianProcess(Draws(self._points, _squeezed(y, squeeze), np.ones(len(y))), noisy=False)
+        if (error := self._error(_restored(process.left_out(), squeeze), output)) < self.errors[output]:
+            self._processes[output], self.errors[output] = process, error
+
+    def _error(self, left_out: np.ndarray, output: int) -> float:
+        return (np.sqrt(np.abs(left_out - self._Y[:, output])) @ self._focus) ** 2
 
     def _basis(self, points: np.ndarray, stretch: tuple[float, ...], width: float) -> np.ndarray:
         squared = cdist(points * stretch, self._points * stretch, "sqeuclidean")
@@ -82,7 +78,7 @@ class Models:
                     coefficients = inverse @ y
                     with np.errstate(all="ignore"):  # Rippa's formula gives every left-out error at once
                         left_out = _restored(y - coefficients[:count] / inverse.diagonal(), squeeze)
-                        error = (np.sqrt(np.abs(left_out - self._Y[:, output])) @ self._focus) ** 2
+                        error = self._error(left_out, output)
                     fits[output].append(Fit(error if error < np.inf else np.inf, form, stretch, coefficients, squeeze))
         return [min(fits[output], key=lambda fit: fit.error) for output in outputs]
 
@@ -96,9 +92,25 @@ class Models:
         return tuple(2 * (bends / bends.max()).clip(min=0.03))
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        bases = {key: self._basis(points, *key) for key in {(fit.stretch, fit.form.width) for fit in self._fits}}
-        values = [_restored(bases[fit.stretch, fit.form.width] @ fit.coefficients, fit.squeeze) for fit in self._fits]
+        basis = functools.cache(functools.partial(self._basis, points))
+        values = []
+        for output, fit in enumerate(self._fits):
+            process = self._processes.get(output)
+            found = process.mean(points) if process else basis(fit.stretch, fit.form.width) @ fit.coefficients
+            values.append(_restored(found, fit.squeeze))
         return np.column_stack(values)
+
+
+class NoisyModels:
+    def __init__(self, points: np.ndarray, Y: np.ndarray) -> None:
+        self.processes = [GaussianProcess(pooled(points, y), noisy=True) for y in Y.T]
+        self.errors = np.zeros(Y.shape[1])
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return np.column_stack([process.mean(points) for process in self.processes])
+
+    def deviations(self, points: np.ndarray) -> np.ndarray:
+        return np.column_stack([process.deviation(points) for process in self.processes])
 
 
 def _squeezed(y: np.ndarray, squeeze: tuple[float, float] | None) -> np.ndarray:

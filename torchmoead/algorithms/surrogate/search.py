@@ -3,22 +3,27 @@
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead.algorithms.adaptive.preference import Preference, check_preference, require_fitting
 from torchmoead.algorithms.base import Algorithm, check_whole, population
 from torchmoead.algorithms.elitist import bytes_for_contenders
 from torchmoead.algorithms.memory import Footprint, Sizes
-from torchmoead.algorithms.search import Lot, Search, Setting
+from torchmoead.algorithms.search import Estimates, Lot, Search, Setting
 from torchmoead.algorithms.surrogate.candidates import backend_for
 from torchmoead.algorithms.variables.joining import add_parts_for_variables
 from torchmoead.kernels.data import Points
-from torchmoead.kernels.torch.evaluate import excess_of, violation_of
+from torchmoead.kernels.torch.evaluate import violation_of
 from torchmoead.kernels.torch.replace import mark_failures
-from torchmoead.support import random
+from torchmoead.support import checks, random
 from torchmoead.support.tensors import rows_at
+
+if TYPE_CHECKING:  # scipy is slow to import
+    from torchmoead.algorithms.surrogate.forecast import Known
 
 MOST_FEATURES = 1000
 MOST_IN_ONE_FIT = 50  # points proposed from one search of the models
@@ -31,11 +36,13 @@ class Surrogate(Algorithm):
     _: KW_ONLY
     first: int | None = None
     offspring_batch: int = 1
+    preference: Preference | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_whole(self, "first", 2)
         check_whole(self, "offspring_batch", 1)
+        check_preference(self.preference)
 
     def _first_size(self, n_var: int, n_obj: int) -> int:
         return self.first or min(2 * n_var + 2, n_var + 10)
@@ -62,6 +69,10 @@ class SurrogateSearch(Search):
             )
         super().__init__(setting, algorithm._first_size(setting.n_var, setting.n_obj), algorithm.offspring_batch)
         self.reported = population(algorithm, setting.n_obj)
+        if algorithm.preference is not None:
+            require_fitting(algorithm.preference, setting.n_obj)
+        self._preference = algorithm.preference
+        self._warned_of_penalty = False
         self.backend = backend_for(setting)
         widths = {"X": setting.n_var, "F": setting.n_obj, "G": len(setting.tolerances)}
         self._known = {f"known_{name}": setting.full(0, width) for name, width in widths.items()}
@@ -94,23 +105,46 @@ class SurrogateSearch(Search):
         self._proposed.fill_(False)
 
     def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Lot:
-        from torchmoead.algorithms.surrogate.proposing import Known, propose
+        from torchmoead.algorithms.surrogate.proposing import propose
 
         setting = self.setting
-        X, F, G = self._known.values()
         count = min(count, MOST_IN_ONE_FIT + self.batch)
-        keys = random.keys_for(f"surrogate {X.shape[1]} {number}", setting.keys).cpu()
+        keys = random.keys_for(f"surrogate {self._known['known_X'].shape[1]} {number}", setting.keys).cpu()
         on_host = replace(setting, lower=setting.lower.cpu(), upper=setting.upper.cpu(), tolerances=())
         on_host = replace(on_host, backend="torch" if setting.backend == "torch" else "auto")
-        known = [each.cpu().double().numpy() for each in (X, F, excess_of(self.constraints, G))]
         proposed = []
         for run, points in enumerate(pending()):
-            own = Known(*(each[run] for each in known))
             with torch.inference_mode(False), torch.device("cpu"):
-                proposed.append(
-                    propose(replace(on_host, keys=keys[run, None]), own, points.cpu().double().numpy(), count)
-                )
+                own, waiting = replace(on_host, keys=keys[run, None]), points.cpu().double().numpy()
+                proposed.append(propose(own, self._known_in(run), waiting, count, self._preference))
         return Lot.untagged(setting.tensor(np.stack(proposed)))
+
+    def _known_in(self, run: int) -> "Known":
+        """An equality's size has a kink where it holds, so the models see its two sides."""
+        from torchmoead.algorithms.surrogate.forecast import Known, penalised
+
+        X, F, G = (each[run].cpu().double().numpy() for each in self._known.values())
+        tolerances = np.array([each or 0 for each in self.setting.tolerances])
+        equalities = np.array([each is not None for each in self.setting.tolerances], dtype=bool)
+        if (failed := penalised(F)).any() and not self._warned_of_penalty:
+            self._warned_of_penalty = True
+            checks.warn(
+                f"{failed.sum()} points have one value that lies far beyond all others, so the surrogate takes them "
+                "for failures; return NaN for a failure, which says so"
+            )
+        return Known(
+            X, np.where(failed[:, None], np.nan, F), np.hstack([G - tolerances, (-G - tolerances)[:, equalities]])
+        )
+
+    def estimates(self) -> Estimates | None:
+        if not self.setting.noisy:
+            return None
+        from torchmoead.algorithms.surrogate.estimates import estimated
+
+        setting, (X, _, G) = self.setting, self._known.values()
+        runs = [estimated(setting, self._known_in(run), G[run].cpu().double().numpy()) for run in range(setting.runs)]
+        values, errors = (setting.tensor(np.stack(part)) for part in zip(*runs, strict=True))
+        return Estimates.of(self, X, values, errors, self.reported)
 
     def release(self, promised: int) -> Lot:
         return Lot.untagged(self.offspring[:, :promised].clone())

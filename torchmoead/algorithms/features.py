@@ -1,0 +1,28 @@
+"""The coordinates in which a model sees points."""
+
+import numpy as np
+
+from torchmoead.algorithms.search import Setting
+from torchmoead.kernels.data import Kind
+
+
+class Features:
+    """Coordinates in which points that are near each other have like values."""
+
+    def __init__(self, setting: Setting) -> None:
+        self._lower, upper = (bound.cpu().double().numpy() for bound in (setting.lower, setting.upper))
+        self._width, self._groups = upper - self._lower, setting.groups
+        self.numeric = self._width > 0
+        for _, first, size in self._groups:
+            self.numeric[first : first + size] = False
+
+    def __call__(self, X: np.ndarray) -> np.ndarray:
+        parts = [(X - self._lower)[:, self.numeric] / self._width[self.numeric] - 0.5]
+        for kind, first, size in self._groups:
+            codes = X[:, first : first + size].astype(np.int64)
+            if kind == Kind.PERMUTATION:
+                parts.append(codes.argsort(axis=1) / size - 0.5)
+            else:
+                parts.append(np.zeros((len(X), int(self._width[first]) + 1)))
+                np.put_along_axis(parts[-1], codes, 0.5, axis=1)
+        return np.hstack(parts)
