@@ -15,6 +15,7 @@ SUITES = {
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
     "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",
+    "gradients": "differentiable=True beside the default and scipy's L-BFGS-B",
     "workers": "evaluations in flight",
     "memory": "the estimate of memory against the measured peak",
     "files": "time and memory to read or refuse the largest files",

@@ -70,7 +70,8 @@ def test_failures_are_counted_and_reach_no_front(algorithm, backend, bad):
     def objectives(X):
         F, G = line(X), 0.3 - X[..., :1]
         F[..., 0][X[..., 1] > 0.8], G[X[..., 2] > 0.8] = bad, -bad
-        counts.append((X[..., 1:3] > 0.8).any(-1).sum(-1))
+        skipped = X[..., 0] < 0.3  # a point that breaks a constraint needs no objectives
+        counts.append((((X[..., 1] > 0.8) & ~skipped) | (X[..., 2] > 0.8)).sum(-1))
         return F, G
 
     with pytest.warns(RuntimeWarning, match="evaluations failed") as warned:

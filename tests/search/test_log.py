@@ -14,7 +14,7 @@ SAVED_AGAIN = {
     "a title and empty rows": f"Monday\n\n{LOG.upper()},,,,\n \n".encode("utf-8-sig"),
     "other columns": "Höhe, who, f2, f1, seed, run\r0.125, a, 2.5e-05, 0.5, 0, 0\r0.25, b, -1.5, 0.75, 0, 0\r".encode(),
     "inch marks": 'note,f1,f2,höhe (m),vial\n"a, b",0.5,2.5e-05,0.125,2" vial\nc,0.75,-1.5,0.25,3" vial\n'.encode(),
-    "optuna's": "number,values_0,values_1,params_höhe,state\n0,0.5,2.5e-05,0.125,COMPLETE\n1,0.75,-1.5,0.25,\n".encode(),
+    "optuna's": "values_0,values_1,params_höhe,state\n0.5,2.5e-05,0.125,COMPLETE\n0.75,-1.5,0.25,\n".encode(),
 }
 
 

@@ -57,7 +57,7 @@ def build_search(algorithm: Algorithm, setting: Setting) -> Search:
 
 def _with_parts_for_the_problem(search: Search) -> Search:
     if search.setting.noisy and isinstance(search, Evolution):
-        search.parts.append(Remeasuring(search))  # last, so that no other part alters its copies
+        search.parts.append(Remeasuring(search))
         search.assemble()
     return search
 

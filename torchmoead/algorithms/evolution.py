@@ -68,7 +68,7 @@ class Evolution(Search):
         seam = own.index(EVALUATION)
         weighing = [Stage(weigh, self.constraints)] if self.setting.tolerances else []
         survival = [*self._of_parts("before_survival"), *own[seam + 1 :], *self._of_parts("after_survival")]
-        breeding = [*own[:seam], *self._of_parts("breeding")]
+        breeding = [*own[:seam], *self._of_parts("breeding"), *self._of_parts("last_breeding")]
         self.stages = [*weighing, *survival, *breeding, *self._of_parts("after_breeding")]
 
         def bind(kind: type[Engine]) -> tuple[list[Callable[[int], None]], ...]:
@@ -88,6 +88,8 @@ class Evolution(Search):
         self.state.F.copy_(F.mT)
         for part in self.parts:
             part.survey()
+            if G is not None:
+                part.survey_constraints(G)
         self.initialize(warm=warm)
         for part in self.parts:
             part.begin()

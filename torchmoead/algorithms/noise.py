@@ -100,7 +100,7 @@ class Remeasuring(Part):
         )  # round, phase, and its evaluations told and given
         search.plan.local_limit = int(LOCALITY * search.plan.local_limit)
         self.before_survival = [Stage(self._hear)]
-        self.breeding = [Stage(self._send)]
+        self.last_breeding = [Stage(self._send)]
 
     def begin(self) -> None:
         self._average.copy_(self._search.first)

@@ -32,6 +32,7 @@ class Setting:
     linear: LinearRules | None = None
     repair: Callable[[Tensor], Tensor] | None = None
     noisy: bool = False
+    differentiate: Callable[[Tensor, Callable[[Tensor], Tensor]], tuple[Tensor, Tensor]] | None = None
 
     @property
     def runs(self) -> int:
@@ -94,11 +95,12 @@ class Estimates(NamedTuple):
 
 
 class Part:
-    """An addition to an algorithm, with its own state. Its stages join each generation in four places."""
+    """An addition to an algorithm, with its own state. Its stages join each generation in five places."""
 
     before_survival: Sequence[Stage] = ()
     after_survival: Sequence[Stage] = ()
     breeding: Sequence[Stage] = ()  # these alter the offspring
+    last_breeding: Sequence[Stage] = ()  # these write valid points that nothing may alter
     after_breeding: Sequence[Stage] = ()
 
     def shape_first_points(self, points: Tensor, number: int) -> Tensor:
@@ -113,6 +115,9 @@ class Part:
 
     def survey(self) -> None:
         """Look at the first population, before the algorithm does."""
+
+    def survey_constraints(self, G: Tensor) -> None:
+        """Look at the first population's constraints."""
 
     def begin(self) -> None:
         """Look at the first population, after the algorithm has."""

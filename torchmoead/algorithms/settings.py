@@ -53,8 +53,9 @@ class MOEAD(Algorithm):
         relocate: Now and then, move crowded subproblems to archived points that none covers.
             It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
-        parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout" and, under
-            constraints, "bridge". They act only with `normalize`, as their shares depend on the size of the gains.
+        parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout", under
+            constraints "bridge", and with gradients "descend".
+            They act only with `normalize`, as their shares depend on the size of the gains.
             "converge" keeps points that have not converged from steering a search of four or more objectives.
     """
 

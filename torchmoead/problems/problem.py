@@ -29,6 +29,10 @@ from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import as_floats
 
 MAX_OBJECTIVES = 32
+NEEDS_TORCH = (
+    "differentiable=True needs a torch function of a tensor [points, n_var], not a NumPy or a pointwise one; "
+    "write it in torch, or leave the flag out"
+)
 
 
 class Evaluation(NamedTuple):
@@ -127,6 +131,10 @@ class Problem:
         self.formulation = Formulation(function, checks.flag("compile", compile), repair=repair)
         self.formulation.noisy = checks.flag("noisy", noisy)
         self.formulation.differentiable = checks.flag("differentiable", differentiable)
+        if differentiable and (fn is None or isinstance(fn, adapters.NumpyFunction)):
+            raise ValueError(NEEDS_TORCH)
+        if differentiable and noisy:
+            raise ValueError("gradient steps cannot tell progress from noise; leave out differentiable or noisy")
         if noisy and compile:
             raise ValueError("compile=True promises a pure function, which a noisy one is not; leave one of them out")
         self.lower, self.upper = checked_bounds(lower, upper)
@@ -242,6 +250,8 @@ class Problem:
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor is {executor!r}; pass a concurrent.futures executor")
         problem = Problem(fn, lower, upper, **options)
+        if problem.differentiable:
+            raise ValueError(NEEDS_TORCH)
         if cache and problem.noisy:
             raise ValueError("cache=True promises the same value at each call, which noisy=True denies; leave one out")
         policy = Policy(

@@ -1,4 +1,4 @@
-"""Evaluate what `minimize` asks for: in batches, or in flight. `compiled.py` has the third way."""
+"""Evaluate what `minimize` asks for: in batches, with their gradients, or in flight. `compiled.py` has one more way."""
 
 import math
 import time
@@ -10,6 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead.algorithms.adaptive.descent import Descent
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.kernels import queue
 from torchmoead.kernels.stalls import StallGuard
@@ -233,3 +234,23 @@ class InFlight(Batched):
                 self._started[run] += 1
                 self._running.submit(point)
         return True
+
+
+class WithGradients(Batched):
+    """Have autograd go through each batch. That rules out compiled code."""
+
+    def __init__(
+        self, optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals, part: Descent
+    ) -> None:
+        super().__init__(optimizer, stopping, journal, signals)
+        self._descent = part
+
+    def run_whole_batches(self) -> bool:
+        return False
+
+    def _call(self, rows: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
+        table, n_obj = self._optimizer._table, self._problem.n_obj
+        if not (table.started and table.in_order) or len(rows) < runs * table.asked:
+            return super()._call(rows, runs)
+        values = self._descent.evaluate(rows.view(runs, table.asked, -1), table.told).flatten(0, 1)
+        return values[:, :n_obj], values[:, n_obj:] if self._problem.n_con else None

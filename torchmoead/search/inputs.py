@@ -1,5 +1,6 @@
 """Check a request, and turn it into the setting of a search."""
 
+import functools
 import math
 from collections.abc import Iterable, Sized
 from typing import Any
@@ -12,6 +13,7 @@ from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.settings import MOEAD
 from torchmoead.kernels.choice import obstacle, usual_backend
 from torchmoead.kernels.data import Group
+from torchmoead.problems.gradients import differentiated
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks, random
@@ -118,6 +120,7 @@ def make_setting(
         linear=problem.formulation.linear,
         repair=problem.formulation.repair,
         noisy=problem.noisy,
+        differentiate=functools.partial(differentiated, problem) if problem.differentiable else None,
         tolerances=tuple(map(dict(zip(problem.equalities, problem.tolerance, strict=True)).get, range(problem.n_con))),
     )
 

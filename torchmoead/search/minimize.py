@@ -13,6 +13,7 @@ from typing import Any
 import torch
 
 from torchmoead.algorithms import catalog
+from torchmoead.algorithms.adaptive.descent import Descent
 from torchmoead.algorithms.base import Algorithm, first_population, variations_of
 from torchmoead.io.log import Log
 from torchmoead.problems.fingerprint import steady_fingerprint
@@ -22,7 +23,7 @@ from torchmoead.search import checkpoint as checkpoints
 from torchmoead.search import inputs, messages
 from torchmoead.search.compiled import Compiled
 from torchmoead.search.evaluations import AllFailedError
-from torchmoead.search.evaluators import Batched, InFlight
+from torchmoead.search.evaluators import Batched, InFlight, WithGradients
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.result import Result
@@ -130,6 +131,9 @@ def _evaluator(
 ) -> Batched:
     if in_flight is not None:
         return InFlight(optimizer, stopping, journal, signals, in_flight)
+    for part in optimizer._search.parts:
+        if isinstance(part, Descent):
+            return WithGradients(optimizer, stopping, journal, signals, part)
     if optimizer._problem.formulation.compile is not False or any(map(callable, variations_of(optimizer._algorithm))):
         return Compiled(optimizer, stopping, journal, signals)
     return Batched(optimizer, stopping, journal, signals)

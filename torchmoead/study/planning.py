@@ -72,6 +72,12 @@ class Plan:
     inputs: tuple[Path, ...]
     remarks: tuple[str, ...] = ()
 
+    def uses_gradients(self, row: str, column: str) -> bool:
+        cell = self.cells.get((row, column))
+        if cell is None or not cell.settings["problem"].get("differentiable"):
+            return False
+        return "descend" in getattr(cell.algorithm, "parts", ()) and getattr(cell.algorithm, "normalize", False)
+
 
 @contextlib.contextmanager
 def _within(place: str) -> Iterator[None]:

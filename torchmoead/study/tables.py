@@ -9,6 +9,7 @@ from torchmoead.study import statistics
 from torchmoead.study.report import Report
 
 MEDIAN, MEAN = ("median", "iqr", "median (IQR) [worst run]"), ("mean", "sd", "mean (sd)")
+WITH_GRADIENTS = " (gradients)"
 
 
 class Entry(NamedTuple):
@@ -46,6 +47,7 @@ def _scores(report: Report, indicator: str, centre: str, spread: str, caption: s
                 value, mark = figures[column][centre], marks.get((problem, column), ("",))[0]
                 worst = f" [{figures[column]['min' if larger else 'max']:.2e}]" * (centre == "median")
                 text = f"{value:.3e} ({figures[column][spread]:.1e}){worst} {mark}".rstrip()
+                text += WITH_GRADIENTS * report._plan.uses_gradients(problem, column)
                 row.append(Entry(text, value == best and mark != statistics.WORSE))
             else:
                 row.append(Entry("failed" if (problem, column) in report.failures else "n/a"))

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from torchmoead.algorithms.adaptive.bridge import Bridge
 from torchmoead.algorithms.adaptive.cloud import CloudSampling
 from torchmoead.algorithms.adaptive.credit import Quota, even_quotas
+from torchmoead.algorithms.adaptive.descent import Descent
 from torchmoead.algorithms.adaptive.probe import Probing
 from torchmoead.algorithms.adaptive.scout import Scouting
 from torchmoead.algorithms.moead.algorithm import Decomposition
@@ -28,6 +29,7 @@ EXTRA = {
     "probe": Operator(None, Quota(0.04, before_feasible=1), Probing),
     "scout": Operator(None, Quota(0.02, 0.45, before_feasible=0.7), Scouting),
     "bridge": Operator(None, Quota(0.2, 0.35, before_feasible=0.5), Bridge),
+    "descend": Operator(SBX(), Quota(0.1, before_feasible=1), Descent),  # its walkers start from SBX's children
 }
 SCOUT_BESIDE_BRIDGE = Quota(0.02, 0.1, before_feasible=0.7)  # under constraints, a stall is mostly a band to cross
 MOST_PROMISED = 0.97  # of the offspring, by all floors together
@@ -47,6 +49,7 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
     given = zip(variations, quotas if parts else even_quotas(len(variations)), moves, strict=True)
     has_reals = len(setting.integer) < setting.n_var
     useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not (setting.groups or setting.noisy)}
+    useful["descend"] = has_reals and setting.differentiate is not None
     useful["bridge"] = bool(setting.tolerances) and not setting.groups
     extra = {name: operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)}
     if {"scout", "bridge"} <= set(extra):

@@ -20,8 +20,25 @@ SURFACE_POINTS = 5050
 
 
 class Benchmark(Problem):
-    def __init__(self, lower: ArrayLike, upper: ArrayLike, n_obj: int, n_con: int = 0, **parameters: Any) -> None:
-        super().__init__(self._objectives, lower, upper, n_obj=n_obj, n_con=n_con, name=type(self).__name__)
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        n_obj: int,
+        n_con: int = 0,
+        *,
+        differentiable: bool = False,
+        **parameters: Any,
+    ) -> None:
+        super().__init__(
+            self._objectives,
+            lower,
+            upper,
+            n_obj=n_obj,
+            n_con=n_con,
+            name=type(self).__name__,
+            differentiable=differentiable,
+        )
         self.formulation.compile = built_in_compile(self)
         self._parameters = parameters
         self._constants: dict[tuple[str, torch.dtype, torch.device], Tensor] = {}

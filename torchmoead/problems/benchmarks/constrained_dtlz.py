@@ -13,8 +13,8 @@ class Constrained(DTLZ):
     _distance_variables = 10
     _one_for_each_objective = False
 
-    def __init__(self, n_obj: int = 3, n_var: int | None = None) -> None:
-        super().__init__(n_obj, n_var)
+    def __init__(self, n_obj: int = 3, n_var: int | None = None, *, differentiable: bool = False) -> None:
+        super().__init__(n_obj, n_var, differentiable=differentiable)
         self.n_con = self.n_obj if self._one_for_each_objective else 1
 
     def _objectives(self, X: Tensor) -> tuple[Tensor, Tensor]:

@@ -37,10 +37,10 @@ def on_sphere(radius: Tensor, positions: Tensor) -> list[Tensor]:
 class DTLZ(Benchmark):
     _distance_variables = 10
 
-    def __init__(self, n_obj: int = 3, n_var: int | None = None) -> None:
+    def __init__(self, n_obj: int = 3, n_var: int | None = None, *, differentiable: bool = False) -> None:
         n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
         n_var = checks.whole("n_var", n_obj - 1 + self._distance_variables if n_var is None else n_var, n_obj)
-        super().__init__([0] * n_var, [1] * n_var, n_obj)
+        super().__init__([0] * n_var, [1] * n_var, n_obj, differentiable=differentiable)
 
     def _objectives(self, X: Tensor) -> Any:
         return torch.stack(self._shape(X[:, : self.n_obj - 1], X[:, self.n_obj - 1 :]), dim=-1)
@@ -136,8 +136,10 @@ class DTLZ7(DTLZ):
 class ScaledDTLZ1(DTLZ1):
     """DTLZ1 with objective k multiplied by `factor` ** k, for k = 0, 1, ..."""
 
-    def __init__(self, n_obj: int = 3, n_var: int | None = None, factor: float = 10.0) -> None:
-        super().__init__(n_obj, n_var)
+    def __init__(
+        self, n_obj: int = 3, n_var: int | None = None, factor: float = 10.0, *, differentiable: bool = False
+    ) -> None:
+        super().__init__(n_obj, n_var, differentiable=differentiable)
         self._parameters["factor"] = checks.real("factor", factor, 0, above=True)
 
     def _stretch(self, F: Tensor) -> Tensor:

@@ -46,7 +46,7 @@ class MW(Benchmark):
     _distance = staticmethod(biased)
     _constraint_count, _bound = 1, 1.0
 
-    def __init__(self, n_var: int = 15) -> None:
+    def __init__(self, n_var: int = 15, *, differentiable: bool = False) -> None:
         self._set_up(2, n_var)
 
     def _set_up(self, n_obj: int, n_var: int) -> None:
@@ -84,7 +84,7 @@ class MW(Benchmark):
 
 
 class ScalableMW(MW):
-    def __init__(self, n_obj: int = 3, n_var: int | None = None) -> None:
+    def __init__(self, n_obj: int = 3, n_var: int | None = None, *, differentiable: bool = False) -> None:
         n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
         self._set_up(n_obj, n_obj + 12 if n_var is None else n_var)
 

@@ -46,14 +46,16 @@ def _from_platypus(name: str, n_var: int) -> list[np.ndarray]:
 class UF11(Benchmark):
     """Rotated DTLZ2. Its constants come from the folder `constants`, else from the `platypus-opt` package."""
 
-    def __init__(self, n_var: int = 30, constants: str | os.PathLike[str] | None = None) -> None:
+    def __init__(
+        self, n_var: int = 30, constants: str | os.PathLike[str] | None = None, *, differentiable: bool = False
+    ) -> None:
         name, folder = type(self).__name__, constants or os.environ.get(FOLDER_VARIABLE)
         n_var = checks.whole("n_var", n_var, 5)
         self._matrix, self._slopes, bounds = (
             _from_folder(Path(folder), name, n_var) if folder else _from_platypus(name, n_var)
         )
         digest = hashlib.sha256(self._matrix.tobytes() + self._slopes.tobytes()).hexdigest()[:16]
-        super().__init__(bounds[:, 0], bounds[:, 1], 5, constants=digest)
+        super().__init__(bounds[:, 0], bounds[:, 1], 5, constants=digest, differentiable=differentiable)
 
     def _distance(self, tail: Tensor) -> Tensor:
         return bowl(tail)

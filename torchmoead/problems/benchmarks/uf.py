@@ -16,11 +16,14 @@ class UF(Benchmark):
     _objective_count = 2
     _tail_bounds = (-1, 1)
 
-    def __init__(self, n_var: int = 30) -> None:
+    def __init__(self, n_var: int = 30, *, differentiable: bool = False) -> None:
         m = self._objective_count
         tail = checks.whole("n_var", n_var, 2 * m - 1) - m + 1
         super().__init__(
-            [0] * (m - 1) + [self._tail_bounds[0]] * tail, [1] * (m - 1) + [self._tail_bounds[1]] * tail, m
+            [0] * (m - 1) + [self._tail_bounds[0]] * tail,
+            [1] * (m - 1) + [self._tail_bounds[1]] * tail,
+            m,
+            differentiable=differentiable,
         )
 
     def _objectives(self, X: Tensor) -> Tensor:

@@ -69,7 +69,9 @@ def convex(positions: Tensor) -> list[Tensor]:
 class WFG(Benchmark):
     _paired = False
 
-    def __init__(self, n_obj: int = 3, n_var: int | None = None, k: int | None = None) -> None:
+    def __init__(
+        self, n_obj: int = 3, n_var: int | None = None, k: int | None = None, *, differentiable: bool = False
+    ) -> None:
         n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
         k = checks.whole("k", max(4, 2 * (n_obj - 1)) if k is None else k, 1)
         n_var = checks.whole("n_var", k + 20 if n_var is None else n_var, k + 1)
@@ -79,7 +81,7 @@ class WFG(Benchmark):
             raise ValueError(
                 f"n_var - k is {n_var - k}; {type(self).__name__} needs an even number, so change n_var by one"
             )
-        super().__init__([0] * n_var, [2 * (i + 1) for i in range(n_var)], n_obj, k=k)
+        super().__init__([0] * n_var, [2 * (i + 1) for i in range(n_var)], n_obj, k=k, differentiable=differentiable)
         self._k = k
 
     def _objectives(self, X: Tensor) -> Tensor:
@@ -221,5 +223,5 @@ class WFG9(WFG):
 class UF13(WFG1):
     """WFG1 with 5 objectives and 8 position variables, as in the CEC 2009 competition."""
 
-    def __init__(self, n_var: int = 30) -> None:
-        super().__init__(5, n_var, 8)
+    def __init__(self, n_var: int = 30, *, differentiable: bool = False) -> None:
+        super().__init__(5, n_var, 8, differentiable=differentiable)

@@ -13,9 +13,11 @@ class ZDT(Benchmark):
     _default_size = 30
     _tail_bounds = (0, 1)
 
-    def __init__(self, n_var: int | None = None) -> None:
+    def __init__(self, n_var: int | None = None, *, differentiable: bool = False) -> None:
         tail = checks.whole("n_var", self._default_size if n_var is None else n_var, 2) - 1
-        super().__init__([0] + [self._tail_bounds[0]] * tail, [1] + [self._tail_bounds[1]] * tail, 2)
+        super().__init__(
+            [0] + [self._tail_bounds[0]] * tail, [1] + [self._tail_bounds[1]] * tail, 2, differentiable=differentiable
+        )
 
     def _objectives(self, X: Tensor) -> Tensor:
         f1, g = X[:, 0], self._distance(X[:, 1:])
