@@ -30,7 +30,7 @@ class Draws(NamedTuple):
 
 
 class GaussianProcess:
-    def __init__(self, draws: Draws, *, noisy: bool, noise: float | None = None) -> None:
+    def __init__(self, draws: Draws, *, noisy: bool, noise: float | None = None, iterations: int = ITERATIONS) -> None:
         """If the variance of the `noise` is given, what the kernel leaves unexplained counts as part of the signal."""
         self._points, self._counts, size = draws.points, draws.counts, draws.points.shape[1]
         self._centre = draws.means.mean()
@@ -43,7 +43,7 @@ class GaussianProcess:
         self._prior = np.r_[AMPLITUDES, WHITE if noisy else EXACT_WHITE, [math.log(LENGTH * math.sqrt(size))] * lengths]
         self._spread = np.r_[[AMPLITUDE_SPREAD] * 3, WHITE_SPREAD, [LENGTH_SPREAD] * lengths]
         limits = list(zip(self._prior - 3 * self._spread, np.minimum(self._prior + 4 * self._spread, 6), strict=True))
-        found = minimize(self._loss, self._prior, jac=True, bounds=limits, options={"maxfun": ITERATIONS, "ftol": 1e-4})
+        found = minimize(self._loss, self._prior, jac=True, bounds=limits, options={"maxfun": iterations, "ftol": 1e-4})
         self._settings = np.exp(found.x)
         self._inverse = _inverted(self._covariance(self._settings)[0])[0]
         self._weights = self._inverse @ self._y

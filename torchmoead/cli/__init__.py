@@ -10,6 +10,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from torchmoead._version import __version__
 from torchmoead.cli.doctor import doctor
+from torchmoead.cli.explore import explore
 from torchmoead.cli.flood import flood
 from torchmoead.cli.run import run
 from torchmoead.cli.score import score
@@ -26,7 +27,7 @@ app = App(
     default_parameter=Parameter(negative=()),
     result_action="return_value",
 )
-for command in (run, suggest, score, flood, study, doctor):
+for command in (run, suggest, explore, score, flood, study, doctor):
     app.command(command)
 
 

@@ -1,6 +1,7 @@
 """`torchmoead run`."""
 
 import contextlib
+import importlib.util
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -66,9 +67,11 @@ def run(
         timeout: The most seconds for one evaluation of a pointwise problem.
         cache: Promise that a pointwise problem is deterministic, so that no point is computed twice.
         compile: Promise that the objective is pure and treats each point alone, so that it may be compiled.
-        out: A folder for result.safetensors, fronts.csv, solutions.csv and front.png.
+        out: A folder for result.safetensors, fronts.csv, solutions.csv, front.png and, where plotly is installed,
+            explore.html.
         json: Print one JSON document.
     """
+    from torchmoead.explorer import MARK
     from torchmoead.indicators import scoring
     from torchmoead.kernels.choice import seconds_compiling
     from torchmoead.problems.loading import Recipe
@@ -92,6 +95,8 @@ def run(
         budget = protocol.budget(built) if evaluations is None else evaluations
         files = {"result.safetensors": b"torchmoead", "partial.safetensors": b"torchmoead", "front.png": PNG}
         files |= dict.fromkeys(("fronts.csv", "solutions.csv"), b"run,seed,")
+        if explores := importlib.util.find_spec("plotly") is not None:
+            files["explore.html"] = MARK
         stack.enter_context(claimed(out, files, [recipe.path, checkpoint, known, log]))
         began = time.perf_counter() - seconds_compiling()
         try:
@@ -120,6 +125,8 @@ def run(
         indicator, scores, basis = _quality(result, front)
         if out is not None:
             _draw(result, scoring.median_run(scores), front, built.name, out / "front.png")
+        if out is not None and explores and result.feasible.any():
+            result.explore(out / "explore.html", title=built.name)
     summary = {
         "problem": built.name,
         "algorithm": name,
@@ -175,10 +182,9 @@ def _write_tables(result: "Result", folder: Path) -> None:
 
 
 def _draw(result: "Result", run: int, front: "Tensor | None", title: str, path: Path) -> None:
-    from torchmoead.plot.figures import front_figure
+    from torchmoead.plot.fronts import result_figure
 
-    label = f"median run (seed {result.seeds[run]})"
-    front_figure({title: result.front(run)[1]}, front, result.objective_names, label, inches=5.5).savefig(path, dpi=120)
+    result_figure(result, run, f"median run (seed {result.seeds[run]})", front, title).savefig(path, dpi=120)
 
 
 def _print(summary: dict[str, Any]) -> None:

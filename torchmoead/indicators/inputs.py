@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -12,10 +14,27 @@ from torchmoead.support.tensors import as_floats, point_sets
 Maximize = bool | Sequence[bool]
 
 
+def is_result(given: Any) -> bool:
+    return hasattr(given, "violation") and hasattr(given, "maximize")
+
+
+def _unwrapped(given: Any, maximize: Maximize) -> tuple[ArrayLike, Maximize]:
+    """A `Result` gives its feasible points and its signs."""
+    if not is_result(given):
+        return given, maximize
+    if maximize is not False and np.broadcast_to(maximize, len(given.maximize)).tolist() != list(given.maximize):
+        raise ValueError(f"maximize is {maximize!r}, but the result's is {given.maximize}; leave maximize out")
+    return torch.where(given.violation[..., None] == 0, given.F, math.nan), given.maximize
+
+
 def aligned(
     F: ArrayLike, name: str, other: ArrayLike, maximize: Maximize, *, single: bool = False
 ) -> tuple[Tensor, Tensor, torch.Size]:
     """Return F, a set (or with `single` a point) that goes with it, and their common leading shape."""
+    F, maximize = _unwrapped(F, maximize)
+    if is_result(other) and not single:
+        other, maximize = _unwrapped(other.merged(), maximize)
+        other = other[0]
     points, leading = point_sets("F", F)
     n_obj = points.shape[-1]
     partner = as_floats(name, other, points)

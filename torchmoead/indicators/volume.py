@@ -5,9 +5,10 @@ import math
 import moocore
 import numpy as np
 import torch
+from torch import Tensor
 
 from torchmoead.directions import sphere_sample
-from torchmoead.indicators.inputs import Maximize, aligned
+from torchmoead.indicators.inputs import Maximize, aligned, is_result
 from torchmoead.indicators.utility import reaches
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike, Scores
@@ -15,6 +16,16 @@ from torchmoead.support.shapes import ArrayLike, Scores
 # The most non-dominated points for which one set takes seconds rather than hours.
 AFFORDABLE = {2: math.inf, 3: math.inf, 4: 50_000, 5: 3000, 6: 700, 7: 250, 8: 120, 9: 70, 10: 50}
 AFFORDABLE_BEYOND = 20
+
+
+def _warn_if_all_beyond(F: ArrayLike, points: Tensor, corner: Tensor, maximize: Maximize) -> None:
+    """That is what a maximised objective looks like."""
+    unsaid = maximize is False and not is_result(F) and points.is_cpu and points.isfinite().any()
+    if unsaid and ((points > corner) | points.isnan()).flatten(0, 1).all(dim=0).any():
+        checks.warn(
+            "in one objective every point is above the reference point, so the hypervolume is 0; "
+            "if that objective is maximised, pass the Result itself, or maximize="
+        )
 
 
 def hypervolume(F: ArrayLike, reference_point: ArrayLike, maximize: Maximize = False) -> Scores:
@@ -28,6 +39,7 @@ def hypervolume(F: ArrayLike, reference_point: ArrayLike, maximize: Maximize = F
         raise ValueError(
             "reference_point must be finite; take a point a little worse than the front in every objective"
         )
+    _warn_if_all_beyond(F, points, corner, maximize)
     n_obj, fronts = points.shape[-1], []
     for rows, limit in zip(
         points.cpu().double().numpy(), corner.expand(len(points), -1, -1).cpu().double().numpy(), strict=True
@@ -54,6 +66,7 @@ def hypervolume_estimate(
 ) -> Scores:
     """Estimate the hypervolume on F's device, along `samples` fixed quasi-random rays from the reference point."""
     points, corner, leading = aligned(F, "reference_point", reference_point, maximize, single=True)
+    _warn_if_all_beyond(F, points, corner, maximize)
     n_obj = points.shape[-1]
     # Each set is stretched to the unit box, so that the error does not depend on the units.
     depth = torch.where((points < corner).all(dim=-1, keepdim=True), corner - points, 0)

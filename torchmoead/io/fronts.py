@@ -81,18 +81,12 @@ def joined(groups: list[Fronts]) -> Fronts:
 
 def load_fronts(path: FilePath, options: Options = Options(), hints: Hints = Hints()) -> list[Fronts]:
     """Return the runs of each algorithm in a file."""
-    path = Path(path) / "result.safetensors" if (Path(path) / "result.safetensors").is_file() else Path(path)
-    if _is_stored(path):
-        return [_from_result(path, hints)]
+    path = Path(path)
+    if stored := stored_result_at(path):
+        return [_from_result(stored, hints)]
     table = Table(path, options.decimal)
     remarks = [settle_numbered_header(table, options.header)]
-    if options.columns:
-        chosen, how = [table.column(str(name)) for name in options.columns], "as asked"
-    else:
-        chosen, how = objective_columns(table, hints)
-    if not 2 <= len(chosen) <= MAX_COLUMNS_SCORED:
-        raise ValueError(f"{path}: {len(chosen):,} columns seem to hold objectives; name them with --columns")
-    values = np.stack([table.numbers(column, gaps=True) for column in chosen], axis=1)
+    chosen, how, values = _objectives(table, options, hints)
     groups, runs = (
         [] if given == "none" else label_columns(table, pattern, chosen) if given is None else [table.column(given)]
         for given, pattern in ((options.algorithm_column, GROUP), (options.run_column, RUN))
@@ -117,6 +111,29 @@ def load_fronts(path: FilePath, options: Options = Options(), hints: Hints = Hin
         for number, label in enumerate(labels)
         for rows in [np.flatnonzero(group_of == number)]
     ]
+
+
+def _objectives(table: Table, options: Options, hints: Hints) -> tuple[list[int], str, np.ndarray]:
+    if options.columns:
+        chosen, how = [table.column(str(name)) for name in options.columns], "as asked"
+    else:
+        chosen, how = objective_columns(table, hints)
+    if not 2 <= len(chosen) <= MAX_COLUMNS_SCORED:
+        raise ValueError(f"{table.path}: {len(chosen):,} columns seem to hold objectives; name them with --columns")
+    return chosen, how, np.stack([table.numbers(column, gaps=True) for column in chosen], axis=1)
+
+
+def objectives_in(table: Table, options: Options) -> tuple[list[int], np.ndarray, np.ndarray, list[int]]:
+    """Return their columns and values, the rows that are solutions, and the columns that say so."""
+    settle_numbered_header(table, options.header)
+    chosen, _, values = _objectives(table, options, Hints())
+    kept, used, _ = _sound_rows(table, chosen, values, options)
+    return chosen, values, kept, used
+
+
+def stored_result_at(path: Path) -> Path | None:
+    path = path / "result.safetensors" if (path / "result.safetensors").is_file() else path
+    return path if _is_stored(path) else None
 
 
 def _from_result(path: Path, hints: Hints) -> Fronts:

@@ -12,6 +12,8 @@ from torch import Tensor
 from torchmoead import selection
 from torchmoead.support import storage
 
+ERROR_PREFIX = "standard error of "
+
 
 @runtime_checkable
 class Outcome(Protocol):

@@ -1,14 +1,13 @@
-"""Fronts, convergence curves and the paper's regions."""
+"""Convergence curves, the paper's regions, and what all figures share."""
 
 import io
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
@@ -17,7 +16,8 @@ from torchmoead.geometry import Regions
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats
 
-MOST_REFERENCE_POINTS, MOST_REFERENCE_LINES = 2500, 300
+# Okabe and Ito's, which colour-blind readers tell apart
+COLORS = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#56b4e9", "#000000")
 
 
 def plain(text: str) -> str:
@@ -25,105 +25,10 @@ def plain(text: str) -> str:
     return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
 
 
-def _new_axes(**options: Any) -> Any:
+def new_axes(**options: Any) -> Any:
     import matplotlib.pyplot as plt
 
     return plt.figure(layout="constrained").add_subplot(**options)
-
-
-def _rows(name: str, values: ArrayLike, most: int | None = None) -> np.ndarray:
-    points = host_floats(name, values).numpy()
-    if points.ndim != 2 or points.shape[1] < 2:
-        raise ValueError(
-            f"{name} has shape {list(points.shape)}; give one run's points [points, n_obj], such as result.front()[1]"
-        )
-    points = points[np.isfinite(points).all(axis=1)]
-    if most is None or len(points) <= most:
-        return points
-    # Steps of the golden ratio leave no stripes on a lattice.
-    return points[(np.arange(most) * 0.6180339887 % 1 * len(points)).astype(int)]
-
-
-def front(
-    F: ArrayLike,
-    reference: ArrayLike = None,
-    *,
-    names: Sequence[str] | None = None,
-    label: str = "solutions",
-    reference_label: str = "true front",
-    ax: Any = None,
-) -> Axes:
-    """Draw one run's points over the true front: in 2-D, in 3-D, or in parallel coordinates above that.
-
-    Three objectives need axes with `projection="3d"`.
-    """
-    points = _rows("F", F)
-    n_obj = points.shape[1]
-    labels = [plain(name) for name in names or [f"f{k + 1}" for k in range(n_obj)]]
-    truth = (
-        None
-        if reference is None
-        else _rows("reference", reference, MOST_REFERENCE_POINTS if n_obj <= 3 else MOST_REFERENCE_LINES)
-    )
-    if len(labels) != n_obj or (truth is not None and truth.shape[1] != n_obj):
-        raise ValueError(f"F has {n_obj} objectives; give as many names, and a reference with as many columns")
-    ax = ax or _new_axes(projection="3d" if n_obj == 3 else None)
-    if n_obj == 3 and ax.name != "3d":
-        raise ValueError('three objectives need 3-D axes; make them with figure.add_subplot(projection="3d")')
-    if n_obj > 3:
-        _parallel_coordinates(ax, points, truth, labels, plain(label), plain(reference_label))
-    else:
-        if truth is not None:
-            ax.plot(*truth.T, ".", markersize=1.5, color="0.7", label=plain(reference_label), rasterized=True)
-        ax.plot(*points.T, "o", markersize=3.5, label=plain(label))
-        ax.set(**dict(zip(("xlabel", "ylabel", "zlabel"), labels, strict=False)))
-    if n_obj == 3:
-        ax.view_init(25, 45)
-        ax.set_box_aspect(None, zoom=0.85)
-        ax.locator_params(nbins=4)
-    ax.legend(loc="upper right", fontsize="small")
-    return ax
-
-
-def front_figure(
-    panels: Mapping[str, ArrayLike],
-    reference: ArrayLike,
-    names: Sequence[str],
-    label: str,
-    *,
-    inches: float = 3.2,
-    truth: str = "true front",
-) -> Figure:
-    """Draw a titled panel for each set, without pyplot's global state."""
-    columns = min(4, len(panels))
-    rows = -(-len(panels) // columns)
-    figure = Figure(figsize=(inches * columns, 0.9 * inches * rows), layout="constrained")
-    for index, (title, F) in enumerate(panels.items(), 1):
-        ax = figure.add_subplot(rows, columns, index, projection="3d" if len(names) == 3 else None)
-        front(F, reference, names=names, label=label, reference_label=truth, ax=ax).set_title(
-            plain(title), fontsize="medium"
-        )
-    return figure
-
-
-def _parallel_coordinates(
-    ax: Axes, points: np.ndarray, truth: np.ndarray | None, names: list[str], label: str, truth_label: str
-) -> None:
-    everything = points if truth is None else np.concatenate([points, truth])
-    low, high = everything.min(axis=0, initial=np.inf), everything.max(axis=0, initial=-np.inf)
-    for rows, color, name in ((truth, "0.8", truth_label), (points, "C0", label)):
-        if rows is not None:
-            lines = [
-                np.column_stack([np.arange(len(names)), row])
-                for row in (rows - low) / np.where(high > low, high - low, 1)
-            ]
-            ax.add_collection(LineCollection(lines, colors=color, linewidths=0.6, alpha=0.6, label=name))
-    ax.set_xticks(
-        range(len(names)),
-        [f"{name}\n{a:.2g} to {b:.2g}" for name, a, b in zip(names, low, high, strict=True)],
-        fontsize="x-small",
-    )
-    ax.set(xlim=(-0.1, len(names) - 0.9), ylim=(-0.05, 1.2), xlabel="objective", ylabel="share of its range")
 
 
 def convergence(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, name: str = "IGD", ax: Any = None) -> Axes:
@@ -134,7 +39,7 @@ def convergence(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, name: str 
         name: The indicator's name.
         ax: The axes to draw on.
     """
-    ax, positive = ax or _new_axes(), True
+    ax, positive = ax or new_axes(), True
     for index, (label, (evaluations, values)) in enumerate(curves.items()):
         x, scores = host_floats("evaluations", evaluations).numpy(), host_floats("scores", values).numpy()
         if scores.ndim != 2 or x.shape != scores.shape[:1]:
@@ -144,7 +49,13 @@ def convergence(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, name: str 
             )
         with np.errstate(invalid="ignore"):  # an infeasible run scores infinity
             low, middle, high = np.quantile(scores, [0.25, 0.5, 0.75], axis=1)
-        (line,) = ax.plot(x, middle, label=plain(label), linestyle=("-", "--", ":")[index // 10 % 3])
+        (line,) = ax.plot(
+            x,
+            middle,
+            label=plain(label),
+            color=COLORS[index % len(COLORS)],
+            linestyle=("-", "--", ":")[index // len(COLORS) % 3],
+        )
         ax.fill_between(x, low, high, color=line.get_color(), alpha=0.2, linewidth=0)
         positive &= bool((scores > 0).all())
     ax.set(xlabel="evaluations", ylabel=f"{plain(name)} (median and quartiles)", yscale="log" if positive else "linear")
@@ -154,7 +65,7 @@ def convergence(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, name: str 
 
 def regions(partition: Regions, *, ax: Any = None) -> Axes:
     """Draw what `geometry.preference_regions` or `geometry.improvement_regions` returned."""
-    ax = ax or _new_axes()
+    ax = ax or new_axes()
     colors = [matplotlib.colormaps["Set3"](index % 12) for index in range(len(partition.shares))]
     palette = ListedColormap([(0.95, 0.95, 0.95, 1), *colors])
     ax.pcolormesh(

@@ -10,6 +10,8 @@ from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import as_floats, host_floats
 
+POINTWISE_HINT = ". It is given many points at once; for a function of one point, use Problem.from_pointwise"
+
 
 def checked_output(
     values: Any,
@@ -19,24 +21,40 @@ def checked_output(
     dtype: torch.dtype,
     device: torch.device,
     source: str = "the objective returned",
+    *,
+    in_numpy: bool = False,
 ) -> Tensor:
     """Return objectives or constraints as `[*leading, size]`."""
+    stack = "np.column_stack([{0}1, {0}2])" if in_numpy else "torch.stack([{0}1, {0}2], dim=-1)"
     if type(values) is not Tensor or values.requires_grad:
         if values is None or (isinstance(values, tuple) and size_name == "n_obj"):
             raise ValueError(
-                f"{source} {'None' if values is None else 'a tuple'}, but must give one tensor of objectives; "
-                "stack them with torch.stack([f1, f2], dim=-1), or set n_con if it returns (F, G)"
+                f"{source} {'None' if values is None else 'a tuple'}, but must give one "
+                f"{'array' if in_numpy else 'tensor'} of objectives; stack them with {stack.format('f')}, "
+                "or set n_con if it returns (F, G)" + _hint(source, values, size, leading)
             )
-        values = as_floats(f"what {source}", values)
+        try:
+            values = as_floats(f"what {source}", values)
+        except TypeError as error:
+            raise TypeError(
+                str(error) + _hint(source, tuple(values) if isinstance(values, list) else None, size, leading)
+            ) from None
     if values.shape != (*leading, size) and not (size == 1 and values.shape == leading):
         kind, letter = ("objectives", "f") if size_name == "n_obj" else ("constraints", "g")
         raise ValueError(
             f"{source} shape {list(values.shape)}, but {size_name}={size} needs {[*leading, size]}; "
-            f"stack the {kind} with torch.stack([{letter}1, {letter}2], dim=-1)"
+            f"stack the {kind} with {stack.format(letter)}" + _hint(source, values, size, leading)
         )
     if values.dtype is not dtype or values.device != device or values.is_neg():
         values = as_floats(f"what {source}", values).to(device, dtype).resolve_neg()
     return values if size > 1 else values.reshape(*leading, 1)
+
+
+def _hint(source: str, values: Any, size: int, leading: tuple[int, ...]) -> str:
+    """A function of one point, given a batch, takes its rows for variables."""
+    has_rows = isinstance(values, tuple) or getattr(values, "ndim", 0)
+    of_one_point = has_rows and len(values) == size and any(getattr(each, "shape", ()) != leading for each in values)
+    return POINTWISE_HINT if source.startswith("the objective") and of_one_point else ""
 
 
 def checked_bounds(lower: ArrayLike, upper: ArrayLike) -> tuple[Tensor, Tensor]:

@@ -335,13 +335,13 @@ def evaluate_rows(problem: Problem, X: Tensor, runs: int) -> tuple[Tensor, Tenso
 
 def checked_values(problem: Problem, output: Any, X: Tensor, leading: tuple[int, ...]) -> tuple[Tensor, Tensor | None]:
     dtype, device = X.dtype, X.device
-    G = None
+    G, in_numpy = None, isinstance(problem.formulation.function, adapters.NumpyFunction)
     if problem.n_con:
         if not isinstance(output, tuple | list) or len(output) != 2:
             raise ValueError(f"n_con={problem.n_con}, so the objective must return a pair; end it with `return F, G`")
         output, G = output
-        G = checked_output(G, leading, "n_con", problem.n_con, dtype, device)
-    return checked_output(output, leading, "n_obj", problem.n_obj, dtype, device), G
+        G = checked_output(G, leading, "n_con", problem.n_con, dtype, device, in_numpy=in_numpy)
+    return checked_output(output, leading, "n_obj", problem.n_obj, dtype, device, in_numpy=in_numpy), G
 
 
 @functools.singledispatch

@@ -4,6 +4,7 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,9 @@ from torch import Tensor
 from torchmoead import selection
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.search import Search
+from torchmoead.explorer import designs
 from torchmoead.indicators.volume import hypervolume
-from torchmoead.io.results import data_frame, front_columns
+from torchmoead.io.results import ERROR_PREFIX, data_frame, front_columns
 from torchmoead.kernels.data import Points
 from torchmoead.problems.layout import Layout
 from torchmoead.problems.pointwise import Extras, Point, points_of
@@ -140,6 +142,62 @@ class Result:
     def to_pandas(self) -> Any:
         """Return every run's front as a DataFrame: run, seed, the objectives, your variables and any extra outputs."""
         return data_frame(front_columns(self, variables=True, as_text=False))
+
+    def merged(self) -> "Result":
+        """Return a result of one run that holds the non-dominated points of all runs.
+
+        It has the first seed and the evaluations of all runs. The extra output "found by seed" gives each point's own.
+        """
+        if len(self.seeds) == 1 and not self.feasible.any():
+            return self
+        X, F, violation = (each.flatten(0, 1) for each in (self.X, self.F, self.violation))
+        found = selection.front_indices(self._minimized(F), violation.cpu().numpy())
+        rows = torch.from_numpy(found).to(X.device) if len(found) else violation.argmin()[None]
+        seeds = [self.seeds[row // self.X.shape[1]] for row in rows.tolist()]
+        extras = {
+            Point(self.seeds[0], x).key: self._extras.get(Point(seed, x).key, {})
+            | ({"found by seed": seed} if len(self.seeds) > 1 else {})
+            for seed, x in zip(seeds, X[rows].cpu().numpy(), strict=True)
+        }
+        return replace(
+            self,
+            **Points(X[None, rows], F[None, rows], violation[None, rows])._asdict(),
+            standard_error=None if self.standard_error is None else self.standard_error.flatten(0, 1)[None, rows],
+            failures=self.failures.sum(dim=0, keepdim=True),
+            seeds=self.seeds[:1],
+            evaluations=self.evaluations * len(self.seeds),
+            history=None,
+            last_improved=None,
+            _candidates=None,
+            _candidate_errors=None,
+            _extras=extras,
+        )
+
+    def drivers(self) -> Any:
+        """Return a DataFrame, variables by objectives: each one's share of the objective's variance along the front.
+
+        A variable at 0 may still matter, as it may have one best value everywhere.
+        """
+        from torchmoead.explorer.drivers import driver_shares
+
+        found = self._designs()
+        frame = data_frame(list(zip(self.objective_names, driver_shares(found).T.tolist(), strict=True)))
+        return frame.set_axis([name for name, _ in found.variables])
+
+    def explore(self, path: storage.FilePath | None = None, *, title: str = "Pareto front") -> str:
+        """Return an interactive page of all runs' front, as HTML that a notebook shows, and write it to `path`."""
+        from torchmoead.explorer.page import explore
+
+        return explore(self._designs(), title, None if path is None else Path(path))
+
+    def _designs(self) -> designs.Designs:
+        count = self.X.shape[-1] if self._layout is None else len(self._layout.table(self.X[0, :0]))
+        return designs.of_result(self, count)
+
+    def _repr_html_(self) -> str:
+        from torchmoead.explorer.summary import summary_html
+
+        return summary_html(self)
 
     def best_so_far(self, reference_point: ArrayLike) -> Tensor:
         """Return the largest hypervolume of the history up to each snapshot, `[snapshots, runs]`. It never falls."""
@@ -289,7 +347,7 @@ def _front_columns(result: Result, *, variables: bool, as_text: bool) -> list[tu
         columns += (result._layout.text_table(X) if as_text else result._layout.table(X)).items()
     if result.standard_error is not None:
         errors = torch.cat([each[front_rows(result, run)] for run, each in enumerate(result.standard_error)])
-        columns += zip((f"standard error of {name}" for name in result.objective_names), errors.T.tolist(), strict=True)
+        columns += zip((ERROR_PREFIX + name for name in result.objective_names), errors.T.tolist(), strict=True)
     taken = {name for name, _ in columns}
     outputs = [result._extras.get(Point(seed, x).key, {}) for seed, x in zip(seeds, X.numpy(), strict=True)]
     names = dict.fromkeys(name for each in outputs for name in each)

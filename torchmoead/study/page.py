@@ -59,7 +59,8 @@ def _figures(report: Report, row: Row, folder: Path) -> list[str]:
 
 
 def _fronts(panels: Any, front: Any, names: Any, truth: str) -> bytes:
-    from torchmoead.plot.figures import as_png, front_figure
+    from torchmoead.plot.figures import as_png
+    from torchmoead.plot.fronts import front_figure
 
     return as_png(front_figure(panels, front, names, "median run", truth=truth))
 

@@ -11,6 +11,7 @@ from torch import Tensor
 from torchmoead._version import __version__
 from torchmoead.support.files import write_atomically
 
+STYLE = 2  # rises when the figures are drawn differently
 _DIGEST_BYTES = 32
 
 
@@ -24,7 +25,9 @@ def _content(value: Any) -> bytes:
 
 def kept(folder: Path, make: Callable[[], bytes], *depends_on: Any) -> bytes:
     """Return what `make` gives, from the folder if it was made before from the same things."""
-    key = hashlib.sha256(_content((__version__, importlib.metadata.version("matplotlib"), depends_on))).hexdigest()
+    key = hashlib.sha256(
+        _content((__version__, STYLE, importlib.metadata.version("matplotlib"), depends_on))
+    ).hexdigest()
     path = folder / f"{key[:32]}.bin"
     stored = path.read_bytes() if path.is_file() else b""
     if hashlib.sha256(stored[_DIGEST_BYTES:]).digest() == stored[:_DIGEST_BYTES]:

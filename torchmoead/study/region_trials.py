@@ -58,7 +58,8 @@ def _trial(number: int, runs: int) -> bytes:
     """Return a line of JSON with the gaps, and then the picture."""
     from matplotlib.figure import Figure
 
-    from torchmoead.plot import figures as plot
+    from torchmoead import plot
+    from torchmoead.plot.figures import as_png
 
     rows, (firsts, values, power, rule, regions) = [], FIGURES[number]
     weights = torch.tensor([[first, 1 - first] for first in firsts], dtype=torch.float64, device="cpu")
@@ -83,4 +84,4 @@ def _trial(number: int, runs: int) -> bytes:
             plot.convergence(curves, name="gap to the optimum", ax=ax).set_title(f"{problem.name}, p = {p:.2g}")
             for i, gap in enumerate(np.median(gaps[-1].numpy(), axis=0).tolist(), 1):
                 rows.append({"figure": number, "problem": problem.name, "p": p, "subproblem": i, "median_gap": gap})
-    return json.dumps(rows).encode() + b"\n" + plot.as_png(figure)
+    return json.dumps(rows).encode() + b"\n" + as_png(figure)

@@ -34,7 +34,7 @@ def claimed(folder: Path | None, files: Mapping[str, bytes], inputs: Iterable[Pa
         raise ValueError(f"cannot write to {folder} ({error.strerror}); choose another --out") from None
     recorded, given = _record(folder), [path for path in inputs if path is not None]
     anchor = next(iter(files))
-    unrecorded = anchor not in recorded and _begins_like(folder / anchor, files[anchor])
+    unrecorded = anchor not in recorded and begins_like(folder / anchor, files[anchor])
     for name, mark in files.items():
         path = folder / name
         if any(
@@ -43,7 +43,7 @@ def claimed(folder: Path | None, files: Mapping[str, bytes], inputs: Iterable[Pa
         ):
             raise ValueError(f"{path} is an input, and would be overwritten; choose another --out")
         if os.path.lexists(path) and not (
-            recorded.get(name, "") in (None, _digest(path)) or (unrecorded and _begins_like(path, mark))
+            recorded.get(name, "") in (None, _digest(path)) or (unrecorded and begins_like(path, mark))
         ):
             cause = "has been changed since we wrote it" if name in recorded else "is not a file that we wrote"
             raise ValueError(f"{path} {cause}, and would be overwritten; move it away, or choose another --out")
@@ -55,7 +55,7 @@ def claimed(folder: Path | None, files: Mapping[str, bytes], inputs: Iterable[Pa
         _write_record(folder, others | {name: _digest(folder / name) for name in files if (folder / name).is_file()})
 
 
-def _begins_like(path: Path, mark: bytes) -> bool:
+def begins_like(path: Path, mark: bytes) -> bool:
     if not path.is_file():
         return False
     with path.open("rb") as file:

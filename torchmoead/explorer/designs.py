@@ -1,0 +1,68 @@
+"""The points of a front as people see them: named columns, in their own units."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from torchmoead.io.columns import GROUP, RUN, bare, is_maximized, key_of
+from torchmoead.io.fronts import Options, objectives_in
+from torchmoead.io.results import ERROR_PREFIX, front_columns
+from torchmoead.io.table import Table
+from torchmoead.support.text import revived
+
+LABELS = {"number", "index", "id", "duration", "datetimestart", "datetimecomplete", "foundbyseed"}
+
+Column = tuple[str, list[Any]]
+
+
+class Designs(NamedTuple):
+    objectives: list[Column]
+    maximize: tuple[bool, ...]
+    variables: list[Column]
+    others: list[Column]  # extra outputs, standard errors and labels
+
+    @property
+    def minimized(self) -> np.ndarray:
+        return np.array([values for _, values in self.objectives], dtype=np.float64).T * np.where(self.maximize, -1, 1)
+
+    def at(self, rows: np.ndarray) -> "Designs":
+        objectives, variables, others = (
+            [(name, [values[row] for row in rows.tolist()]) for name, values in columns]
+            for columns in (self.objectives, self.variables, self.others)
+        )
+        return Designs(objectives, self.maximize, variables, others)
+
+
+def of_result(result: Any, variable_count: int) -> Designs:
+    """Take the fronts of all runs."""
+    _, seed, *columns = front_columns(result, variables=True, as_text=True)
+    n_obj = len(result.maximize)
+    others = columns[n_obj + variable_count :] + [seed] * (len(result.seeds) > 1)
+    return Designs(columns[:n_obj], result.maximize, columns[n_obj : n_obj + variable_count], others)
+
+
+def of_table(path: Path, options: Options) -> Designs:
+    """Any column that is neither an objective nor a label may be a variable."""
+    table = Table(path, options.decimal)
+    chosen, values, kept, used = objectives_in(table, options)
+    names = [name or f"column {place + 1}" for place, name in enumerate(table.names)]
+    objectives = [(bare(names[place]), values[:, index].tolist()) for index, place in enumerate(chosen)]
+    variables, others = [], []
+    for place in sorted(set(range(len(names))) - {*chosen, *used}):
+        key = key_of(names[place])
+        is_label = RUN.fullmatch(key) or GROUP.fullmatch(key) or key in LABELS or names[place].startswith(ERROR_PREFIX)
+        (others if is_label else variables).append((revived(names[place]), _cells(table, place)))
+    maximize = tuple(is_maximized(names[place]) for place in chosen)
+    return Designs(objectives, maximize, variables, others).at(np.flatnonzero(kept))
+
+
+def _cells(table: Table, place: int) -> list[Any]:
+    try:
+        return table.numbers(place, gaps=True).tolist()
+    except ValueError:
+        return [revived(cell) for cell in table.cells(place)]
+
+
+def is_numeric(values: list[Any]) -> bool:
+    return all(each is None or (isinstance(each, int | float) and not isinstance(each, bool)) for each in values)
