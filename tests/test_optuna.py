@@ -49,3 +49,59 @@ def test_it_beats_optunas_samplers():
         return small_budgets.share("ZDT1", lambda *given: small_budgets.with_optuna(kind, *given), 100, [0])[0]
 
     assert share(tm.optuna.MOEADSampler) > max(share(optuna.samplers.TPESampler), share(optuna.samplers.NSGAIISampler))
+
+
+def volume(objective):
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=MOEADSampler(seed=0))
+    study.optimize(objective, n_trials=50)
+    return 2 * tm.indicators.hypervolume([trial.values for trial in study.best_trials], [1, 1]).item()
+
+
+@pytest.mark.skipif(not hasattr(optuna.trial.Trial, "set_constraint"), reason="it needs Optuna 5")
+def test_a_constraint_that_a_trial_does_not_set_holds():
+    def objective(trial):
+        boosted = trial.suggest_categorical("kind", ["plain", "boosted"]) == "boosted"
+        x, y = (trial.suggest_float(name, 0, 1) for name in "xy")
+        if boosted:
+            trial.set_constraint("heat", x - 0.8)
+        penalty = 4 * (y - 0.3) ** 2 + 0.3 * boosted
+        return x + penalty, 1 - x + penalty
+
+    assert volume(objective) > 0.9
+
+
+def test_a_range_may_depend_on_another_parameter():
+    def objective(trial):
+        a = trial.suggest_float("a", 0, 1)
+        b, penalty = trial.suggest_float("b", 0, 1 - a), 4 * (trial.suggest_float("c", 0, 1) - 0.3) ** 2
+        return 1 - a + penalty, 1 - b + penalty
+
+    assert volume(objective) > 0.9
+
+
+def test_a_wide_space_whose_early_trials_are_all_pruned_goes_on():
+    def objective(trial):
+        flags = [trial.suggest_categorical(f"f{index}", [0, 1]) for index in range(501 if wide else 20)]
+        if not wide and trial.number < 15:
+            raise optuna.TrialPruned
+        return sum(flags), -sum(flags[:10])
+
+    for wide, trials in ((True, 3), (False, 25)):
+        study = optuna.create_study(
+            directions=["minimize"] * 2, sampler=MOEADSampler(algorithm=None if wide else tm.MOEAD(6))
+        )
+        study.optimize(objective, trials)
+        assert len(study.trials) == trials and study.best_trials
+
+
+def test_workers_with_their_own_samplers_run_different_trials():
+    storage, seen = optuna.storages.InMemoryStorage(), set()
+    optuna.create_study(study_name="s", storage=storage, directions=["minimize"] * 2)
+    workers = [optuna.load_study(study_name="s", storage=storage, sampler=MOEADSampler(seed=0)) for _ in range(8)]
+    for _ in range(5):
+        trials = [worker.ask() for worker in workers]
+        points = [tuple(trial.suggest_int(name, 0, 9) for name in "abc") for trial in trials]
+        seen.update(points)
+        for worker, trial, (a, b, c) in zip(workers, trials, points, strict=True):
+            worker.tell(trial, [a + (c - 4) ** 2, 9 - a + (b - 6) ** 2])
+    assert len(seen) >= 39

@@ -41,6 +41,7 @@ def private_members(folder):
     return defined, used
 
 
+THIRD_PARTIES = {"_storage"}  # of an Optuna study
 FOLDERS = sorted(path.parent for path in (ROOT / "torchmoead").rglob("__init__.py"))
 
 
@@ -48,4 +49,4 @@ FOLDERS = sorted(path.parent for path in (ROOT / "torchmoead").rglob("__init__.p
 def test_no_private_member_of_another_folder_is_used(folder):
     ours = set().union(*(private_members(each)[0] for each in FOLDERS))
     defined, used = private_members(folder)
-    assert not {name: files for name, files in used.items() if name in ours - defined}
+    assert not {name: files for name, files in used.items() if name in ours - defined - THIRD_PARTIES}

@@ -23,7 +23,7 @@ from torchmoead.algorithms.settings import MOEAD
 from torchmoead.algorithms.surrogate.search import MOST_FEATURES, Surrogate
 from torchmoead.problems.problem import Problem
 from torchmoead.problems.variables import Choice, Integer, Real
-from torchmoead.search.optimizer import Optimizer, keep_trying, reserve
+from torchmoead.search.optimizer import Optimizer, reserve
 from torchmoead.support import checks
 
 __all__ = ["MOEADSampler"]
@@ -199,10 +199,9 @@ class _Search:
         # One objective stands in twice, which makes the front a single point.
         self._repeats = 1 + (len(directions) == 1)
         maximize = [direction == StudyDirection.MAXIMIZE for direction in directions] * self._repeats
-        sizes = {"n_obj": len(maximize), "n_con": len(self._constraints)}
+        sizes: dict[str, Any] = {"n_obj": len(maximize), "n_con": len(self._constraints)}
         self._problem = Problem.from_variables(None, variables, **sizes, maximize=maximize, noisy=noisy)
         self._optimizer = Optimizer(self._problem, algorithm, seeds=[seed], device="cpu")
-        keep_trying(self._optimizer)
         self._asked: dict[int, list[float]] = {}  # by the trial's number, also of other workers
         self._told = 0
         self._ready: list[list[float]] = []
@@ -211,7 +210,7 @@ class _Search:
         ended, self._told = history.ended[self._told :], len(history.ended)
         if rows := [(x, self._values(each)) for each in ended if (x := self._point(each)) is not None]:
             X, values = (torch.tensor([part], dtype=torch.float64, device="cpu") for part in zip(*rows, strict=True))
-            self._optimizer.tell(*values.split([self._problem.n_obj, self._problem.n_con], dim=-1), X=X)
+            self._optimizer.tell(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X)
         for trial in history.others(number):
             if trial.number not in self._asked and (x := self._claimed(trial) or self._whole_point(trial)):
                 self._asked[trial.number] = x

@@ -111,8 +111,9 @@ def _members_first(F: np.ndarray, violation: np.ndarray, members: np.ndarray, co
     lowest = F[members].min(axis=0) / 2
     scaled = ((F / 2 - lowest) / _ranges_of_the_bulk(F[members] / 2 - lowest)).clip(-1e15, 1e15).astype(np.float32)
     columns = np.ascontiguousarray(scaled[others].T)
-    gaps = nearest(*(torch.from_numpy(scaled[rows])[None] for rows in (others, members)), Distance.SQUARED_EXCESS)[0]
-    gaps = gaps[0].numpy() / np.square(columns.max(axis=0).clip(1, 1e4) ** FAR_OUT)
+    targets, points = (torch.from_numpy(scaled[rows])[None] for rows in (others, members))
+    gaps = nearest(targets, points, Distance.SQUARED_EXCESS)[0][0].numpy()
+    gaps /= np.square(columns.max(axis=0).clip(1, 1e4) ** FAR_OUT)
     chosen = list(members)
     while len(chosen) < count and gaps.max(initial=0) > 0:
         chosen.append(others[gaps.argmax()])

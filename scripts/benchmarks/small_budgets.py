@@ -37,7 +37,7 @@ def share(name, solve, budget, seeds):
     (corner, whole), began = yardstick(name), time.perf_counter()
     fronts = [solve(PROBLEMS[name], budget, seed) for seed in seeds]
     seconds = (time.perf_counter() - began) / (budget * len(seeds))
-    return np.median([tm.indicators.hypervolume(F, corner) / whole for F in fronts]), seconds
+    return np.median([tm.indicators.hypervolume(F, corner, [False] * len(corner)) / whole for F in fronts]), seconds
 
 
 def surrogate(problem, budget, seed):

@@ -88,7 +88,7 @@ def test_what_cannot_be_traced_is_named_once_and_runs_as_without_the_flag(cause)
 
     with pytest.warns(RuntimeWarning, match=cause) as warned:
         result = run(True)
-    assert len(warned) == 1 and not result.compiled
+    assert sum("uncompiled" in str(each.message) for each in warned) == 1 and not result.compiled
     torch.testing.assert_close(result.F, line(result.X) if "rand" in cause else run(False).F)
 
 

@@ -65,20 +65,20 @@ def test_what_is_left_out_is_counted_aloud(tmp_path):
 def test_extra_outputs_reach_the_log_the_checkpoint_and_the_result(tmp_path):
     def simulate(x):
         return {"f2": 1 - x[0] + x[1], "f1": x[0], "heat": x[1] - 0.9, "label": f"={x[0]}"} | (
-            {"late": 2 * x[1]} if x[0] > 0.5 else {}
+            {"late": 2 * x[1]} if x[0] > 0.3 else {}
         )
 
     def search(budget):
         problem = tm.Problem.from_pointwise(simulate, [0, 0], [1, 1], n_obj=2, n_con=1, constraint_names=["heat"])
         return tm.minimize(
-            problem, tm.MOEAD(8), evaluations=budget, log=tmp_path / "log", checkpoint=tmp_path / "state"
+            problem, tm.MOEAD.adaptive(8), evaluations=budget, log=tmp_path / "log", checkpoint=tmp_path / "state"
         )
 
     search(60)
     search(62).save(tmp_path / "result")
     table = tm.Result.load(tmp_path / "result").to_pandas()
     assert table["label"].tolist() == [f"={x}" for x in table["x1"]] and (table["f1"] == table["x1"]).all()
-    assert (table["late"] == 2 * table["x2"])[table["x1"] > 0.5].all()
+    assert (table["late"] == 2 * table["x2"])[table["x1"] > 0.3].all()
     lines = (tmp_path / "log").read_text().splitlines()
     assert lines[0] == "run,seed,f1,f2,heat,x1,x2,label,late" and len(lines) == 63 and ",'=" in lines[1]
 

@@ -151,8 +151,9 @@ def test_a_log_gives_known_points_even_with_a_torn_line(tmp_path):
     problem = tm.Problem.from_variables(objectives, variables, n_obj=2, n_con=1, maximize=[False, True], pointwise=True)
     first = tm.minimize(problem, evaluations=300, log=path)
     path.write_bytes(path.read_bytes() + b"0,0,1.5")
-    second = tm.minimize(problem, evaluations=5, known=path, log=path)
-    assert len(calls) == 305 and len(path.read_text().splitlines()) == 306 and second.evaluations == 5
+    with pytest.warns(RuntimeWarning, match="row 302: it has too few cells"):
+        second = tm.minimize(problem, evaluations=5, known=path, log=path)
+    assert len(calls) == 305 and len(path.read_text().splitlines()) == 307 and second.evaluations == 5
     assert tm.indicators.igd(second.F, first.front()[1]) < 0.01
     with pytest.raises(ValueError, match="no log of this problem"):
         tm.minimize(on_cube(), evaluations=100, log=path)

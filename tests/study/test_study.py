@@ -176,3 +176,26 @@ def test_the_latex_compiles(hostile):
         ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"], cwd=hostile[1], capture_output=True
     )
     assert done.returncode == 0, done.stdout[-1500:]
+
+
+def test_an_edited_operator_is_computed_again(tmp_path):
+    def computed(step):
+        (tmp_path / "mine.py").write_text(
+            "import torch\n"
+            "def vary(parents, lower, upper, uniform):\n"
+            f"    return torch.where(uniform() < 0.001, parents[0] + {step}, parents[1])\n"
+        )
+        (tmp_path / "study.toml").write_text(
+            'problems = ["zdt1"]\nseeds = 2\nevaluations = 200\n'
+            'algorithms = [{ name = "moead-2tchmfi", label = "mine", variation = "mine.py:vary" }]\n'
+        )
+        return tm.study.run(tmp_path / "study.toml", tmp_path / "out").computed
+
+    assert [computed(0.1), computed(0.1), computed(0.2)] == [2, 0, 2]
+
+
+def test_a_table_says_which_columns_used_gradients(tmp_path):
+    problems = [{"name": "zdt1", "options": {"differentiable": True}}]
+    tm.study.run({"problems": problems, "algorithms": ["adaptive", "nsga3"], "seeds": 2, "evaluations": 200}, tmp_path)
+    (row, *_) = (line for path in tmp_path.glob("*.md") for line in path.read_text().splitlines() if "ZDT1" in line)
+    assert ["gradients" in cell for cell in row.split("|")[2:4]] == [True, False]

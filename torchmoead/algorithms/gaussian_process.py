@@ -36,7 +36,8 @@ class GaussianProcess:
         self._centre = draws.means.mean()
         self._unit = max(draws.means.std(), math.sqrt(noise or 0), 1e-150)
         self._y = (draws.means - self._centre) / self._unit
-        self._repeats, self._scatter = (draws.counts - 1).sum(), draws.scatter / self._unit**2
+        self._repeats = (draws.counts - 1).sum() * (noise is None)  # which tell of the noise
+        self._scatter = draws.scatter / self._unit**2 * (noise is None)
         self._given = None if noise is None else noise / self._unit**2 / draws.counts
         self._trends = _trends(draws.points, draws.points)
         lengths = size if size <= MOST_LENGTHS else 1
@@ -68,9 +69,7 @@ class GaussianProcess:
         by_amplitude = [np.vdot(W, part) for part in (matern, *self._trends)] * settings[:3]
         by_white = W.diagonal() @ self._white(settings) + self._repeats - self._scatter / settings[3]
         gradient = np.r_[by_amplitude, by_white, by_length if len(settings) > 5 else by_length.sum()]
-        if self._given is not None:
-            gradient[3] -= self._repeats
-        repeats = 0 if self._given is not None else self._repeats * logarithms[3] + self._scatter / settings[3]
+        repeats = self._repeats * logarithms[3] + self._scatter / settings[3]
         surprise = (logarithms - self._prior) / self._spread
         loss = weights @ self._y + log_determinant + repeats + surprise @ surprise
         return loss / 2, gradient / 2 + surprise / self._spread

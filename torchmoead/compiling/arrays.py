@@ -45,8 +45,8 @@ class Array(NDArrayOperatorsMixin):
     ndim = property(lambda self: self.places.ndim)
     size = property(lambda self: self.places.size)
     T = property(lambda self: self.rearranged(self.places.T))
-    real = property(np.real)
-    imag = property(np.imag)
+    real = property(lambda self: np.real(self))
+    imag = property(lambda self: np.imag(self))
 
     @property
     def varies(self) -> bool:

@@ -214,7 +214,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "searchsorted": lambda a, v, side="left": torch.searchsorted(*_common(a, v), side=side),
     "take_along_axis": lambda arr, indices, axis: torch.take_along_dim(tensor_of(arr), tensor_of(indices), axis),
     "nan_to_num": lambda x, nan=0.0, posinf=None, neginf=None: tensor_of(x).nan_to_num(nan, posinf, neginf),
-    "isclose": lambda a, b, rtol=1e-5, atol=1e-8: torch.isclose(*_common(a, b, 1.0)[:2], rtol, atol),  # type: ignore[arg-type]
+    "isclose": lambda a, b, rtol=1e-5, atol=1e-8: torch.isclose(*_common(a, b, 1.0)[:2], rtol, atol),  # type: ignore[arg-type,call-arg]
     "sinc": lambda x: _floating(x).sinc(),
     "real": lambda val: torch.real(tensor_of(val)).clone(),
     "imag": lambda val: torch.imag(tensor_of(val)).clone(),

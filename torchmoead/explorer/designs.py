@@ -48,7 +48,8 @@ def of_table(path: Path, options: Options) -> Designs:
     chosen, values, kept, used = objectives_in(table, options)
     names = [name or f"column {place + 1}" for place, name in enumerate(table.names)]
     objectives = [(bare(names[place]), values[:, index].tolist()) for index, place in enumerate(chosen)]
-    variables, others = [], []
+    variables: list[Column] = []
+    others: list[Column] = []
     for place in sorted(set(range(len(names))) - {*chosen, *used}):
         key = key_of(names[place])
         is_label = RUN.fullmatch(key) or GROUP.fullmatch(key) or key in LABELS or names[place].startswith(ERROR_PREFIX)

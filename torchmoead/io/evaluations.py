@@ -1,5 +1,6 @@
 """The one way in for evaluations from outside: by name, in the user's units, and with a word on what is left out."""
 
+import functools
 import math
 import os
 import re
@@ -46,7 +47,7 @@ def read_evaluations(label: str, source: Any, problem: Problem, decimal: str | N
     kept = np.array([row not in reasons for row in range(len(X))], dtype=bool)
     _report(table, reasons)
     extras = _extras(table, X, np.nan_to_num(run) * problem.per_run, kept)
-    return Evaluated(*(torch.from_numpy(each[kept]) for each in (X, values, running, run, seed)), extras)
+    return Evaluated._make([*(torch.from_numpy(each[kept]) for each in (X, values, running, run, seed)), extras])
 
 
 def read_points(label: str, source: Any, problem: Problem) -> Tensor:
@@ -79,10 +80,10 @@ def _points(table: Sheet | Frame, problem: Problem) -> tuple[np.ndarray, dict[in
     whole = list(problem.integer)
     sound[:, whole] &= X[:, whole] == X[:, whole].round()
     sound &= ~faults(layout.groups() if layout else (), torch.from_numpy(X)).numpy()
-    reasons, cells = {}, {}
+    reasons, cells_of = {}, functools.cache(table.objects)
     for row in np.flatnonzero(~sound.all(axis=1)).tolist():
         place = sources[sound[row].argmin()]
-        cell = (cells[place] if place in cells else cells.setdefault(place, table.objects(place)))[row]
+        cell = cells_of(place)[row]
         reasons[row] = f"column {table.names[place]!r} holds {str(cell)[:40]!r}, which that variable cannot take"
     X = np.where(sound, X, lower).clip(lower, upper)
     for row, rule in np.argwhere(breaks_rules(problem, X)).tolist():

@@ -52,7 +52,7 @@ def checked_output(
 
 def _hint(source: str, values: Any, size: int, leading: tuple[int, ...]) -> str:
     """A function of one point, given a batch, takes its rows for variables."""
-    has_rows = isinstance(values, tuple) or getattr(values, "ndim", 0)
+    has_rows = isinstance(values, tuple) or (isinstance(values, Tensor) and values.ndim > 0)
     of_one_point = has_rows and len(values) == size and any(getattr(each, "shape", ()) != leading for each in values)
     return POINTWISE_HINT if source.startswith("the objective") and of_one_point else ""
 

@@ -42,6 +42,7 @@ class Evaluations:
         self.count = 0  # the evaluations that each run has paid for
         self.started = False  # whether the first population is done
         self.in_order = True
+        self.driven = False  # by `minimize`. A user who tells point by point may go on, however many fail.
         self.given = 0 if given is None else given.shape[1]  # so many of the user's points still come first
         self.warm = self.given > 0
         self.asked = 0  # the points that `ask` gave, and gives again until they are told
@@ -305,7 +306,7 @@ class Evaluations:
         if G is not None:
             calibrate(search.constraints, G)
         violation = torch.zeros_like(F[..., 0]) if G is None else violation_of(search.constraints, G)
-        if search.gives_up and mark_failures(F, violation).isinf().all():
+        if search.gives_up and (self.in_order or self.driven) and mark_failures(F, violation).isinf().all():
             raise AllFailedError(
                 f"the whole first population failed: all {F.shape[0] * F.shape[1]:,} evaluations; "
                 "check the objective, narrow the bounds, or pass a working point as initial="

@@ -114,11 +114,11 @@ class Batched:
 
     def evaluate(self, points: Tensor) -> Told:
         began = time.monotonic()
-        told = self._evaluate(points)
+        told = self._evaluate_batch(points)
         self._point_seconds = max(time.monotonic() - began, 1e-6) / points.shape[1]
         return told
 
-    def _evaluate(self, points: Tensor) -> Told:
+    def _evaluate_batch(self, points: Tensor) -> Told:
         runs, count, n_var = points.shape
         if not self._on_host:
             self._queue_limit.note_generation()

@@ -144,6 +144,7 @@ def _take_up(
 ) -> Iterable[Any]:
     """Go on from a checkpoint and from the known points. Return those, for a cache."""
     table = optimizer._table
+    table.driven = True
     cached: Iterable[Any] = ()
     if stored is not None:
         optimizer._resume(stored)

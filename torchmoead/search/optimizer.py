@@ -140,7 +140,7 @@ class Optimizer:
                 raise ValueError(f"the runs move on together, but have {counts} rows; give each of them as many")
         self._extras.update(rows.extras)
         X, values = given_points.for_each_run(rows, ~rows.running, owned, runs)
-        self.tell(*values.split([self._problem.n_obj, self._problem.n_con], dim=-1), X=X)
+        self.tell(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X)
 
     def tell(self, F: ArrayLike, G: ArrayLike = None, X: ArrayLike = None) -> None:
         """Report objectives `[runs, points, n_obj]`, and any constraints.
@@ -438,11 +438,6 @@ class Optimizer:
     def __deepcopy__(self, memo: Any) -> "Optimizer":
         """The problem is shared, as it may hold an executor."""
         return copy.copy(self)
-
-
-def keep_trying(optimizer: Optimizer) -> None:
-    """Have it go on even if its whole first population fails."""
-    optimizer._search.gives_up = False
 
 
 def reserve(optimizer: Optimizer, X: Tensor) -> None:

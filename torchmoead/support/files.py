@@ -60,16 +60,32 @@ def lock_beside(path: Path, *, wait: bool = True) -> Iterator[None]:
     """The system frees the lock if the process dies. Where the folder allows no lock, the work goes on without."""
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(path.with_name(f".{path.name[:200]}.lock"), timeout=-1 if wait else 0)
+    name = path.with_name(f".{path.name[:200]}.lock")
     try:
-        lock.acquire(poll_interval=0.002)
+        lock = _acquired(name, wait)
     except filelock.Timeout:
         raise ValueError(f"another search is using {path}; wait for it to end, or use another path") from None
     except (OSError, RuntimeError):
-        pass
+        lock = None
     try:
         yield
     finally:
+        if lock is not None:
+            with contextlib.suppress(OSError):
+                name.unlink()
+            lock.release()
+
+
+def _acquired(name: Path, wait: bool) -> filelock.BaseFileLock:
+    """The last holder removes the file, so a lock counts only if its file is still the one of that name."""
+    while True:
+        name.touch()
+        lock = filelock.FileLock(name, timeout=-1 if wait else 0)
+        with contextlib.suppress(FileNotFoundError):
+            before = name.stat()
+            lock.acquire(poll_interval=0.002)
+            if os.path.samestat(before, name.stat()):
+                return lock
         lock.release()
 
 

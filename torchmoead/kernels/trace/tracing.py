@@ -102,8 +102,19 @@ def _chance() -> tuple[Any, ...]:
     return random.getstate(), words.tobytes(), position  # type: ignore[attr-defined]
 
 
+class _FleetingTensorError(UntraceableError):
+    pass
+
+
 def trace(evaluate: Rows, X: Tensor) -> Trace:
     """`X` holds sample points."""
+    try:
+        return _trace(evaluate, X)
+    except _FleetingTensorError:  # the first call may just have filled a cache
+        return _trace(evaluate, X)
+
+
+def _trace(evaluate: Rows, X: Tensor) -> Trace:
     n_var, kind, recorder = X.shape[-1], kind_of(X.dtype), Recorder()
     if n_var > MOST_NODES // 2:
         raise UntraceableError(f"it has over {MOST_NODES // 2:,} variables")
@@ -140,4 +151,4 @@ def _require_lasting(evaluate: Rows, X: Tensor, arguments: Arguments, escaped: s
         with Operands() as operands:
             evaluate(X[[0, -1]])
         if memories - operands.memories:
-            raise UntraceableError("it makes a tensor where the tracer cannot follow, such as on another thread")
+            raise _FleetingTensorError("it makes a tensor where the tracer cannot follow, such as on another thread")

@@ -58,7 +58,7 @@ def count_dominators(
     count = tl.where(tl.load(all_violation + run * size + index, mask=index < size, other=1) == 0, 0, 1)
     for point in range(size):
         _, beneath = dominance(all_F + run * n_obj * size, point, index, size, n_obj)
-        count += (beneath & (tl.load(all_violation + run * size + point) == 0)).to(tl.int32)
+        count += tl.where(tl.load(all_violation + run * size + point) == 0, beneath.to(tl.int32), 0)
     tl.store(counts + run * size + index, count, mask=index < size)
     tl.store(ranks + run * size + index, size, mask=index < size)
 
@@ -186,8 +186,10 @@ def order_within_niches(
     count, closest = tl.zeros_like(index), distance
     for other in range(size):
         shares, rank = niche == tl.load(niches + own + other), tl.load(ranks + own + other)
-        count += (shares & (rank < last)).to(tl.int32)
-        closest = tl.where(shares & (rank == last), tl.minimum(closest, tl.load(worth + own + other)), closest)
+        count += tl.where(rank < last, shares.to(tl.int32), 0)
+        closest = tl.where(
+            shares, tl.minimum(closest, tl.where(rank == last, tl.load(worth + own + other), INFINITY)), closest
+        )
     luck = tl.where(
         (count == 0) & (distance == closest), 0, words(keys + 2 * run, step - 1, TIE, index).to(tl.int64) + 1
     )

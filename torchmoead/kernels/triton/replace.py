@@ -94,7 +94,7 @@ def take_in(
 
 @triton.jit
 def gain_of(own: tl.tensor, value: tl.tensor, held: tl.tensor, incumbent: tl.tensor) -> tl.tensor:
-    improves = ((own == 0) & (value < incumbent)) | (own < held)
+    improves = (tl.where(own == 0, value, INFINITY) < incumbent) | (own < held)
     return tl.where(improves, tl.where(held > 0, INFINITY, incumbent - value), 0)
 
 
@@ -114,8 +114,9 @@ def screen(
     if first_child == 0:
         incumbent = scalarize(F + run * n_obj * pop + index, pop, live, shift, terms, index, pop, n_obj, form)
         incumbent = tl.where(held == 0, incumbent, INFINITY)
-        tl.store(fitness + run * pop + index, incumbent, mask=live & (group == 0))
-        tl.store(source + run * pop + index, -1, mask=live & (group == 0))
+        if group == 0:
+            tl.store(fitness + run * pop + index, incumbent, mask=live)
+            tl.store(source + run * pop + index, -1, mask=live)
     else:
         incumbent = tl.load(fitness + run * pop + index, mask=live, other=0)
     child = first_child + group * CHILDREN + tl.arange(0, CHILDREN)

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+import torch
+from benchmarks import many
+from hypothesis import given
+from hypothesis import strategies as st
+
+import torchmoead as tm
+from torchmoead import selection
+
+
+@pytest.mark.parametrize("n_obj", [5, 15])
+def test_every_seed_gives_distinct_points_on_the_front(n_obj):
+    result = tm.minimize(tm.problems.DTLZ3(n_obj), evaluations=100_000, seeds=range(4))
+    assert min(len(result.front(run)[1]) for run in range(4)) > 0.9 * result.F.shape[1]
+    assert (result.F.norm(dim=-1) > 1.1).double().mean(dim=1).max() <= 0.02
+
+
+@given(st.integers(2, 8), st.integers(1, 6), st.floats(2, 12), st.integers(0, 1000))
+def test_planted_outliers_do_not_steer_the_result(n_obj, count, power, seed):
+    random = np.random.default_rng(seed)
+    front = np.abs(random.normal(size=(400, n_obj))) + 1e-3
+    front /= np.linalg.norm(front, axis=1, keepdims=True)
+    outliers = np.eye(n_obj)[random.integers(n_obj, size=count)] * 10**power * random.uniform(1, 2, (count, 1))
+    outliers += random.uniform(0, 1e-6, outliers.shape)
+    units = 10.0 ** random.integers(-3, 4, n_obj)
+    F = np.vstack([front, outliers]) * units
+    chosen = selection.choose_result(F, np.zeros(len(F)), 60)
+    assert len(set(chosen.tolist())) == 60
+    ours, theirs = (tm.indicators.igd_plus(each / units, front) for each in (F[chosen], F[:60]))
+    assert ours <= 1.05 * theirs
+    rows = selection.front_indices(F, np.zeros(len(F)))
+    assert rows[selection.knee(F[rows])] < 400 and rows[selection.compromise(F[rows], np.ones(n_obj))] < 400
+
+
+def test_the_ends_of_a_steep_front_stay():
+    x = np.linspace(0, 1, 300)
+    F = np.column_stack([x**2 * 1e6, (1 - x) ** 2])
+    assert np.ptp(x[selection.choose(F, np.zeros(300), 30, "spread")]) > 0.97
+
+
+def test_pbi_keeps_its_spread_when_it_normalises():
+    case, algorithm = many.Case("dtlz1", 15, 19), tm.MOEAD(scalarization=tm.PBI(), normalize=True)
+    assert many.hypervolume(case, many.solve(case, algorithm, range(2)).F).min() > 0.85
+
+
+def test_infeasible_bands_are_crossed(data):
+    assert many.blocked_igd(1, seeds=range(3)).median() < 0.05
+
+
+def test_nsga3_takes_two_layers_of_directions():
+    from pymoo.util.ref_dirs import get_reference_directions
+
+    layers = [get_reference_directions("das-dennis", 8, n_partitions=h, scaling=s) for h, s in ((3, 1.0), (2, 0.5))]
+    ours = tm.directions.lattice(8, 3, inner=2)
+    assert len(ours) == 156 and torch.cdist(torch.from_numpy(np.vstack(layers)), ours).amin(dim=1).max() < 1e-6
+    assert tm.minimize(tm.problems.DTLZ2(8), tm.NSGA3(directions=ours), evaluations=400).F.shape == (1, 156, 8)
