@@ -1,6 +1,7 @@
 """Noisy problems: the true quality of what is reported, and the honesty of its values.
 
-The surrogate runs beside BoTorch's qLogNEHVI and Optuna's GP sampler, on BoTorch's own problems. Their runs are cached.
+The surrogate runs beside BoTorch's qLogNEHVI and Optuna's GP sampler, on BoTorch's own problems. Their runs are slow, so
+they have fewer seeds, and are cached.
 """
 
 import functools
@@ -125,7 +126,7 @@ def our_run(name, level, seed):
     )
 
 
-def surrogate_table(level, rival_seeds=SEEDS):
+def surrogate_table(level, rival_seeds):
     rows = []
     for name in PROBLEMS:
         ours = np.mean([our_run(name, level, seed) for seed in SEEDS], axis=0)
@@ -181,5 +182,5 @@ def main():
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     header = ["the default's true IGD", "without the flag", "with it", "ratio", "bias", "within 2 SE"]
     print_table(header, [default_row(name, deviation) for name in SMOOTH for deviation in (0.05, 0.1)])
-    surrogate_table(NOISE)
-    surrogate_table(0)
+    surrogate_table(NOISE, range(3))
+    surrogate_table(0, range(2))

@@ -82,18 +82,20 @@ class GaussianProcess:
     def mean(self, points: np.ndarray) -> np.ndarray:
         return self._centre + self._unit * (self._kernel(points, self._points) @ self._weights)
 
-    def deviation(self, points: np.ndarray) -> np.ndarray:
+    def belief(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean and the standard deviation."""
         across, settings = self._kernel(points, self._points), self._settings
         prior = (
             1 + settings[0] + settings[1] * (points**2).sum(axis=1) + settings[2] * (_squares(points) ** 2).sum(axis=1)
         )
-        return self._unit * np.sqrt((prior - ((across @ self._inverse) * across).sum(axis=1)).clip(min=0))
+        variance = (prior - ((across @ self._inverse) * across).sum(axis=1)).clip(min=0)
+        return self._centre + self._unit * (across @ self._weights), self._unit * np.sqrt(variance)
 
     def samples(self, points: np.ndarray, normal: np.ndarray) -> np.ndarray:
         """Turn normal numbers `[points, samples]` into joint draws of the function."""
         across = self._kernel(points, self._points)
         covariance = self._kernel(points, points) - across @ self._inverse @ across.T
-        return self.mean(points)[:, None] + self._unit * (_root(covariance) @ normal)
+        return self._centre + self._unit * ((across @ self._weights)[:, None] + _root(covariance) @ normal)
 
     def left_out(self) -> np.ndarray:
         """Return what the others predict for each point (eq. 5.12)."""

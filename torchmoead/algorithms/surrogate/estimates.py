@@ -20,5 +20,5 @@ def estimated(setting: Setting, known: Known, G: np.ndarray) -> tuple[np.ndarray
         fitted = rows[::-1][np.argsort(np.argsort(last))[which.ravel()] < MOST_POINTS]
         if len(rows) >= FEWEST_MODEL_POINTS and places.shape[1]:
             process = GaussianProcess(pooled(places[fitted], y[fitted]), noisy=True)
-            values[rows, column], errors[rows, column] = process.mean(places[rows]), process.deviation(places[rows])
+            values[rows, column], errors[rows, column] = process.belief(places[rows])
     return values, errors

@@ -57,7 +57,7 @@ def _ranks(F: np.ndarray, feasible: np.ndarray) -> np.ndarray:
 class Forecast:
     """A likely failure counts as a broken constraint."""
 
-    def __init__(self, features: Features, known: Known, *, noisy: bool, hopeful: bool = False) -> None:
+    def __init__(self, features: Features, known: Known, *, noisy: bool, hopeful: bool) -> None:
         self._features, self._n_obj, self._noisy = features, known.F.shape[1], noisy
         self._failed = features(known.X[~known.worked][-MOST_MODEL_POINTS:])
         X, F, excess = (each[known.worked] for each in known)
@@ -76,8 +76,10 @@ class Forecast:
             F, measured = np.zeros_like(F), np.ones_like(measured)
         rows, focus, F_known = rows[measured[rows]], focus[measured[rows]], F[measured]
         self._lowest = F_known.min(axis=0)
-        self._objectives = self._fitted(features(X[rows]), F[rows], self._lowest, focus)
-        self._radius = self._fitted_radius(features(X[rows]), F[rows], focus)
+        places = features(X[rows])
+        self._objectives = self._fitted(places, F[rows], self._lowest, focus)
+
+        self._radius = self._fitted_radius(places, F[rows], focus)
         # A least value that several points share is a limit, such as a mass of zero, and no model may promise less.
         shared = (F_known - self._lowest <= 1e-9 * np.ptp(F_known, axis=0)).sum(axis=0) > 1
         self._limit = np.where(shared, self._lowest, -np.inf)
@@ -85,7 +87,7 @@ class Forecast:
             expected, violation = self._expected(features(X), cautious=False)
             self._sort(X, expected, violation[:, None], np.ones(1))
         self._extent = np.ptp(self.front if len(self.front) > 2 else F_known, axis=0) + 1e-300
-        errors = 0 if self._objectives is None else self._objectives.errors
+        errors = self._objectives.errors
         self._hope = HOPE * hopeful * (errors / self._extent * 100).clip(max=1) * self._extent
 
     def _sort(self, X: np.ndarray, F: np.ndarray, excess: np.ndarray, sizes: np.ndarray | None = None) -> np.ndarray:
@@ -119,8 +121,9 @@ class Forecast:
         others = np.median(self._objectives.errors / (F.std(axis=0) + 1e-300))
         return (models, best, units[best]) if shares[best] < others else None
 
-    def _expected(self, places: np.ndarray, *, cautious: bool) -> tuple[np.ndarray, np.ndarray]:
-        F, violation = np.maximum(self._objectives(places), self._limit), np.zeros(len(places))
+    def _expected(self, places: np.ndarray, *, cautious: bool, optimism: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        F = self._objectives.shifted(places, -optimism) if optimism else self._objectives(places)
+        F, violation = np.maximum(F, self._limit), np.zeros(len(places))
         if self._radius is not None:
             models, output, unit = self._radius
             offsets = (F - self._lowest).clip(min=0)
@@ -131,9 +134,9 @@ class Forecast:
         if near:
             F = np.maximum(F - self._hope * nearest.clip(max=HOPE_REACH), self._limit)
         if self._constraints is not None:
-            errors = self._constraints.errors * (10 * nearest).clip(max=1)
-            margin = CAUTION * (self._constraints.deviations(places) if self._noisy else errors)
-            violation = ((self._constraints(places) + margin).clip(min=0) / self._sizes).sum(axis=1)
+            excess = self._constraints.shifted(places, CAUTION) if self._noisy else self._constraints(places)
+            excess = excess + CAUTION * self._constraints.errors * (10 * nearest).clip(max=1)
+            violation = (excess.clip(min=0) / self._sizes).sum(axis=1)
         if cautious and len(self._failed):
             violation += (nearest[:, 0] - cdist(places, self._failed).min(axis=1)).clip(min=0)
         return F, violation
@@ -143,9 +146,7 @@ class Forecast:
 
     def for_searching(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each objective gets a little of the others, or the search would chase a hair's gain at any price."""
-        F, violation = self(X)
-        if self._noisy:
-            F = F - OPTIMISM * self._objectives.deviations(self._features(X))
+        F, violation = self._expected(self._features(X), cautious=True, optimism=OPTIMISM * self._noisy)
         return F + TRADE_OFF * self._extent * (F / self._extent).sum(axis=1, keepdims=True), violation
 
     def scenarios(self, X: np.ndarray, F: np.ndarray, seed: int) -> np.ndarray:
@@ -154,5 +155,5 @@ class Forecast:
             return F[:, None]
         places = self._features(X)
         normal = np.random.default_rng(seed).standard_normal((self._n_obj, len(X), SAMPLES // 2))
-        pairs = zip(self._objectives.processes, np.concatenate([normal, -normal], axis=-1), strict=True)
+        pairs = zip(self._objectives.each, np.concatenate([normal, -normal], axis=-1), strict=True)
         return np.stack([process.samples(places, each) for process, each in pairs], axis=-1)

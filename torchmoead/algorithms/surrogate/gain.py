@@ -7,7 +7,7 @@ from torchmoead.directions import sphere_sample
 from torchmoead.selection import normalized
 
 RAYS, RAYS_FOR_SAMPLES = 600, 128
-REFERENCE = 1.25  # in ranges of the front
+REFERENCE, NOISY_REFERENCE = 1.25, 1.1  # in ranges of the front
 TRADE_OFF = 0.025
 
 
@@ -24,12 +24,12 @@ class Gain:
         seen = np.vstack([_without_extreme_trade_offs(each) for each in (together, front)])
         self.low, extent = seen.min(axis=0), np.ptp(seen, axis=0)
         self.extent = np.where(extent > 1e-9 * np.ptp(hoped, axis=0), extent, np.ptp(hoped, axis=0)) + 1e-300
-        count = RAYS if samples == 1 else RAYS_FOR_SAMPLES
+        count, self._reference = (RAYS, REFERENCE) if samples == 1 else (RAYS_FOR_SAMPLES, NOISY_REFERENCE)
         self._rays = 1 / sphere_sample(front.shape[1], count).numpy().astype(np.float32)
         self._held = np.zeros((samples, count), dtype=np.float32)
 
     def reach(self, F: np.ndarray) -> np.ndarray:
-        depth = (REFERENCE - (F - self.low) / self.extent).clip(0, 2).astype(np.float32)
+        depth = (self._reference - (F - self.low) / self.extent).clip(0, 2).astype(np.float32)
         reach = depth[..., :1] * self._rays[:, 0]
         for k in range(1, F.shape[-1]):
             np.minimum(reach, depth[..., k, None] * self._rays[:, k], out=reach)

@@ -103,14 +103,15 @@ class Models:
 
 class NoisyModels:
     def __init__(self, points: np.ndarray, Y: np.ndarray) -> None:
-        self.processes = [GaussianProcess(pooled(points, y), noisy=True) for y in Y.T]
+        self.each = [GaussianProcess(pooled(points, y), noisy=True) for y in Y.T]
         self.errors = np.zeros(Y.shape[1])
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
-        return np.column_stack([process.mean(points) for process in self.processes])
+        return np.column_stack([process.mean(points) for process in self.each])
 
-    def deviations(self, points: np.ndarray) -> np.ndarray:
-        return np.column_stack([process.deviation(points) for process in self.processes])
+    def shifted(self, points: np.ndarray, deviations: float) -> np.ndarray:
+        beliefs = (process.belief(points) for process in self.each)
+        return np.column_stack([mean + deviations * deviation for mean, deviation in beliefs])
 
 
 def _squeezed(y: np.ndarray, squeeze: tuple[float, float] | None) -> np.ndarray:

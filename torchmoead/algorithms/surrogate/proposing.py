@@ -8,14 +8,21 @@ from torchmoead.algorithms.adaptive.preference import Preference, focused
 from torchmoead.algorithms.features import Features
 from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.surrogate.candidates import candidates, in_line_with
-from torchmoead.algorithms.surrogate.forecast import FEWEST_MODEL_POINTS, MOST_MODEL_POINTS, Forecast, Known
+from torchmoead.algorithms.surrogate.forecast import (
+    FEWEST_MODEL_POINTS,
+    MOST_MODEL_POINTS,
+    Forecast,
+    Known,
+)
 from torchmoead.algorithms.surrogate.gain import Gain
 from torchmoead.directions import farthest_points
 
 KEEP_AWAY = (0.1, 0.002, 0.03, 0.002, 0.0003)  # from known points, in turn, as shares of a typical distance
 NOISY_KEEP_AWAY = 0.002
 EXPLORE_EVERY, IN_LINE_AT, LINE_MEMBERS = 11, 5, 3
+FIRST_EXPLORATION = 50  # until then, the start has explored enough for so small a budget
 HOPE_EVERY = 4
+MOST_DRAWN = 100  # candidates of each sort, whose values are drawn jointly
 
 Choice = np.intp | None
 
@@ -54,6 +61,8 @@ class Pool:
         preference: Preference | None,
     ) -> None:
         best, anywhere = candidates(setting, forecast.for_searching, forecast.leaders, preference)
+        if setting.noisy:
+            best, anywhere = best[: MOST_DRAWN + len(turns)], anywhere[: MOST_DRAWN // 2]
         in_line = best[:0]
         if len(forecast.front) >= LINE_MEMBERS and any(turn % EXPLORE_EVERY == IN_LINE_AT for turn in turns):
             in_line = in_line_with(setting, forecast.leaders[:LINE_MEMBERS])
@@ -105,7 +114,11 @@ class Pool:
 
     def _explore(self, turn: int, allowed: np.ndarray) -> Choice:
         """Now and then, go far from everything."""
-        return (self._apart * np.where(self._feasible, 1, 0.5)).argmax() if turn % EXPLORE_EVERY == 0 else None
+        return (
+            (self._apart * np.where(self._feasible, 1, 0.5)).argmax()
+            if turn % EXPLORE_EVERY == 0 and (self._noisy or turn >= FIRST_EXPLORATION)
+            else None
+        )
 
     def _add_hypervolume(self, turn: int, allowed: np.ndarray) -> Choice:
         worth = np.where(allowed & self._feasible, self._gain.of(self._reach) * self._interest, 0)
