@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import runpy
 import shlex
 
 import matplotlib.pyplot as plt
@@ -56,3 +57,11 @@ def test_every_public_name_has_a_docstring_and_a_place_in_the_reference():
     for name, value in public_names(tm):
         assert value.__doc__ and not value.__doc__.startswith(f"{name}("), name
         assert re.search(rf"[`.]{name}[`(]", reference), name
+
+
+@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda script: script.name)
+def test_an_example_runs_and_is_shown_in_the_manual(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert len(runpy.run_path(str(script))["result"].front()[1]) > 5 and (tmp_path / f"{script.stem}.png").exists()
+    assert f"images/{script.stem}.png" in (ROOT / "docs/examples.md").read_text()
+    plt.close("all")

@@ -1,7 +1,7 @@
 """Noisy problems: the true quality of what is reported, and the honesty of its values.
 
-The surrogate runs beside BoTorch's qLogNEHVI and Optuna's GP sampler, on BoTorch's own problems. Their runs are slow, so
-they have fewer seeds, and are cached.
+The surrogate runs beside BoTorch's qLogNEHVI and Optuna's GP sampler, on BoTorch's own problems. Their runs are slow,
+so they have fewer seeds, and are cached.
 """
 
 import functools

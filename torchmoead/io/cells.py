@@ -7,6 +7,7 @@ import numpy as np
 LONGEST_NUMBER, LONGEST_STAMP = 400, 80
 _DIGIT = re.compile(r"\d")
 _MISSING = {"", "nan", "-nan", "inf", "+inf", "-inf", "infinity", "-infinity", "na", "n/a", "#n/a", "null", "none"}
+_MISSING |= {"failed"}
 _SPACERS = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _NUMBER = {
     mark: re.compile(

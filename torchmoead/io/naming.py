@@ -1,6 +1,7 @@
 """Find a problem's variables, objectives and constraints among the names of a table's columns."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -61,6 +62,7 @@ def places_in(names: Sequence[str], problem: Problem) -> Places:
 
 
 def _folded(name: str) -> str:
+    name = unicodedata.normalize("NFKC", name)
     return re.sub(r"[\s_]", "", _OPTUNAS_PREFIX.sub("", bare(name.strip().removeprefix("# "))).casefold())
 
 

@@ -4,6 +4,7 @@ import decimal
 import functools
 import math
 import re
+import unicodedata
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -246,7 +247,7 @@ def labels_of(choice: Choice) -> list[Any]:
 
 def _as_typed(text: str) -> Any:
     """What survives a spreadsheet: no letter case, no spacing, and a number's value."""
-    text = " ".join(text.casefold().split())
+    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
     try:
         return repr(float(text.replace(",", ".")))
     except ValueError:

@@ -24,7 +24,7 @@ from torchmoead.support import random
 from torchmoead.support.tensors import rows_at
 
 MOST_WALKERS = 20
-WIDTH = 0.03  # of the log-sum-exp, in ranges of the objectives
+WIDTH = 0.06  # of the log-sum-exp, in ranges of the objectives
 LEAST_WEIGHT = 0.02
 MARGIN = 0.02  # beyond the ideal point, so that the ends of the front move out
 END_WALKERS, END_PERIOD, END_DEPTH = (
@@ -34,7 +34,7 @@ END_WALKERS, END_PERIOD, END_DEPTH = (
 )  # so many take an end in every fourth walk, and aim so many ranges below
 LEAST_RANGE, MOST_SHRINKAGE = 0.3, 3e-3  # of the first population's ranges, against the others and together
 FIRST_STEP, LONGEST_STEP = 0.02, 0.5  # of a variable's range
-TOLERANCE, PATIENCE, LONGEST_WALK = 2e-5, 5, 150  # a walk ends after so many steps that each gain less
+TOLERANCE, PATIENCE, LONGEST_WALK = 2e-5, 5, 50  # a walk ends after so many steps that each gain less
 FIRST_PENALTY, PENALTY_GROWTH, MOST_PENALTY = 10.0, 2.0, 1e6
 MULTIPLIER_PERIOD, SAFETY = 8, 1e-4  # steps, and how far within a constraint it aims
 
