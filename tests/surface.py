@@ -29,6 +29,7 @@ def members(owner, prefix):
 
 def surface():
     commands = {
-        f"torchmoead {name}": parameters(getattr(cli, name)) for name in ("run", "score", "flood", "study", "doctor")
+        f"torchmoead {name}": parameters(getattr(cli, name))
+        for name in ("run", "score", "flood", "study", "doctor", "suggest", "explore")
     }
     return dict(members(tm, "")) | commands

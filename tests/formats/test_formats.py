@@ -9,6 +9,7 @@ from pathlib import Path
 import own_problems
 import pytest
 import second
+import third
 import torch
 from helpers import assert_same
 
@@ -120,3 +121,29 @@ def test_a_folders_record_tells_our_files_from_changed_ones(second_format):
     (folder / "summary.csv").write_text("my own notes")
     with pytest.raises(ValueError, match="changed since we wrote it"):
         tm.study.run(folder / "study.toml", folder)
+
+
+def test_the_second_default_goes_on_with_its_stored_settings(second_format):
+    problem, algorithm = second.SEARCHES["mixed"]
+    path = second_format[0] / "checkpoint-mixed.safetensors"
+    for budget in (30, 40):
+        tm.minimize(problem, algorithm, evaluations=budget, seeds=[5], checkpoint=path)
+    assert tm.Optimizer.load(path, problem)._algorithm.parts == ("refine", "cloud", "probe", "scout")
+
+
+@pytest.mark.parametrize("name", third.SEARCHES)
+def test_a_third_checkpoint_and_result_open(name, tmp_path):
+    folder = shutil.copytree(FORMAT_1.with_name("3"), tmp_path / "3")
+    expected, path = json.loads((folder / "expected.json").read_text())[name], folder / f"checkpoint-{name}.safetensors"
+    for result in (
+        tm.Optimizer.load(path, third.SEARCHES[name]).result(),
+        tm.Result.load(folder / f"{name}.safetensors"),
+    ):
+        assert result.to_pandas().to_dict("list") == expected
+    assert tm.minimize(third.SEARCHES[name], tm.MOEAD.adaptive(6), evaluations=120, checkpoint=path).feasible.all()
+
+
+def test_a_third_study_opens_without_computing_anything(tmp_path):
+    folder = shutil.copytree(FORMAT_1.with_name("3") / "study", tmp_path / "study")
+    report = tm.study.run(folder / "study.toml", folder)
+    assert (report.computed, report.reused) == (0, 2)

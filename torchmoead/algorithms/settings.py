@@ -7,6 +7,8 @@ from torchmoead.algorithms.adaptive import relocation
 from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
 from torchmoead.algorithms.adaptive.cloud import MOST_MEMBERS
 from torchmoead.algorithms.adaptive.credit import CreditAssignment
+from torchmoead.algorithms.adaptive.descent import MOST_WALKERS
+from torchmoead.algorithms.adaptive.lbfgs import PAIRS
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.adaptive.operators import EXTRA, operators_for
 from torchmoead.algorithms.adaptive.preference import Focus, Preference, check_preference
@@ -160,8 +162,14 @@ class MOEAD(Algorithm):
         batch = self.offspring_batch or generation_size(sizes.pop, n_obj, self.allocation)
         held, temporaries = 0, []
         if self.archive or self.relocate:
-            held += archive_capacity(sizes.pop) * (sizes.row + 3 * n_obj * sizes.itemsize)
-            temporaries.append((3 * sizes.pop + archive_capacity(sizes.pop)) * sizes.row)
+            capacity = archive_capacity(sizes.pop, n_var, sizes.problem.differentiable)
+            held += capacity * (sizes.row + 3 * n_obj * sizes.itemsize)
+            temporaries.append((3 * sizes.pop + capacity) * sizes.row)
+        if "descend" in self.parts and sizes.problem.differentiable:
+            held += MOST_WALKERS * (4 * sizes.row + 8 * PAIRS * n_var)
+            temporaries.append(12 * batch * sizes.row)
+        if "bridge" in self.parts and sizes.problem.n_con:
+            held += (sizes.pop + batch) * sizes.row
         if "cloud" in self.parts:
             temporaries.append((MOST_MEMBERS + 8) * batch * sizes.row * sizes.in_torch)
         if "scout" in self.parts:

@@ -6,7 +6,7 @@ from torch import Tensor
 from torchmoead.support import checks
 
 CLEARLY = 1e-3  # of an objective's range, and of its size
-MOST_KEPT = 2000
+MOST_KEPT, KEY_COLUMNS = 2000, 64
 
 
 class NoiseWatch:
@@ -31,7 +31,8 @@ class NoiseWatch:
         if self._done or X.shape[1] < 2:
             return
         points, values = X[0].cpu().numpy(), F[0].cpu().numpy()
-        keys = (points * np.sqrt(np.arange(2, points.shape[1] + 2))).sum(axis=1)
+        telling = points[:, :KEY_COLUMNS]
+        keys = (telling * np.sqrt(np.arange(2, telling.shape[1] + 2))).sum(axis=1)
         order = np.argsort(np.where(np.isfinite(values).all(axis=1), keys, np.nan))
         pairs = np.flatnonzero(np.diff(keys[order]) == 0)
         first, second = order[pairs], order[pairs + 1]

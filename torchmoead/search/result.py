@@ -290,12 +290,12 @@ def _in_users_signs(points: Points, search: Search) -> Points:
     F = torch.where(
         points.violation[..., None] < math.inf, points.F * search.setting.tensor(search.setting.signs), math.nan
     )
-    return Points(points.X.clone(memory_format=torch.contiguous_format), F.contiguous(), points.violation.clone())
+    return Points(points.X.contiguous(), F.contiguous(), points.violation.clone())
 
 
 def _result(points: Points, search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
     return Result(
-        **_in_users_signs(points, search)._asdict(),
+        **_in_users_signs(points._replace(X=points.X.clone()), search)._asdict(),
         failures=search.failures.clone(),
         seeds=seeds,
         evaluations=evaluations,
@@ -320,7 +320,10 @@ def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluati
     population, archived = search.population(), search.archived()
     result = _result(population, search, problem, seeds, evaluations)
     if (estimates := search.estimates()) is not None:
-        pool, errors = _in_users_signs(estimates.points, search), estimates.errors
+        pool, errors = (
+            _in_users_signs(estimates.points._replace(X=estimates.points.X.clone()), search),
+            estimates.errors,
+        )
         return replace(result, _candidates=pool, _candidate_errors=errors).select(search.reported)
     if archived is None:
         return result

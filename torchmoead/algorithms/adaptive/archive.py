@@ -13,18 +13,21 @@ from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.archive import add_to_archive
 
 CAPACITY = 7  # in populations
+MANY_VARIABLES = 20_000  # which only gradients can search; the archive would then take most of the memory
 # From so many objectives on, hardly any offspring is dominated. A `selective` archive then hears of those that won a
 # subproblem, and of only one in STRIDE of the others.
 WEAK_DOMINANCE, STRIDE = 8, 32
 
 
-def archive_capacity(pop: int) -> int:
-    return BLOCK * math.ceil(max(2 * pop, min(CAPACITY * pop, 1024)) / BLOCK)
+def archive_capacity(pop: int, n_var: int, differentiable: bool) -> int:
+    most = 0 if differentiable and n_var > MANY_VARIABLES else 1024
+    return BLOCK * math.ceil(max(2 * pop, min(CAPACITY * pop, most)) / BLOCK)
 
 
 class Archiving(Part):
     def __init__(self, search: Evolution, *, reported: bool, selective: bool) -> None:
-        setting, capacity = search.setting, archive_capacity(search.pop)
+        setting = search.setting
+        capacity = archive_capacity(search.pop, setting.n_var, setting.differentiate is not None)
         stride = STRIDE if selective and setting.n_obj >= WEAK_DOMINANCE else 1
         self._search = search
         self._reported = reported
