@@ -1,8 +1,9 @@
-"""Points and values that the user gives: as arrays in our codes, or as tables in their own units."""
+"""Evaluations that were made before the search, or beside it, and that cost it nothing."""
 
+import functools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,17 +11,15 @@ import torch
 from torch import Tensor
 
 from torchmoead import selection
-from torchmoead.io.evaluations import Evaluated, breaks_rules, excess_of, read_evaluations, read_points
-from torchmoead.io.naming import matched_names, variable_headings
+from torchmoead.algorithms.search import Search
+from torchmoead.io.evaluations import Evaluated, excess_of, read_evaluations
 from torchmoead.io.sheets import is_frame
-from torchmoead.problems.layout import faults
+from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
-from torchmoead.search.inputs import groups_of
-from torchmoead.support import checks
-from torchmoead.support.shapes import ArrayLike
+from torchmoead.search.evaluations import Evaluations
+from torchmoead.search.given import by_name, checked_points, in_setting, warn_of_codes
+from torchmoead.search.paid import digest_of, rounding_slack
 from torchmoead.support.tensors import host_floats
-
-GIVEN_SLACK = 1e-6  # a starting point may miss a linear rule by so much
 
 
 class Known(NamedTuple):
@@ -28,6 +27,64 @@ class Known(NamedTuple):
 
     X: Tensor
     values: Tensor
+
+
+class KnownPoints:
+    """It remembers which rows a search has taken, so that a resumed one takes only those that are new."""
+
+    def __init__(self, problem: Problem, search: Search, table: Evaluations) -> None:
+        self._problem = problem
+        self._search = search
+        self._table = table
+        self._digests: set[int] | None = set()  # None after a checkpoint that did not list them
+        self.failures = search.setting.full(dtype=torch.int64)  # which the search counts, and a result must not
+
+    def take(self, rows: Evaluated, *, owned: bool, waits: bool, own_seeds: Sequence[int]) -> None:
+        """Rows without values are running if someone `waits` for them, and else have failed.
+
+        The rows of `own_seeds` are those that this search has logged itself.
+        """
+        problem, setting = self._problem, self._search.setting
+        new = self._new(rows) & ~torch.isin(rows.seed, rows.seed.new_tensor(own_seeds))
+        running, sound = rows.running & waits, worked(problem, rows.values) & ~rows.running
+        chosen = functools.partial(for_each_run, rows, owned=owned, runs=setting.runs)
+        good = chosen(new & sound, order=functools.partial(best_first, problem, self._search.pop))
+        if (new & sound).any() and not good.X.shape[1]:
+            raise ValueError("known has points for some runs and none for others; give each run at least one")
+        self._tell(*good)
+        failed = chosen(new & ~sound & ~running)
+        if self._search.gives_up:  # its population has no use for them
+            self._table.paid.add(in_setting(failed.X, setting), rounding_slack(problem, failed.X))
+        else:
+            self._tell(failed.X, failed.values * math.nan)
+            self.failures += failed.X.shape[1]
+        if (X := chosen(new & running).X).shape[1]:
+            self._table.reserve(in_setting(X, setting), rounding_slack(problem, X))
+
+    def _new(self, rows: Evaluated) -> Tensor:
+        if self._digests is None:
+            return torch.zeros_like(rows.running)
+        held = self._search.standing().X.flatten(0, 1).tolist() if self._table.count else []
+        digests, seen = [digest_of(x) for x in rows.X.tolist()], self._digests | set(map(digest_of, held))
+        self._digests.update(digests)
+        return rows.running.new_tensor([each not in seen for each in digests])
+
+    def _tell(self, X: Tensor, values: Tensor) -> None:
+        problem, setting = self._problem, self._search.setting
+        function = problem.formulation.function
+        cheap = function is not None and not isinstance(function, PointwiseFunction)
+        if X.shape[1]:
+            F, G = values.to(setting.lower).split([problem.n_obj, problem.n_con], dim=-1)
+            F, G = F * setting.tensor(setting.signs), G if problem.n_con else None
+            self._table.know(in_setting(X, setting), F, G, rounding_slack(problem, X), in_order=cheap)
+
+    def tensors(self) -> dict[str, Tensor]:
+        listed = {} if self._digests is None else {"known_digests": self.failures.new_tensor(sorted(self._digests))}
+        return listed | {"known_failures": self.failures}
+
+    def restore(self, tensors: dict[str, Tensor]) -> None:
+        self.failures.copy_(tensors.get("known_failures", self.failures))
+        self._digests = set(tensors["known_digests"].tolist()) if "known_digests" in tensors else None
 
 
 def read_known(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bool]:
@@ -88,96 +145,3 @@ def _from_arrays(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bo
     real = X.isfinite().all(dim=-1)
     run = real.nonzero()[:, 0].double()
     return Evaluated(X[real], torch.cat(parts, dim=-1)[real], run < 0, run, run * math.nan, {}), len(X) > 1
-
-
-def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int, *, measured: bool = False) -> Tensor:
-    """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
-    layout = problem.formulation.layout
-    if layout is not None and _are_named(initial) and all(key in initial[0] for key in layout.variables):
-        initial = layout.encode({key: [_value(name, point, key) for point in initial] for key in layout.variables})
-    elif is_frame(initial) and names_any(initial, variable_headings(problem)):
-        initial = read_points(name, initial, problem)
-    try:
-        points = host_floats(name, initial)
-    except TypeError:
-        if not isinstance(initial, list | tuple):
-            raise
-        parts = [host_floats(name, part) for part in initial]
-        if any(part.ndim != 2 or part.shape[1] != problem.n_var for part in parts):
-            raise ValueError(
-                f"{name} must hold rows of {problem.n_var} variables, as one table or one for each run"
-            ) from None
-        points = torch.nn.utils.rnn.pad_sequence(parts, batch_first=True, padding_value=math.nan)
-    if points.shape[-1:] != (problem.n_var,) or points.ndim > 3 or (points.ndim == 3 and len(points) not in (1, runs)):
-        raise ValueError(
-            f"{name} has shape {list(points.shape)}; give [points, {problem.n_var}], or [{runs}, points, "
-            f"{problem.n_var}] for each run"
-        )
-    points = points.view(*[1] * (3 - points.ndim), *points.shape)
-    # A float32 copy of a bound may lie just outside it.
-    slack = torch.finfo(torch.float32).eps * torch.maximum(problem.lower.abs(), problem.upper.abs())
-    sound = (points >= problem.lower) & (points <= problem.upper)
-    sound |= (points == points.float()) & (points >= problem.lower - slack) & (points <= problem.upper + slack)
-    whole = list(problem.integer)
-    sound[..., whole] &= points[..., whole] == points[..., whole].round()
-    wrong = (~sound & ~points.isnan().all(dim=-1, keepdim=True)).nonzero()
-    if len(wrong):
-        run, row, column = wrong[0].tolist()
-        raise ValueError(
-            f"{name} point {row} has {points[run, row, column]:g} for variable {column}; it must be a "
-            f"{'whole ' * (column in whole)}number from {problem.lower[column]:g} to {problem.upper[column]:g}"
-        )
-    if len(wrong := faults(groups_of(problem), points).nonzero()):
-        raise ValueError(
-            f"{name} point {wrong[0, 1]} is no valid {problem.variable_names[wrong[0, 2]].removesuffix('[0]')}; "
-            "give each index once, and those of a subset in rising order"
-        )
-    rules = problem.formulation.linear
-    if rules is not None:
-        strict = rules.excess(points.numpy()) > GIVEN_SLACK * np.abs(rules.A).sum(1)
-        if len(broken := np.argwhere(strict & breaks_rules(problem, points.numpy()) if measured else strict)):
-            raise ValueError(f"{name} point {broken[0, 1]} breaks row {broken[0, 2]} of the linear rules; leave it out")
-    return points
-
-
-def names_any(frame: Any, wanted: Sequence[str]) -> bool:
-    """A DataFrame that has none of the names is a plain array, as is one whose few names stand in their places."""
-    if not hasattr(frame, "columns"):
-        return True
-    places = matched_names([str(name) for name in frame.columns], wanted)
-    in_place = len(frame.columns) == len(wanted) and all(place in (None, index) for index, place in enumerate(places))
-    return None not in places or (not in_place and any(place is not None for place in places))
-
-
-def by_name(label: str, values: Any, wanted: Sequence[str]) -> Any:
-    """Put a DataFrame's or a dict's columns in the order of the problem's objectives or constraints."""
-    if not (hasattr(values, "columns") or isinstance(values, Mapping)) or not wanted or not names_any(values, wanted):
-        return values
-    names = list(getattr(values, "columns", values))
-    places = matched_names([str(name) for name in names], wanted)
-    if None in places:
-        raise ValueError(f"{label} has no column {wanted[places.index(None)]!r}; name them {', '.join(wanted)}")
-    return np.stack([np.asarray(values[names[place or 0]], dtype=np.float64) for place in places], axis=-1)
-
-
-def warn_of_codes(name: str, given: Any, problem: Problem) -> None:
-    """A tensor is taken to come from us."""
-    layout = problem.formulation.layout
-    if layout is None or not layout.coded_names() or given is None:
-        return
-    ours = isinstance(given, Tensor) or (isinstance(given, list | tuple) and any(torch.is_tensor(x) for x in given))
-    if not ours and not (is_frame(given) and names_any(given, variable_headings(problem))):
-        checks.warn(
-            f"{name} is a plain array, so {layout.coded_names()[0]!r} is read as torchmoead's code for it, not in your "
-            "units; pass a DataFrame with the variables' names, as tell_frame takes, or a tensor if you mean codes"
-        )
-
-
-def _are_named(points: Any) -> bool:
-    return isinstance(points, list | tuple) and bool(points) and all(isinstance(each, Mapping) for each in points)
-
-
-def _value(name: str, point: Mapping[str, Any], key: str) -> Any:
-    if key not in point:
-        raise ValueError(f"a point of {name} lacks {key!r}; give every variable")
-    return point[key]

@@ -14,6 +14,7 @@ from torchmoead.problems.problem import Problem
 from torchmoead.search.checkpoint import Stored
 from torchmoead.search.evaluations import AllFailedError
 from torchmoead.search.result import Result, feasible_F
+from torchmoead.support import checks
 from torchmoead.support.process import in_notebook, is_watched
 
 UNEVEN_RANGES = 100
@@ -44,6 +45,11 @@ def advise(result: Result, algorithm: Algorithm) -> None:
             "and hold their least violating points; see result.feasible and result.violation",
             RuntimeWarning,
             stacklevel=3,
+        )
+    if result.standard_error is not None and result.standard_error.isnan().all():
+        checks.warn(
+            "the search ended before it could measure the noise, so its values are single draws that luck has chosen; "
+            "raise evaluations to ten times pop_size or more, or use MOEAD.surrogate()"
         )
     if isinstance(algorithm, MOEAD) and not algorithm.normalize:
         F = feasible_F(result)

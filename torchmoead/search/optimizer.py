@@ -22,24 +22,16 @@ from torchmoead.io.log import Log
 from torchmoead.io.naming import value_headings, variable_columns
 from torchmoead.io.results import data_frame
 from torchmoead.problems.arguments import checked_output
-from torchmoead.problems.pointwise import Extras, PointwiseFunction, extras_of, points_of
+from torchmoead.problems.pointwise import Extras, extras_of, points_of
 from torchmoead.problems.problem import Problem
-from torchmoead.search import checkpoint, inputs
-from torchmoead.search import known as given_points
+from torchmoead.search import checkpoint, given, inputs
+from torchmoead.search.assembly import early_result, extras_in, result_of
 from torchmoead.search.evaluations import Evaluations
+from torchmoead.search.known import KnownPoints, for_each_run, read_known
 from torchmoead.search.messages import why_evaluations_failed
-from torchmoead.search.paid import digest_of, rounding_slack
+from torchmoead.search.paid import rounding_slack
 from torchmoead.search.repeats import NoiseWatch
-from torchmoead.search.result import (
-    History,
-    Result,
-    early_result,
-    extras_in,
-    feasible_F,
-    listed_extras,
-    result_of,
-    unlisted_extras,
-)
+from torchmoead.search.result import History, Result, feasible_F, listed_extras, unlisted_extras
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import DTYPES, as_floats, resolve_device
@@ -73,22 +65,21 @@ class Optimizer:
         if not isinstance(seeds, Sized):
             inputs.check_memory(problem, self._algorithm, self._seeds, self._device, self._dtype, backend)
         self._history_every = None if history is None else checks.whole("history", history, 1)
-        given = None if initial is None else given_points.checked_points("initial", initial, problem, len(self._seeds))
-        given_points.warn_of_codes("initial", initial, problem)
-        self._initial_digest = None if given is None else hashlib.sha256(given.numpy().tobytes()).hexdigest()[:16]
+        first = None if initial is None else given.checked_points("initial", initial, problem, len(self._seeds))
+        given.warn_of_codes("initial", initial, problem)
+        self._initial_digest = None if first is None else hashlib.sha256(first.numpy().tobytes()).hexdigest()[:16]
         # The state is updated in place, which inference tensors would forbid outside that mode.
         with torch.inference_mode(False):
             setting = inputs.make_setting(problem, self._seeds, self._device, self._dtype, backend)
             self._search = build_search(self._algorithm, setting)
-            self._table = Evaluations(self._search, given)
+            self._table = Evaluations(self._search, first)
             self._signs = setting.tensor(setting.signs) if any(problem.maximize) else None
         self._snapshots: dict[int, Tensor] = {}
         self._first_format = storage.VERSIONS["checkpoint"]  # in which this search began
         self._warned = False
         self._last: Tensor | None = None  # what was asked for last, where the table does not know
         self._extras: Extras = {}  # from tables
-        self._known_digests: set[int] | None = set()  # None after a checkpoint that did not list them
-        self._known_failures = setting.full(dtype=torch.int64)
+        self._known = KnownPoints(problem, self._search, self._table)
         self._noise = NoiseWatch(declared=problem.noisy)
         self._log = None
         if known is not None:
@@ -139,7 +130,7 @@ class Optimizer:
             if sum(counts) != (~rows.running).sum() or len(set(counts)) > 1:
                 raise ValueError(f"the runs move on together, but have {counts} rows; give each of them as many")
         self._extras.update(rows.extras)
-        X, values = given_points.for_each_run(rows, ~rows.running, owned, runs)
+        X, values = for_each_run(rows, ~rows.running, owned, runs)
         self.tell(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X)
 
     def tell(self, F: ArrayLike, G: ArrayLike = None, X: ArrayLike = None) -> None:
@@ -174,13 +165,13 @@ class Optimizer:
             self._take_snapshot()
 
     def _by_name(self, values: Any, names: tuple[str, ...], X: Any) -> Any:
-        ordered = given_points.by_name("what tell() got", values, names)
+        ordered = given.by_name("what tell() got", values, names)
         if X is None and hasattr(values, "columns"):  # a frame has no dimension for the runs
             return np.asarray(ordered).reshape(len(self._seeds), -1, np.shape(ordered)[-1])
         return ordered
 
     def _write_log(self, log: Log, X: Tensor, F: Tensor, G: Tensor | None) -> None:
-        F = F if self._signs is None else F * self._signs
+        F = self._signed(F)
         if X.shape[1]:
             log.append(list(points_of(X)), (F if G is None else torch.cat([F, G], dim=-1)).flatten(0, 1).cpu().numpy())
 
@@ -192,70 +183,36 @@ class Optimizer:
         F = checked_output(F, leading, "n_obj", problem.n_obj, self._dtype, self._device, "tell() got")
         if G is not None and (problem.n_con or torch.as_tensor(G).numel()):
             G = checked_output(G, leading, "n_con", problem.n_con, self._dtype, self._device, "tell() got")
-        return F if self._signs is None else F * self._signs, G if problem.n_con else None
+        return self._signed(F), G if problem.n_con else None
 
     def _for_each_run(self, X: ArrayLike, *values: ArrayLike) -> list[Any]:
         """One table of points, without a dimension for the runs, is told to all of them."""
         runs = len(self._seeds)
-        points = given_points.checked_points("X", X, self._problem, runs, measured=True)
+        points = given.checked_points("X", X, self._problem, runs, measured=True)
         if points.isnan().any():
             raise ValueError("X holds NaN; give the points themselves, and NaN in F for those that failed")
-        given = [None if each is None else as_floats("what tell() got", each) for each in values]
-        if len(points) == 1 and given[0] is not None and given[0].ndim < 3:
-            given = [each if each is None else each.reshape(1, points.shape[1], -1) for each in given]
-        points = self._as_ours(points.expand(runs, -1, -1))
+        arrays = [None if each is None else as_floats("what tell() got", each) for each in values]
+        if len(points) == 1 and arrays[0] is not None and arrays[0].ndim < 3:
+            arrays = [each if each is None else each.reshape(1, points.shape[1], -1) for each in arrays]
+        points = given.in_setting(points.expand(runs, -1, -1), self._search.setting)
         if type(X) is not Tensor and not self._table.were_asked(points, rounding_slack(self._problem, points)):
-            given_points.warn_of_codes("X", X, self._problem)
+            given.warn_of_codes("X", X, self._problem)
         return [
             points,
-            *(each.expand(runs, *each.shape[1:]) if each is not None and len(each) == 1 else each for each in given),
+            *(each.expand(runs, *each.shape[1:]) if each is not None and len(each) == 1 else each for each in arrays),
         ]
 
-    def _as_ours(self, X: Tensor) -> Tensor:
-        setting = self._search.setting
-        return X.to(setting.lower).clamp(setting.lower, setting.upper)
-
     def _know(self, known: Any, *, waits: bool = False, own_log: bool = False) -> Evaluated:
-        """Take the known points that are new to this search, and return all of them.
-
-        Rows without values are running if someone `waits` for them, and else have failed. The rows of our seeds in
-        the search's `own_log` are not new.
-        """
-        problem, table, runs = self._problem, self._table, len(self._seeds)
-        rows, owned = given_points.read_known(known, problem, runs)
+        """Take the known points that are new to this search, and return all of them."""
+        rows, owned = read_known(known, self._problem, len(self._seeds))
         self._extras.update(rows.extras)
-        if self._known_digests is None:
-            return rows
-        digests = [digest_of(x) for x in rows.X.tolist()]
-        new = torch.tensor([each not in self._known_digests for each in digests], dtype=torch.bool, device="cpu")
-        self._known_digests.update(digests)
-        if table.count:
-            held = {digest_of(x) for x in self._search.standing().X.flatten(0, 1).tolist()}
-            new &= new.new_tensor([each not in held for each in digests])
-            new &= ~(own_log & torch.isin(rows.seed, rows.seed.new_tensor(self._seeds)))
-        running, worked = rows.running & waits, given_points.worked(problem, rows.values) & ~rows.running
-        order = functools.partial(given_points.best_first, problem, self._search.pop)
-        good = given_points.for_each_run(rows, new & worked, owned, runs, order)
-        if (new & worked).any() and not good.X.shape[1]:
-            raise ValueError("known has points for some runs and none for others; give each run at least one")
-        self._know_points(*good)
-        failed = given_points.for_each_run(rows, new & ~worked & ~running, owned, runs)
-        if self._search.gives_up:  # its population has no use for them
-            table.paid.add(self._as_ours(failed.X), rounding_slack(problem, failed.X))
-        else:
-            self._know_points(failed.X, failed.values * math.nan)
-            self._known_failures += failed.X.shape[1]
-        if (X := given_points.for_each_run(rows, new & running, owned, runs).X).shape[1]:
-            table.reserve(self._as_ours(X), rounding_slack(problem, X))
+        first = ~rows.running & (rows.run == 0 if owned else True)
+        self._noise.note(rows.X[None, first], self._signed(rows.values[None, first, : self._problem.n_obj]))
+        self._known.take(rows, owned=owned, waits=waits, own_seeds=self._seeds if own_log else ())
         return rows
 
-    def _know_points(self, X: Tensor, values: Tensor) -> None:
-        function, n_obj = self._problem.formulation.function, self._problem.n_obj
-        cheap = function is not None and not isinstance(function, PointwiseFunction)
-        if X.shape[1]:
-            F, G = self._checked_values(values[..., :n_obj], values[..., n_obj:], X.shape[1])
-            self._noise.note(X, F)
-            self._table.know(self._as_ours(X), F, G, rounding_slack(self._problem, X), in_order=cheap)
+    def _signed(self, F: Tensor) -> Tensor:
+        return F if self._signs is None else F * self._signs.to(F.device)
 
     def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Tensor | None], None]]:
         """Ask and tell at their cheapest, on the CPU: the rows in which each batch waits, and their `tell`."""
@@ -319,7 +276,7 @@ class Optimizer:
     def _result_with_history(self) -> Result:
         result = self._current_result()
         extras = extras_in(result, self._extras | extras_of(self._problem.formulation.function), self._problem.per_run)
-        result = replace(result, failures=result.failures - self._known_failures, _extras=extras)
+        result = replace(result, failures=result.failures - self._known.failures, _extras=extras)
         if self._history_every is None:
             return result
         snapshots = {**self._snapshots, self.evaluations: feasible_F(result).cpu()}
@@ -401,16 +358,12 @@ class Optimizer:
     def _whole_state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header, tensors = self._state()
         header["extras"] = listed_extras(self._extras | extras_of(self._problem.formulation.function))
-        tensors["known_failures"] = self._known_failures
-        if self._known_digests is not None:
-            tensors["known_digests"] = self._known_failures.new_tensor(sorted(self._known_digests))
-        return header, tensors
+        return header, tensors | self._known.tensors()
 
     def _restore_whole(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
         self._restore(header, tensors)
         self._extras.update(unlisted_extras(header.get("extras", [])))
-        self._known_failures.copy_(tensors.get("known_failures", self._known_failures))
-        self._known_digests = set(tensors["known_digests"].tolist()) if "known_digests" in tensors else None
+        self._known.restore(tensors)
 
     def _resume(self, stored: checkpoint.Stored) -> None:
         stored.require_settings(self._settings(), self._initial_digest)
@@ -442,4 +395,4 @@ class Optimizer:
 
 def reserve(optimizer: Optimizer, X: Tensor) -> None:
     """Say that someone else is evaluating these points."""
-    optimizer._table.reserve(optimizer._as_ours(X), torch.zeros_like(X))
+    optimizer._table.reserve(given.in_setting(X, optimizer._search.setting), torch.zeros_like(X))
