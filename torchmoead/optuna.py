@@ -32,6 +32,7 @@ CONSTRAINTS_KEY = "constraints"  # where Optuna's samplers, plots and `best_tria
 CLAIM_KEY = "torchmoead:point"  # other workers learn of a trial's point from this, before its parameters are stored
 MOST_CLAIMS = 5
 POINTS_FOR_EACH_PROPOSAL = 150  # a long study takes several points from each search of the models
+BRED_TOGETHER = 5  # points, for which one ask and one tell serve
 SHARE = FloatDistribution(0, 1)  # stands for a range that depends on other parameters
 
 Space = dict[str, BaseDistribution]
@@ -207,7 +208,8 @@ class _Search:
         self._ready: list[list[float]] = []
 
     def suggest(self, history: _History, number: int) -> dict[str, float]:
-        ended, self._told = history.ended[self._told :], len(history.ended)
+        ended = history.ended[self._told :] if self._proposes_slowly or not self._ready else []
+        self._told += len(ended)
         if rows := [(x, self._values(each)) for each in ended if (x := self._point(each)) is not None]:
             X, values = (torch.tensor([part], dtype=torch.float64, device="cpu") for part in zip(*rows, strict=True))
             self._optimizer.tell(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X)
@@ -217,7 +219,7 @@ class _Search:
                 self._ready = [each for each in self._ready if each != x]
                 reserve(self._optimizer, torch.tensor([[x]], dtype=torch.float64, device="cpu"))
         if not self._ready:
-            count = 1 + self._proposes_slowly * self._told // POINTS_FOR_EACH_PROPOSAL
+            count = 1 + self._told // POINTS_FOR_EACH_PROPOSAL if self._proposes_slowly else BRED_TOGETHER
             self._ready = self._optimizer.ask(count=count)[0].tolist()
         self._asked[number] = self._ready.pop(0)
         return dict(zip(self._space, self._asked[number], strict=True))

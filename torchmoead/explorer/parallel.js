@@ -1,6 +1,6 @@
 "use strict";
 // Parallel coordinates. plotly's need WebGL, and take many seconds for 10,000 lines on a machine with no GPU.
-const AXIS_WIDTH = 92, LABEL_LENGTH = 13, LINE_HEIGHT = 15, HEIGHT = 280, LEFT = 85, RIGHT = 50, GRIP = 14;
+const AXIS_WIDTH = 85, LABEL_LENGTH = 12, LINE_HEIGHT = 15, HEIGHT = 280, LEFT = 85, RIGHT = 50, GRIP = 14;
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [220, 200, 30]];
 const parallel = { axes: [], width: 0, top: 0 };
 
