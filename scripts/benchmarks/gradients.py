@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import torch
-from scipy.optimize import minimize
+from scipy.optimize import Bounds, minimize
 
 import torchmoead as tm
 from torchmoead.cli.output import print_table
@@ -89,11 +89,15 @@ def ours(case, differentiable, seeds=SEEDS, **limits):
 
 
 def lbfgsb(case, seconds, seed):
-    """Each smoothed subproblem starts from the last one's solution. It knows the true ideal point."""
+    """The smoothed subproblems go from the middle outward, each from the nearest one's solution.
+
+    It knows the true ideal point, and keeps just off the bounds, where a root's gradient is infinite.
+    """
     problem, front = problem_of(case, True)
     weights = tm.directions.uniform(problem.n_obj, 100 if problem.n_obj == 2 else 120).clamp(min=0.02)
-    x, found = np.random.default_rng(seed).uniform(problem.lower, problem.upper), []
-    bounds, began = list(zip(problem.lower.tolist(), problem.upper.tolist(), strict=True)), time.perf_counter()
+    weights = weights[weights.norm(dim=1).argsort()]
+    bounds, began = Bounds(problem.lower + 1e-6, problem.upper - 1e-6), time.perf_counter()
+    found = [np.random.default_rng(seed).uniform(bounds.lb, bounds.ub)]
 
     def smoothed(weight, x):
         x = torch.from_numpy(x).requires_grad_()
@@ -104,11 +108,11 @@ def lbfgsb(case, seconds, seed):
         if time.perf_counter() > deadline:
             raise StopIteration
 
-    for number, weight in enumerate(weights, 1):
-        callback = functools.partial(stop_at, began + seconds * number / len(weights))
-        found.append(
-            x := minimize(functools.partial(smoothed, weight), x, jac=True, bounds=bounds, callback=callback).x
-        )
+    for number, weight in enumerate(weights):
+        start = found[1 + int((weights[:number] - weight).norm(dim=1).argmin()) if number else 0]
+        share = 0.1 + 0.9 * (number + 1) / len(weights)  # the first has no warm start
+        callback = functools.partial(stop_at, began + seconds * share)
+        found.append(minimize(functools.partial(smoothed, weight), start, jac=True, bounds=bounds, callback=callback).x)
     return tm.indicators.igd(problem.evaluate(np.array(found)).F, front).item()
 
 
