@@ -94,4 +94,5 @@ def _computed(node: Node, operands: list[Estimate]) -> Estimate:
             value, below, above = getattr(torch, name)(*moved).numpy()
             # At a jump, only one side differs. At the edge of the domain, only one side exists.
             error = np.fmin(np.abs(below - value), np.abs(above - value)) + 3 * _last_place(node, value)
-    return value, error + _last_place(node, value)
+    # An infinity is exact. In exp(b * log(0)), an error of its own would turn every later estimate into NaN.
+    return value, np.where(np.isinf(value), 0, error + _last_place(node, value))
