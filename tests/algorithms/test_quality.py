@@ -17,6 +17,8 @@ PAPER_IGD = {
     "zdt1": 4.616e-3, "zdt2": 4.155e-3, "zdt3": 1.371e-2, "zdt4": 4.793e-3, "zdt6": 3.724e-3,
     "dtlz1": 2.207e-2, "dtlz2": 5.267e-2, "dtlz3": 5.333e-2, "dtlz4": 5.265e-2, "dtlz7": 1.130e-1,
 }  # fmt: skip
+# The paper's figure for ZDT3 is over a quarter above ours, so it alone would let a real loss pass.
+OUR_IGD = {"zdt3": 1.07e-2}
 
 
 def igd_at_the_papers_budget(name, algorithm, runs=30):
@@ -27,7 +29,7 @@ def igd_at_the_papers_budget(name, algorithm, runs=30):
 
 @pytest.mark.parametrize("name", PAPER_IGD)
 def test_the_papers_igd_is_reached(name):
-    assert np.median(igd_at_the_papers_budget(name, tm.MOEAD())) <= 1.05 * PAPER_IGD[name]
+    assert np.median(igd_at_the_papers_budget(name, tm.MOEAD())) <= 1.05 * (PAPER_IGD | OUR_IGD)[name]
 
 
 @pytest.mark.parametrize("name", ["zdt1", "zdt4", "dtlz2"])

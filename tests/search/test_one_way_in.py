@@ -187,8 +187,9 @@ def test_a_second_search_on_a_checkpoint_is_refused(tmp_path):
 
 
 STOPPED = """
-import os, sys, time, torchmoead as tm
+import os, signal, sys, time, torchmoead as tm
 from concurrent.futures import ThreadPoolExecutor
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
 calls = []
 def slow(x):
     calls.append(x)
