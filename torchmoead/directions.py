@@ -70,6 +70,19 @@ def _uniform(n_obj: int, size: int) -> Tensor:
     return torch.from_numpy(points[_compact_order(points, np.arange(size))])
 
 
+def layered(n_obj: int, size: int) -> Weights:
+    """Like `uniform`, but with an inner layer where the lattice has no inner point and leaves room for one."""
+    divisions = divisions_within(n_obj, size)
+    room = size - lattice_size(n_obj, divisions)
+    if divisions >= n_obj or room < n_obj:
+        return uniform(n_obj, size)
+    layers = lattice(n_obj, divisions, inner=divisions_within(n_obj, room))
+    finer = lattice(n_obj, divisions + 1)
+    finer = finer[finer.amax(dim=1) < 1]  # it shares the axes, and no other point, with the layers
+    missing = size - len(layers)
+    return torch.cat([layers, finer[torch.arange(missing, device="cpu") * len(finer) // max(missing, 1)]])
+
+
 def cube_sample(dimensions: int, size: int) -> np.ndarray:
     """Return the first Sobol points, moved half a cell so that none lies on a face."""
     exponent = max(1, math.ceil(math.log2(size)))

@@ -43,7 +43,7 @@ def breeding_plan(
         tournament=tournament,
         axes=setting.tensor(list(axes), torch.int32),
         neighbours=setting.tensor(neighbours, torch.int32),
-        local_limit=random.word_limit(locality),
+        local_limit=setting.tensor([random.word_limit(locality)] * len(variations), torch.int32),
         crossover=setting.tensor([int(kind) for kind in kinds], torch.int32),
         cross_limit=setting.tensor([round(each.rate * data.RATE_STEPS) for each in variations], torch.int32),
         de_scale=setting.tensor([getattr(each, "scale", 0) for each in variations]),

@@ -33,7 +33,16 @@ _TYPES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (MOEAD, NSGA3, SMSEMOA, Surrogate, Preference, TCH, MTCH, PTch, WeightedSum, PBI, Scaled, SBX, DE)
 } | {"UsualSBX": UsualSBX}
-PARTS_OF_FORMAT = {1: (), 2: ("refine", "cloud", "probe", "scout")}
+PARTS_OF_FORMAT = {
+    1: (),
+    2: ("refine", "cloud", "probe", "scout"),
+    3: ("refine", "cloud", "probe", "scout", "bridge", "descend", "converge"),
+}
+# What a description means by leaving out a setting that came later, where that is not today's default.
+_BEFORE_THE_SETTING: dict[str, dict[str, Any]] = {
+    "NSGA3": {"inner_layer": False},
+    "UsualSBX": {"eta_for_very_many": 30},
+}
 
 
 def algorithm(name: str, **settings: Any) -> Algorithm:
@@ -77,9 +86,12 @@ def as_of(algorithm: Algorithm, stored_format: int) -> Algorithm:
         return algorithm
     if isinstance(algorithm, MOEAD):
         parts = [name for name in algorithm.parts if name in PARTS_OF_FORMAT[stored_format]]
-        return dataclasses.replace(algorithm, parts=parts)
-    if isinstance(algorithm, NSGA3) and algorithm.variation == UsualSBX():
-        return dataclasses.replace(algorithm, variation=SBX())
+        replacements = algorithm.max_replacements or MOEAD.max_replacements
+        return dataclasses.replace(algorithm, parts=parts, max_replacements=replacements)
+    if isinstance(algorithm, NSGA3):
+        usual = UsualSBX(**_BEFORE_THE_SETTING["UsualSBX"]) if stored_format >= 3 else SBX()
+        variation = usual if algorithm.variation == UsualSBX() else algorithm.variation
+        return dataclasses.replace(algorithm, variation=variation, **_BEFORE_THE_SETTING["NSGA3"])
     return algorithm
 
 
@@ -95,9 +107,8 @@ def rebuild(description: Any, function: Any = None) -> Any:
                 "the algorithm holds a function of your own, which is never stored; pass it again as algorithm="
             )
         return function
-    return _TYPES[description["type"]](
-        **{name: rebuild(value, function) for name, value in description.items() if name != "type"}
-    )
+    settings = {name: rebuild(value, function) for name, value in description.items() if name != "type"}
+    return _TYPES[description["type"]](**_BEFORE_THE_SETTING.get(description["type"], {}) | settings)
 
 
 def own_functions(algorithm: Algorithm) -> list[Any]:

@@ -98,7 +98,8 @@ class Remeasuring(Part):
         self._clock = torch.zeros(
             4, dtype=torch.int64, device="cpu"
         )  # round, phase, and its evaluations told and given
-        search.plan.local_limit = int(LOCALITY * search.plan.local_limit)
+        limits = [int(LOCALITY * limit) for limit in search.plan.local_limit.tolist()]
+        search.plan.local_limit = setting.tensor(limits, torch.int32)
         self.before_survival = [Stage(self._hear)]
         self.last_breeding = [Stage(self._send)]
 

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
-from torchmoead.algorithms.adaptive import relocation
+from torchmoead.algorithms.adaptive import mixing, relocation
 from torchmoead.algorithms.adaptive.archive import Archiving, archive_capacity
 from torchmoead.algorithms.adaptive.cloud import MOST_MEMBERS
 from torchmoead.algorithms.adaptive.credit import CreditAssignment
 from torchmoead.algorithms.adaptive.descent import MOST_WALKERS
 from torchmoead.algorithms.adaptive.lbfgs import PAIRS
 from torchmoead.algorithms.adaptive.normalisation import Normalisation
-from torchmoead.algorithms.adaptive.operators import EXTRA, operators_for
+from torchmoead.algorithms.adaptive.operators import EXTRA, mixes, operators_for
 from torchmoead.algorithms.adaptive.preference import Focus, Preference, check_preference
 from torchmoead.algorithms.adaptive.scout import WIDEST_BLOCK
 from torchmoead.algorithms.base import Algorithm, check_directions, check_whole, variations_of, weights_of
@@ -28,7 +28,7 @@ from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.variation import DE, SBX, AnyVariation, check_variation
 
-PARTS = (*EXTRA, "converge")
+PARTS = (*EXTRA, "converge", "mix")
 
 
 @dataclass(frozen=True)
@@ -48,15 +48,15 @@ class MOEAD(Algorithm):
         directions: Your own weight vectors `[pop_size, n_obj]`; each is scaled to sum to 1.
         neighbours: The size T of a neighbourhood, or the population if that is smaller.
         locality: The probability that mates come from the neighbourhood and not from everyone.
-        max_replacements: The most subproblems n_r that one offspring takes.
+        max_replacements: The most subproblems n_r that one offspring takes. None is 3 where "mix" acts, else 2.
         allocation: Work on a fifth of the subproblems in each generation, chosen by utility.
             Otherwise a generation takes all of them in turn.
         archive: Keep a bounded archive of non-dominated points, and select the result from it.
         relocate: Now and then, move crowded subproblems to archived points that none covers.
             It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
-        parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout", under
-            constraints "bridge", and with gradients "descend".
+        parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout", "mix",
+            under constraints "bridge", and with gradients "descend".
             They act only with `normalize`, as their shares depend on the size of the gains.
             "converge" keeps points that have not converged from steering a search of four or more objectives.
     """
@@ -70,7 +70,7 @@ class MOEAD(Algorithm):
     directions: ArrayLike = field(default=None, repr=False)
     neighbours: int = 20
     locality: float = 0.9
-    max_replacements: int = 2
+    max_replacements: int | None = 2
     allocation: bool = True
     archive: bool = False
     relocate: bool = False
@@ -86,8 +86,8 @@ class MOEAD(Algorithm):
         for variation in variations_of(self) or [self.variation]:
             check_variation(variation)
         check_whole(self, "offspring_batch", 1)
-        for name, least in (("neighbours", 2), ("max_replacements", 1)):
-            object.__setattr__(self, name, checks.whole(name, getattr(self, name), least))
+        check_whole(self, "max_replacements", 1)
+        object.__setattr__(self, "neighbours", checks.whole("neighbours", self.neighbours, 2))
         object.__setattr__(self, "locality", checks.real("locality", self.locality, 0, 1))
         for name in ("normalize", "allocation", "archive", "relocate"):
             checks.flag(name, getattr(self, name))
@@ -109,6 +109,7 @@ class MOEAD(Algorithm):
             variation=(SBX(), DE(mutation_eta=6)),  # long mutations bring back a lost part of the front
             normalize=True,
             neighbours=12,
+            max_replacements=None,
             archive=preference is None,
             relocate=preference is None,
             preference=preference,
@@ -135,8 +136,11 @@ class MOEAD(Algorithm):
 
     def _search(self, setting: Setting) -> Search:
         many = "converge" in self.parts and setting.n_obj >= MANY_OBJECTIVES
-        operators = operators_for(variations_of(self), self.parts if self.normalize else (), setting)
+        competing = self.parts if self.normalize else ()
+        operators = operators_for(variations_of(self), competing, setting)
         plain = {name: getattr(self, name) for name in Parameters._field_defaults}
+        if self.max_replacements is None:
+            plain["max_replacements"] = mixing.REPLACEMENTS if mixes(competing, setting) else MOEAD.max_replacements
         parameters = Parameters(as_scalarization(self.scalarization), [each.variation for each in operators], **plain)
         weights = weights_of(self, setting.n_obj)
         search = Decomposition(setting, weights, parameters)
@@ -146,7 +150,9 @@ class MOEAD(Algorithm):
             search.parts.append(Focus(search, self.preference))
         if len(operators) > 1:
             search.parts.append(CreditAssignment(search, [each.quota for each in operators]))
-        search.parts += [each.part(search, index) for index, each in enumerate(operators) if each.part is not None]
+        for index, operator in enumerate(operators):
+            if operator.part is not None:
+                search.parts.append(operator.part(search, index))
         relocates = self.relocate and search.pop <= relocation.LARGEST_POPULATION
         if (self.archive or relocates) and not setting.noisy:  # an archive would keep the luckiest draws
             archiving = Archiving(search, reported=self.archive, selective=many)

@@ -32,6 +32,7 @@ class Crossover(IntEnum):
     SBX_WITH_BASE = 1
     DE = 2
     ELSEWHERE = 3  # a later stage writes the child
+    SPARSE_SBX = 4  # with the base; as in DE, one variable is crossed whatever the rate
 
 
 class Replacement(IntEnum):
@@ -145,7 +146,7 @@ class Breeding(Record):
     tournament: int  # 0 takes the subproblems in turn
     axes: Tensor  # int32: the subproblems that open each generation
     neighbours: Tensor  # [1 or runs, pop, count], int32
-    local_limit: int
+    local_limit: Tensor  # [operators], int32
     crossover: Tensor  # [operators], int32
     cross_limit: Tensor  # [operators], int32, out of RATE_STEPS
     de_scale: Tensor  # [operators]
@@ -288,6 +289,15 @@ class Probes(Record):
     prefix = "probe_"
     keys: Tensor
     operator: int
+
+
+@dataclass
+class Spans(Record):
+    prefix = "span_"
+    keys: Tensor
+    operator: int
+    X: Tensor  # of the population that ignores the constraints
+    F: Tensor
 
 
 @dataclass

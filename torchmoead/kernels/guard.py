@@ -80,7 +80,7 @@ def _trial(device: torch.device, dtype: torch.dtype) -> tuple[Engine, list[Stage
         tournament=10,
         axes=ints(0, 5, 9),
         neighbours=(uniform(POP, 20) * POP).int(),
-        local_limit=half,
+        local_limit=ints(half, half // 2),
         crossover=ints(Crossover.SBX_OF_MATES, Crossover.DE),
         cross_limit=ints(2**15, 2**15),
         de_scale=ones[:2] / 2,

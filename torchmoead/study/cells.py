@@ -44,7 +44,7 @@ class Cell:
 
     def as_of(self, stored_format: int) -> "Cell":
         algorithm = catalog.as_of(self.algorithm, stored_format)
-        settings = {name: value for name, value in self.settings.items() if name != OPERATOR_CODE}
+        settings = {name: value for name, value in self.settings.items() if name != OPERATOR_CODE or stored_format >= 3}
         return Cell(self.problem, algorithm, settings | {"algorithm": catalog.describe(algorithm)})
 
 

@@ -15,7 +15,7 @@ from torch import Tensor
 from torchmoead._version import __version__
 from torchmoead.support.files import write_atomically
 
-VERSIONS = {"checkpoint": 3, "result": 3, "study cell": 3}
+VERSIONS = {"checkpoint": 4, "result": 4, "study cell": 4}
 _KEY = "torchmoead"
 LONGEST_HEADER = 10**6  # safetensors refuses 100 MB, so a longer one is stored as a tensor
 _PACKED = "packed_header"

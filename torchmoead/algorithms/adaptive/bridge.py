@@ -4,6 +4,7 @@ It is a MOEA/D of its own. It is offered every offspring, and breeds those of on
 """
 
 from dataclasses import replace
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -22,14 +23,17 @@ from torchmoead.kernels.torch.replace import take_in
 from torchmoead.support import random
 from torchmoead.variation import DE, SBX
 
-VARIATIONS = (SBX(), DE(), DE())  # equally likely
+# Its variations are equally likely. Only long steps bring back a lost piece of a front whose variables are linked.
+SHORT_STEPS: dict[str, Any] = {"variations": (SBX(), DE(), DE())}
+LONG_STEPS: dict[str, Any] = {"variations": (SBX(), DE(), DE(scale=1)), "locality": 0.5}
 
 
 class Bridge(Part):
-    def __init__(self, search: Decomposition, operator: int) -> None:
+    def __init__(self, search: Decomposition, operator: int, steps: dict[str, Any] = SHORT_STEPS) -> None:
         setting = replace(search.setting, tolerances=(), keys=random.keys_for("bridge", search.setting.keys))
         self._search = search
-        self._free = free = Decomposition(setting, search.weights, search.parameters._replace(variations=VARIATIONS))
+        free = Decomposition(setting, search.weights, search.parameters._replace(**steps))
+        self.population = free.state
         self._ranges = Ranges(setting.full(setting.n_obj), INERTIA)
         listening = replace(free.state, offspring=search.offspring, new_F=search.state.new_F), free.plan
         breeding = free.state, free.plan
@@ -40,12 +44,12 @@ class Bridge(Part):
         self.breeding = [Stage(breed, on=breeding), Stage(adopt_children, children)]
 
     def begin(self) -> None:
-        ours, theirs = self._free.state, self._search.state
+        ours, theirs = self.population, self._search.state
         ours.X.copy_(theirs.X)
         ours.F.copy_(theirs.F)
         ours.violation.copy_(take_in(ours, theirs.F.mT, torch.zeros_like(theirs.violation)))
         self._search.run_now([self._rescaling])
 
     def tensors(self) -> dict[str, Tensor]:
-        tensors = self._free.state.tensors() | self._ranges.tensors()
+        tensors = self.population.tensors() | self._ranges.tensors()
         return {f"bridge_{name}": value for name, value in tensors.items()}

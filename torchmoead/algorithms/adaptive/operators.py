@@ -1,17 +1,20 @@
 """The operators that the default adds to SBX and DE, by the names in `MOEAD.parts`."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from torchmoead.algorithms.adaptive.bridge import Bridge
+from torchmoead.algorithms.adaptive.bridge import LONG_STEPS, Bridge
 from torchmoead.algorithms.adaptive.cloud import CloudSampling
 from torchmoead.algorithms.adaptive.credit import Quota, even_quotas
 from torchmoead.algorithms.adaptive.descent import Descent
+from torchmoead.algorithms.adaptive.mixing import Grafting, Mixing, Spanning
 from torchmoead.algorithms.adaptive.probe import Probing
 from torchmoead.algorithms.adaptive.scout import Scouting
 from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.search import Part, Setting
 from torchmoead.kernels.data import Kind, Move
+from torchmoead.selection import MANY_OBJECTIVES
 from torchmoead.variation import DE, SBX
 
 
@@ -32,9 +35,29 @@ EXTRA = {
     "descend": Operator(SBX(), Quota(0.1, before_feasible=1), Descent),  # its walkers start from SBX's children
 }
 SCOUT_BESIDE_BRIDGE = Quota(0.02, 0.1, before_feasible=0.7)  # under constraints, a stall is mostly a band to cross
+MIXING = [
+    Operator(SBX(), Quota(0.05), Mixing),
+    Operator(DE(), Quota(0.03), Mixing),
+    # One variable moves by the whole difference of two members, which is often that of two local optima.
+    Operator(DE(scale=1, rate=0, mutation_rate=0), Quota(0.05, only_in_need=True), Mixing),
+]
+GRAFT = Operator(SBX(rate=0.08, mutation_rate=0), Quota(0.1), Grafting)
+SPAN = Operator(SBX(), Quota(0.04), Spanning)
+# Two populations soon agree on one local optimum, which only probes leave.
+QUOTAS_BESIDE_SPAN = {
+    "probe": Quota(0.15, before_feasible=1),
+    "scout": Quota(0.02, 0.05, before_feasible=0.7),
+    "bridge": Quota(0.2, 0.2, before_feasible=0.5),
+}
 MOST_PROMISED = 0.97  # of the offspring, by all floors together
 
 MOVES = (Move.ORDER, Move.SHIFT, Move.LINK, Move.REVERSE, Move.SWAP)  # a crossing first, then a mutation
+
+
+def mixes(parts: Sequence[str], setting: Setting) -> bool:
+    """Say whether "mix" acts. Noise and gradients have their own ways to choose mates and steps."""
+    numeric = len(setting.integer) < setting.n_var and not setting.groups
+    return "mix" in parts and numeric and not setting.noisy and setting.differentiate is None
 
 
 def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Setting) -> list[Operator]:
@@ -54,7 +77,17 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
     extra = {name: operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)}
     if {"scout", "bridge"} <= set(extra):
         extra["scout"] = extra["scout"]._replace(quota=SCOUT_BESIDE_BRIDGE)
-    return _within_the_whole([Operator(each, quota, move=move) for each, quota, move in given] + [*extra.values()])
+    added = _with_mixing(extra, setting.n_obj) if mixes(parts, setting) else [*extra.values()]
+    return _within_the_whole([Operator(each, quota, move=move) for each, quota, move in given] + added)
+
+
+def _with_mixing(extra: dict[str, Operator], n_obj: int) -> list[Operator]:
+    mixing = [*MIXING, GRAFT] if n_obj >= MANY_OBJECTIVES else MIXING
+    if "bridge" not in extra:
+        return [*extra.values(), *mixing]
+    extra = {name: each._replace(quota=QUOTAS_BESIDE_SPAN.get(name, each.quota)) for name, each in extra.items()}
+    extra["bridge"] = extra["bridge"]._replace(part=functools.partial(Bridge, steps=LONG_STEPS))
+    return [*extra.values(), *mixing, SPAN]
 
 
 def _within_the_whole(operators: list[Operator]) -> list[Operator]:

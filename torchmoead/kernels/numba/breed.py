@@ -25,6 +25,7 @@ from torchmoead.kernels.numba.simd import LANES, below, bits, floor, lanes, like
 from torchmoead.support.random import CROSS, MATE, MUTATE, MUTATION_STEP, ROUND
 
 DE, SBX_WITH_BASE, ELSEWHERE = Crossover.DE.value, Crossover.SBX_WITH_BASE.value, Crossover.ELSEWHERE.value
+SPARSE_SBX = Crossover.SPARSE_SBX.value
 
 
 @helper
@@ -47,14 +48,17 @@ def mate(s: Any, run: int, step: int, keys: Any, parents: Any, forced: Any) -> N
                 base = where(value > best, entrant, base)
                 best = maximum(value, best)
             base = where(on_axis, axis, base)
-        local = live & (words(key, child + POOL * batch) <= s.local_limit)
+        choice, operator = words(key, child + OPERATOR * batch), lanes() * 0
+        local_limit = operator + s.local_limit[0]
+        for index in range(s.operators - 1):
+            later = choice > s.odds[run * s.operators + index]
+            operator = where(later, operator + 1, operator)
+            local_limit = where(later, s.local_limit[index + 1], local_limit)
+        local = live & (words(key, child + POOL * batch) <= local_limit)
         size = where(local, count, pop)
         one = below(words(key, child + FIRST_MATE * batch), size)
         two = below(words(key, child + SECOND_MATE * batch), size - 1)
         two = where(two >= one, two + 1, two)
-        choice, operator = words(key, child + OPERATOR * batch), lanes() * 0
-        for index in range(s.operators - 1):
-            operator = where(choice > s.odds[run * s.operators + index], operator + 1, operator)
         store(parents + first, base, live)
         store(parents + batch + first, where(local, gather(neighbours, base * count + one, local), one), live)
         store(parents + 2 * batch + first, where(local, gather(neighbours, base * count + two, local), two), live)
@@ -76,7 +80,8 @@ def cross(s: Any, run: int, keys: Any, parents: Any, forced: Any, mutated: Any) 
             continue
         spread = s.spread + operator * TABLE_SIZE
         base, two = X + parents[child] * n_var, X + parents[2 * batch + child] * n_var
-        one = base if kind == SBX_WITH_BASE else X + parents[batch + child] * n_var
+        one = base if (kind == SBX_WITH_BASE) | (kind == SPARSE_SBX) else X + parents[batch + child] * n_var
+        certain = forced[child] if (kind == DE) | (kind == SPARSE_SBX) else -1
         ahead = min(child + 2, batch - 1)
         next_one, next_two = X + parents[batch + ahead] * n_var, X + parents[2 * batch + ahead] * n_var
         for first in range(0, n_var, LANES):
@@ -86,7 +91,7 @@ def cross(s: Any, run: int, keys: Any, parents: Any, forced: Any, mutated: Any) 
             prefetch(next_two + (first + 8))
             live, slot = lanes() < n_var - first, lanes() + (child * n_var + first)
             word = words(keys + 2 * CROSS, slot)
-            crossed = live & ((word & (RATE_STEPS - 1)) < cross_limit)
+            crossed = live & (((word & (RATE_STEPS - 1)) < cross_limit) | (lanes() == certain - first))
             lower, upper = load(lowers + first, live), load(uppers + first, live)
             r1, r2 = load(one + first, live), load(two + first, live)
             if kind == DE:
@@ -94,7 +99,6 @@ def cross(s: Any, run: int, keys: Any, parents: Any, forced: Any, mutated: Any) 
                 stepped = x + (r1 - r2) * s.de_scale[operator]
                 bound = minimum(maximum(stepped, lower), upper)
                 redrawn = bound + like(X, word >> 16) * 2.0**-15 * (x - bound)
-                crossed |= lanes() == forced[child] - first
                 value = where(crossed, where(stepped == bound, stepped, redrawn), x)
             else:
                 half_spread = gather(spread, word >> TABLE_SHIFT, lanes() < LANES)

@@ -30,6 +30,7 @@ from torchmoead.kernels.torch import (
     replace,
     scout,
     sms,
+    span,
 )
 from torchmoead.scalarization import Form
 from torchmoead.support import random
@@ -196,6 +197,7 @@ TWINS: dict[Callable[..., None], tuple[str, Callable[..., Needs]]] = {
     nsga3.survive_by_niche: ("nsga3.survive_by_niche", _niching),
     sms.survive_by_hypervolume: ("sms.survive_by_hypervolume", _reducing),
     probe.probe: ("probe.probe", lambda **_: KEYS),
+    span.span: ("span.span", lambda **_: KEYS),
     scout.send_scouts: ("scout.send_scouts", _scouting),
     scout.hear_scouts: ("scout.hear_scouts", _scouting),
     relocate.relocate: ("relocate.relocate", _relocating),

@@ -14,9 +14,9 @@ def breed(state: State, plan: Breeding, step: int) -> None:
     draws = Draws(plan.keys, step)
     words = draws.words(random.MATE, data.ENTRANTS + plan.tournament, batch)
     base = choose_subproblems(state, plan, words[:, data.ENTRANTS :], step)
-    local = words[:, data.POOL] <= plan.local_limit
-    mates = choose_mates(plan, base, local, words[:, data.FIRST_MATE], words[:, data.SECOND_MATE])
     operator = (words[:, data.OPERATOR, :, None] > state.odds[:, None, :-1]).sum(dim=-1)
+    local = words[:, data.POOL] <= plan.local_limit[operator]
+    mates = choose_mates(plan, base, local, words[:, data.FIRST_MATE], words[:, data.SECOND_MATE])
 
     x, r1, r2 = (state.X.gather(1, index[..., None].expand(-1, -1, n_var)) for index in (base, *mates))
     forced = below(words[:, data.FORCED], n_var)
@@ -62,8 +62,10 @@ def cross(plan: Breeding, operator: Tensor, x: Tensor, r1: Tensor, r2: Tensor, f
     operator = operator[..., None]
     kind = plan.crossover[operator]
     crossed = (words & (RATE_STEPS - 1)) < plan.cross_limit[operator]
+    at_least_one = (kind == Crossover.DE.value) | (kind == Crossover.SPARSE_SBX.value)
+    crossed |= at_least_one & (torch.arange(x.shape[-1], device=x.device) == forced[..., None])
 
-    parent = torch.where(kind == Crossover.SBX_WITH_BASE.value, x, r1)
+    parent = torch.where((kind == Crossover.SBX_WITH_BASE.value) | (kind == Crossover.SPARSE_SBX.value), x, r1)
     half_spread = plan.spread.flatten()[operator * TABLE_SIZE + (words >> TABLE_SHIFT)]
     share = 0.5 + torch.where((words & RATE_STEPS) > 0, half_spread, -half_spread)
     sbx = torch.where(crossed, parent + share * (r2 - parent), parent)
@@ -71,7 +73,6 @@ def cross(plan: Breeding, operator: Tensor, x: Tensor, r1: Tensor, r2: Tensor, f
     stepped = x + plan.de_scale[operator] * (r1 - r2)
     bound = stepped.clamp(plan.lower, plan.upper)
     redrawn = bound + (words >> 16).to(x.dtype) * 2.0**-15 * (x - bound)
-    crossed |= torch.arange(x.shape[-1], device=x.device) == forced[..., None]
     de = torch.where(crossed, torch.where(stepped == bound, stepped, redrawn), x)
     return torch.where(kind == Crossover.DE.value, de, sbx).clamp(plan.lower, plan.upper)
 

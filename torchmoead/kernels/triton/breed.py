@@ -16,6 +16,7 @@ OPERATOR, FORCED, ENTRANTS = map(tl.constexpr, (data.OPERATOR, data.FORCED, data
 RATE_STEPS, TABLE_SHIFT, TABLE_SIZE = map(tl.constexpr, (data.RATE_STEPS, data.TABLE_SHIFT, data.TABLE_SIZE))
 CELL = tl.constexpr(2**data.TABLE_SHIFT)
 DE, SBX_WITH_BASE = tl.constexpr(data.Crossover.DE.value), tl.constexpr(data.Crossover.SBX_WITH_BASE.value)
+SPARSE_SBX = tl.constexpr(data.Crossover.SPARSE_SBX.value)
 
 
 @triton.jit(do_not_specialize=["step"])
@@ -48,7 +49,11 @@ def breed(
             base = tl.where(standing > best, entrant, base)
             best = tl.maximum(standing, best)
         base = tl.where(on_axis, axis, base)
-    local = words(seed, step, MATE, child + POOL * batch) <= local_limit
+    choice = words(seed, step, MATE, child + OPERATOR * batch)
+    used = tl.zeros((CHILDREN, 1), tl.int32)
+    for index in tl.static_range(operators - 1):
+        used += (choice > tl.load(odds + run * operators + index)).to(tl.int32)
+    local = words(seed, step, MATE, child + POOL * batch) <= tl.load(local_limit + used)
     size = tl.where(local, neighbour_count, pop)
     one = below(words(seed, step, MATE, child + FIRST_MATE * batch), size)
     two = below(words(seed, step, MATE, child + SECOND_MATE * batch), size - 1)
@@ -56,10 +61,6 @@ def breed(
     near = neighbours + run * neighbour_stride + base * neighbour_count
     one = tl.where(local, tl.load(near + one, mask=local, other=0), one)
     two = tl.where(local, tl.load(near + two, mask=local, other=0), two)
-    choice = words(seed, step, MATE, child + OPERATOR * batch)
-    used = tl.zeros((CHILDREN, 1), tl.int32)
-    for index in tl.static_range(operators - 1):
-        used += (choice > tl.load(odds + run * operators + index)).to(tl.int32)
     if tl.program_id(1) == 0:
         tl.store(pool + run * batch + child, tl.where(local, base, -1), mask=born)
         tl.store(operator + run * batch + child, used, mask=born)
@@ -71,18 +72,20 @@ def breed(
     low, high = tl.load(lower + variable, mask=variable < n_var), tl.load(upper + variable, mask=variable < n_var)
     rows = X + run * pop * n_var + variable
     x = tl.load(rows + base * n_var, mask=live & (kind == DE), other=0)
-    r1 = tl.load(rows + tl.where(kind == SBX_WITH_BASE, base, one) * n_var, mask=live, other=0)
+    r1 = tl.load(rows + tl.where((kind == SBX_WITH_BASE) | (kind == SPARSE_SBX), base, one) * n_var, mask=live, other=0)
     r2 = tl.load(rows + two * n_var, mask=live, other=0)
     word = words(seed, step, CROSS, slot)
-    crossed = (word & (RATE_STEPS - 1)) < tl.load(cross_limit + used)
+    forced = variable == below(words(seed, step, MATE, child + FORCED * batch), n_var)
+    crossed = ((word & (RATE_STEPS - 1)) < tl.load(cross_limit + used)) | (
+        forced & ((kind == DE) | (kind == SPARSE_SBX))
+    )
     half_spread = tl.load(spread + used * TABLE_SIZE + (word >> TABLE_SHIFT))
     share = 0.5 + tl.where((word & RATE_STEPS) > 0, half_spread, -half_spread)
     sbx = tl.where(crossed, r1 + share.to(r1.dtype) * (r2 - r1), r1)
     stepped = x + tl.load(de_scale + used) * (r1 - r2)
     bound = clamp(stepped, low, high)
     redrawn = bound + (word >> 16).to(x.dtype) * (1 / 32768) * (x - bound)
-    forced = variable == below(words(seed, step, MATE, child + FORCED * batch), n_var)
-    de = tl.where(crossed | forced, tl.where(stepped == bound, stepped, redrawn), x)
+    de = tl.where(crossed, tl.where(stepped == bound, stepped, redrawn), x)
     value = clamp(tl.where(kind == DE, de, sbx), low, high)
 
     chosen = words(seed, step, MUTATE, slot) <= tl.load(mutation_limit + used)

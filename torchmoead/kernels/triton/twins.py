@@ -28,6 +28,7 @@ from torchmoead.kernels.torch.replace import replace as replace_stage
 from torchmoead.kernels.torch.replace import update_utility
 from torchmoead.kernels.torch.scout import hear_scouts, send_scouts
 from torchmoead.kernels.torch.sms import survive_by_hypervolume
+from torchmoead.kernels.torch.span import span as span_stage
 from torchmoead.kernels.triton import (
     adapt,
     archive,
@@ -41,6 +42,7 @@ from torchmoead.kernels.triton import (
     replace,
     scout,
     sms,
+    span,
 )
 from torchmoead.support.random import dropped_bits
 
@@ -207,6 +209,7 @@ TWINS: dict[Callable[..., None], Twin] = {
     relocate: _relocating,
     sample_cloud: _for_each_child(cloud.sample_cloud),
     probe: _for_each_child(scout.probe),
+    span_stage: _for_each_child(span.span),
     send_scouts: lambda a: [
         Launch(scout.issue_tickets, (a["runs"],)),
         Launch(scout.send_scouts, (a["runs"] * a["batch"], a["scout_padded"] // a["scout_width"])),
