@@ -15,6 +15,7 @@ from helpers import search_of
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import torchmoead as tm
+from torchmoead.kernels.torch.adapt import update_scale
 from torchmoead.kernels.trace.graph import FUNCTIONS
 from torchmoead.kernels.trace.tracing import trace
 from torchmoead.problems.problem import evaluate_rows
@@ -80,6 +81,7 @@ CASES = {
     "adaptive": (rugged(9, 3, constrained=True, failing=True), tm.MOEAD.adaptive(10)),
     "scouts": (rugged(37, 2, integer=(1,)), tm.MOEAD.adaptive(40)),
     "episodes": (rugged(2, 2, constrained=True), tm.MOEAD.adaptive(50)),
+    "grafts": (rugged(6, 4, constrained=True, integer=(1,)), tm.MOEAD.adaptive(40)),
     "kinds": (EVERY_KIND, tm.MOEAD.adaptive(30)),
     "repeats": (mixed(a=tm.Integer(0, 4), b=tm.Permutation(3), c=tm.Subset(5, 2)), tm.MOEAD(30)),
     "preference": (rugged(5, 2), tm.MOEAD.adaptive(12, preference=tm.Preference([0, 1]))),
@@ -141,6 +143,20 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu", f
             found[name].copy_(expected[name])
     for kernel, workspace in getattr(search_of(pair[1]).engine, "workspaces", {}).items():
         assert not workspace.overruns(), kernel
+
+
+def assert_strays_set_no_range(backend):
+    """Of 40 members within the unit box, some lie at 30 in four of five objectives, or in two."""
+    for members, objectives, longest in ((5, 4, 1), (6, 4, 30), (1, 2, 30)):
+        optimizer = tm.Optimizer(tm.problems.DTLZ2(5), tm.MOEAD.adaptive(40), backend=backend)
+        optimizer.ask()
+        optimizer.tell(torch.eye(5, dtype=torch.float64).repeat(8, 1)[None])
+        search = search_of(optimizer)
+        search.state.scale.fill_(1)
+        search.state.F[0] = torch.eye(5).repeat(1, 8)
+        search.state.F[0, :objectives, -members:] = 30
+        search.run_now([stage for stage in search.stages if stage.define is update_scale])
+        assert (1 / search.state.scale[0]).tolist() == [longest] * objectives + [1] * (5 - objectives)
 
 
 def assert_converges(backend, device="cpu"):

@@ -102,9 +102,10 @@ def is_clearly_worse(F: np.ndarray, population: np.ndarray) -> bool:
 def _members_first(F: np.ndarray, violation: np.ndarray, members: np.ndarray, count: int) -> np.ndarray:
     """With many objectives, dominance says little of convergence, but each member is the best for some direction.
 
-    So the members stay, and the archive fills the places of those that repeat. A point is as useful as it is far from
-    the region that the chosen ones dominate, which a point that resists dominance never is.
+    So the members stay, and the archive fills the places of repeats and outliers. A point is as useful as it is far
+    from the region that the chosen ones dominate, which a point that resists dominance never is.
     """
+    members = members[without_outliers(F[members])]
     if len(members) == count:
         return members
     others = count + np.flatnonzero(violation[count:] == 0)

@@ -16,21 +16,22 @@ def test_every_seed_gives_distinct_points_on_the_front(n_obj):
     assert (result.F.norm(dim=-1) > 1.1).double().mean(dim=1).max() <= 0.02
 
 
-@given(st.integers(2, 8), st.integers(1, 6), st.floats(2, 12), st.integers(0, 1000))
-def test_planted_outliers_do_not_steer_the_result(n_obj, count, power, seed):
+@given(st.integers(2, 8), st.integers(1, 6), st.floats(2, 12), st.integers(0, 1000), st.booleans())
+def test_planted_outliers_do_not_steer_the_result(n_obj, count, power, seed, among_members):
     random = np.random.default_rng(seed)
     front = np.abs(random.normal(size=(400, n_obj))) + 1e-3
     front /= np.linalg.norm(front, axis=1, keepdims=True)
     outliers = np.eye(n_obj)[random.integers(n_obj, size=count)] * 10**power * random.uniform(1, 2, (count, 1))
     outliers += random.uniform(0, 1e-6, outliers.shape)
     units = 10.0 ** random.integers(-3, 4, n_obj)
-    F = np.vstack([front, outliers]) * units
+    F = np.insert(front, 0 if among_members else 400, outliers, axis=0) * units
+    planted = (F / units).max(axis=1) > 2
     chosen = selection.choose_result(F, np.zeros(len(F)), 60)
-    assert len(set(chosen.tolist())) == 60
+    assert len(set(chosen.tolist())) == 60 and not planted[chosen].any()
     ours, theirs = (tm.indicators.igd_plus(each / units, front) for each in (F[chosen], F[:60]))
     assert ours <= 1.05 * theirs
     rows = selection.front_indices(F, np.zeros(len(F)))
-    assert rows[selection.knee(F[rows])] < 400 and rows[selection.compromise(F[rows], np.ones(n_obj))] < 400
+    assert not planted[rows[[selection.knee(F[rows]), selection.compromise(F[rows], np.ones(n_obj))]]].any()
 
 
 def test_the_ends_of_a_steep_front_stay():

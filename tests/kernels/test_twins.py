@@ -33,6 +33,11 @@ def test_sms_emoa_drops_the_same_points_on_both(n_obj):
     twins.assert_same_steps(tm.problems.DTLZ2(n_obj), tm.SMSEMOA(21), "numba", torch.float64, steps=40)
 
 
+@pytest.mark.parametrize("backend", ["torch", "numba"])
+def test_strays_set_no_range(backend):
+    twins.assert_strays_set_no_range(backend)
+
+
 def test_whole_runs_have_the_same_distribution():
     problem = tm.problems.ZDT1(10)
     found = [

@@ -28,7 +28,7 @@ from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.variation import DE, SBX, AnyVariation, check_variation
 
-PARTS = (*EXTRA, "converge", "mix")
+PARTS = (*EXTRA, "converge", "mix", "trim")
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class MOEAD(Algorithm):
         parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout", "mix",
             under constraints "bridge", and with gradients "descend".
             They act only with `normalize`, as their shares depend on the size of the gains.
-            "converge" keeps points that have not converged from steering a search of four or more objectives.
+            From four objectives on, "converge" and "trim" keep points that are far out from steering the search.
     """
 
     _: KW_ONLY
@@ -136,6 +136,7 @@ class MOEAD(Algorithm):
 
     def _search(self, setting: Setting) -> Search:
         many = "converge" in self.parts and setting.n_obj >= MANY_OBJECTIVES
+        trimmed = "trim" in self.parts and setting.n_obj >= MANY_OBJECTIVES
         competing = self.parts if self.normalize else ()
         operators = operators_for(variations_of(self), competing, setting)
         plain = {name: getattr(self, name) for name in Parameters._field_defaults}
@@ -145,7 +146,7 @@ class MOEAD(Algorithm):
         weights = weights_of(self, setting.n_obj)
         search = Decomposition(setting, weights, parameters)
         if self.normalize:
-            search.parts.append(Normalisation(search, cautious=many))
+            search.parts.append(Normalisation(search, cautious=many, trimmed=trimmed))
         if self.preference is not None:
             search.parts.append(Focus(search, self.preference))
         if len(operators) > 1:
@@ -158,7 +159,7 @@ class MOEAD(Algorithm):
             archiving = Archiving(search, reported=self.archive, selective=many)
             search.parts.append(archiving)
             if relocates:
-                search.parts.append(relocation.Relocation(search, archiving.archive, many=many))
+                search.parts.append(relocation.Relocation(search, archiving.archive, many=many, trimmed=trimmed))
         add_own_operators(search, variations_of(self))
         add_parts_for_variables(search, [each.move for each in operators])
         return search.assemble()

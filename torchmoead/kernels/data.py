@@ -250,6 +250,7 @@ class Archive(Record):
 class Ranges(Record):
     first_range: Tensor  # [runs, n_obj]: the first range of each objective that was not zero
     inertia: float
+    stray_from: int = 0  # a member that is far out in so many objectives is a stray; 0 knows none
 
 
 @dataclass
@@ -336,6 +337,7 @@ class Directions(Record):
     scalarization: PTch
     p: float  # its p, for the twins
     least_hole: float  # as a multiple of the room that a subproblem leaves
+    least_weight: float  # of a moved subproblem, in normalised objectives
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 A range that is too short makes its objective steep. The search then shuns that objective, the range shrinks further,
 and an end of the front is lost for good. That grows likely with many objectives, so there the estimate is `cautious`.
+One member that resists dominance would stretch most ranges and so shorten the rest. A `trimmed` estimate leaves it out.
 """
 
 import torch
@@ -23,7 +24,7 @@ USUAL_SKEW = 4.0  # a range over the median's distance from the ideal point
 
 
 class Normalisation(Part):
-    def __init__(self, search: Decomposition, *, cautious: bool = False) -> None:
+    def __init__(self, search: Decomposition, *, cautious: bool = False, trimmed: bool = False) -> None:
         setting, n_obj = search.setting, search.setting.n_obj
         inertia = INERTIA ** (USUAL_OBJECTIVES / n_obj) if cautious else INERTIA
         # PBI holds each member on its ray, so the population only ever shows the ranges that it was given.
@@ -34,7 +35,7 @@ class Normalisation(Part):
             search.subproblems.theta.masked_fill_(axes, AXIS_PENALTY)
         self._search = search
         self._cautious = cautious or on_rays
-        self._ranges = Ranges(setting.full(n_obj), inertia)
+        self._ranges = Ranges(setting.full(n_obj), inertia, stray_from=n_obj // 2 + 1 if trimmed else 0)
         self.after_breeding = [Stage(update_scale, self._ranges, every=adapt_period(search))]
 
     def survey(self) -> None:

@@ -41,7 +41,7 @@ MIXING = [
     # One variable moves by the whole difference of two members, which is often that of two local optima.
     Operator(DE(scale=1, rate=0, mutation_rate=0), Quota(0.05, only_in_need=True), Mixing),
 ]
-GRAFT = Operator(SBX(rate=0.08, mutation_rate=0), Quota(0.1), Grafting)
+GRAFT = Operator(SBX(rate=0.08), Quota(0.1), Grafting)  # without mutation, it would hold runs in local optima
 SPAN = Operator(SBX(), Quota(0.04), Spanning)
 # Two populations soon agree on one local optimum, which only probes leave.
 QUOTAS_BESIDE_SPAN = {

@@ -15,10 +15,12 @@ PERIOD = 10  # adaptations
 # A hole must be so much wider, in squared distance, than the room that a subproblem leaves. With many objectives the
 # widest holes are points that have not converged, so only a subproblem that nearly repeats another moves.
 HOLE, WIDE_HOLE = 2.0, 32.0
+# A weight near zero prefers a point that is exactly best in its objective, however far out it lies in the others.
+LEAST_WEIGHT, TRIMMED_WEIGHT = 1e-6, 0.02
 
 
 class Relocation(Part):
-    def __init__(self, search: Decomposition, archive: Archive, *, many: bool) -> None:
+    def __init__(self, search: Decomposition, archive: Archive, *, many: bool, trimmed: bool) -> None:
         give_each_run_its_subproblems(search)
         setting, scalarization = search.setting, search.parameters.scalarization
         assert isinstance(scalarization, PTch) and isinstance(scalarization.p, float)
@@ -28,6 +30,7 @@ class Relocation(Part):
             scalarization,
             scalarization.p,
             WIDE_HOLE if many else HOLE,
+            TRIMMED_WEIGHT if trimmed else LEAST_WEIGHT,
         )
         records = search.subproblems, archive, self._directions
         self.after_breeding = [Stage(relocate, *records, every=PERIOD * adapt_period(search))]

@@ -5,20 +5,48 @@ from typing import Any
 
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import load, own
-from torchmoead.kernels.numba.simd import LANES, lanes, largest, like, maximum, minimum, where
-from torchmoead.kernels.torch.adapt import BEFORE_FEASIBLE, MEMORY, MOST_SHRINKAGE, NARROW, STALLED
+from torchmoead.kernels.numba.simd import LANES, lanes, largest, like, maximum, minimum, total, where
+from torchmoead.kernels.torch.adapt import (
+    BEFORE_FEASIBLE,
+    FAR_OUT,
+    MEMBERS_FOR_A_STRAY,
+    MEMORY,
+    MOST_SHRINKAGE,
+    NARROW,
+    STALLED,
+)
 from torchmoead.support.random import WORD_BITS
+
+
+@helper
+def excess_of(s: Any, run: int, k: int, first: int) -> Any:
+    live = lanes() < s.pop - first
+    excess = load(s.F + ((run * s.n_obj + k) * s.pop + first), live) - s.ideal[run * s.n_obj + k]
+    return where(live & (load(s.violation + (run * s.pop + first), live) == 0), excess, 0)
+
+
+@helper
+def are_strays(s: Any, run: int, first: int) -> Any:
+    far_out = lanes() * 0
+    for k in range(s.n_obj):
+        if s.first_range[run * s.n_obj + k] > 0:
+            far_out = where(excess_of(s, run, k, first) * s.scale[run * s.n_obj + k] > FAR_OUT, far_out + 1, far_out)
+    return far_out >= s.stray_from
 
 
 def update_scale(s: Any, run: int, step: int, thread: int) -> None:
     n_obj, pop, extent = s.n_obj, s.pop, own(s, s.work_extent, thread)
     scale, first_range, least_shrunk, shrunk = s.scale + run * n_obj, s.first_range + run * n_obj, 0.0, 0.0
+    strays = 0
+    for first in range(0, pop if s.stray_from else 0, LANES):
+        strays += total(where(are_strays(s, run, first), lanes() * 0 + 1, 0))
     for k in range(n_obj):
         widest = like(extent, 0)
         for first in range(0, pop, LANES):
-            live = lanes() < pop - first
-            excess = load(s.F + ((run * n_obj + k) * pop + first), live) - s.ideal[run * n_obj + k]
-            widest = maximum(widest, where(live & (load(s.violation + (run * pop + first), live) == 0), excess, 0))
+            excess = excess_of(s, run, k, first)
+            if 0 < strays * MEMBERS_FOR_A_STRAY <= pop:
+                excess = where(are_strays(s, run, first), 0, excess)
+            widest = maximum(widest, excess)
         extent[k] = largest(widest)
         if first_range[k] > 0:
             least_shrunk = max(least_shrunk, min(extent[k] * scale[k], 1))

@@ -87,7 +87,7 @@ def seat(s: Any, run: int, member: int, slot: int) -> None:
     for k in range(n_obj):
         value, place = s.archive_F[(run * n_obj + k) * s.capacity + slot], (run * n_obj + k) * s.pop + member
         s.F[place], s.earlier_F[place] = value, math.inf
-        weights[k] = max(largest(normalized(s, run, k, like(weights, value))), 1e-6)
+        weights[k] = max(largest(normalized(s, run, k, like(weights, value))), s.least_weight)
         total += weights[k]
     for k in range(n_obj):
         weights[k] /= total

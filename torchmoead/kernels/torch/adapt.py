@@ -9,6 +9,8 @@ from torchmoead.kernels.data import Breeding, Credits, Ranges, State
 from torchmoead.support.random import WORD_BITS
 
 MOST_SHRINKAGE = 1e-3  # of one objective's range, against the others'
+FAR_OUT = 1.25  # ranges
+MEMBERS_FOR_A_STRAY = 8  # where strays are more frequent, it is the ranges that are wrong
 MEMORY = 0.6
 STALLED = 0.004  # the mean root of the gains at which a run is half in need
 NARROW = 0.2  # of the bounds
@@ -16,11 +18,15 @@ BEFORE_FEASIBLE = 0.15  # of the need counts then, as a population that only cut
 
 
 def update_scale(state: State, plan: Breeding, ranges: Ranges, step: int) -> None:
-    """Set each objective's scale to one over the range of the feasible population."""
+    """Set each objective's scale to one over the range of the feasible population, without its strays."""
     first_range = ranges.first_range
     excess = torch.where(state.violation[:, None] == 0, state.F - state.ideal[..., None], 0)
-    extent = excess.amax(dim=-1)
     known = first_range > 0
+    if ranges.stray_from:
+        stray = ((excess * state.scale[..., None] > FAR_OUT) & known[..., None]).sum(dim=1) >= ranges.stray_from
+        stray &= stray.sum(dim=1, keepdim=True) * MEMBERS_FOR_A_STRAY <= stray.shape[1]
+        excess = torch.where(stray[:, None], 0, excess)
+    extent = excess.amax(dim=-1)
     torch.where(known, first_range, extent, out=first_range)
     # A population that collapses in one objective must not make that objective so steep that it cannot return.
     least_shrunk = torch.where(known, extent * state.scale, 0).amax(dim=-1, keepdim=True).clamp(max=1)

@@ -31,7 +31,7 @@ def relocate(
     hole = torch.where(archive.gap >= 0, nearest(spots, members, Distance.SQUARED)[0], -1)
     source = _moves(members.float(), spots.float(), hole.float(), weights.amax(dim=-1) == 1, directions.least_hole)
     moved, source = source[..., None] >= 0, source.clamp(min=0)
-    toward = rows_at(spots, source).clamp(min=1e-6)
+    toward = rows_at(spots, source).clamp(min=directions.least_weight)
     torch.where(moved, toward / toward.sum(dim=-1, keepdim=True), weights, out=weights)
     torch.where(moved, rows_at(archive.X, source), state.X, out=state.X)
     state.F.copy_(torch.where(moved, rows_at(archive.F.mT, source), state.F.mT).mT)

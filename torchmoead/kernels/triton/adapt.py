@@ -11,6 +11,7 @@ from torchmoead.kernels.triton.replace import scalarize, subproblems_of
 MIN_GAIN, MOST_SHRINKAGE = map(tl.constexpr, (data.MIN_GAIN, adapt.MOST_SHRINKAGE))
 MEMORY, STALLED, NARROW = map(tl.constexpr, (adapt.MEMORY, adapt.STALLED, adapt.NARROW))
 BEFORE_FEASIBLE = tl.constexpr(adapt.BEFORE_FEASIBLE)
+FAR_OUT, MEMBERS_FOR_A_STRAY = map(tl.constexpr, (adapt.FAR_OUT, adapt.MEMBERS_FOR_A_STRAY))
 
 
 @triton.jit
@@ -60,7 +61,8 @@ def update_utility(
 @triton.jit
 def update_scale(
     F: tl.tensor, violation: tl.tensor, ideal: tl.tensor, scale: tl.tensor, first_range: tl.tensor, steepest: tl.tensor,
-    inertia: tl.tensor, pop: tl.tensor, n_obj: tl.constexpr, OBJECTIVES: tl.constexpr, TILE: tl.constexpr,
+    inertia: tl.tensor, pop: tl.tensor, stray_from: tl.constexpr, n_obj: tl.constexpr, OBJECTIVES: tl.constexpr,
+    TILE: tl.constexpr,
 ) -> None:  # fmt: skip
     run, real = tl.program_id(0).to(tl.int64), tl.arange(0, OBJECTIVES) < n_obj
     row = run * n_obj + tl.arange(0, OBJECTIVES)
@@ -69,13 +71,19 @@ def update_scale(
         tl.load(scale + row, mask=real, other=1),
         tl.load(first_range + row, mask=real, other=0),
     )
-    extent = tl.zeros_like(old)
+    known, extent, trimmed, strays = first > 0, tl.zeros_like(old), tl.zeros_like(old), 0
     for start in range(0, pop, TILE):
         index = (start + tl.arange(0, TILE))[None, :]
         counts = real[:, None] & (tl.load(violation + run * pop + index, mask=index < pop, other=1) == 0)
         excess = tl.load(F + row[:, None] * pop + index, mask=counts, other=0) - lowest[:, None]
-        extent = tl.maximum(extent, tl.max(tl.where(counts, excess, 0), axis=1))
-    known = first > 0
+        excess = tl.where(counts, excess, 0)
+        extent = tl.maximum(extent, tl.max(excess, axis=1))
+        if stray_from:
+            stray = tl.sum(((excess * old[:, None] > FAR_OUT) & known[:, None]).to(tl.int32), axis=0) >= stray_from
+            trimmed = tl.maximum(trimmed, tl.max(tl.where(stray[None, :], 0, excess), axis=1))
+            strays += tl.sum(stray.to(tl.int32))
+    if stray_from:
+        extent = tl.where(strays * MEMBERS_FOR_A_STRAY <= pop, trimmed, extent)
     first = tl.where(known, first, extent)
     least_shrunk = tl.minimum(tl.max(tl.where(known, extent * old, 0)), 1)
     extent = tl.where(known, tl.maximum(extent, divide(tl.load(inertia) * least_shrunk, old)), extent)

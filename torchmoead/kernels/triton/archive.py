@@ -133,7 +133,7 @@ def relocate(
     X: tl.tensor, F: tl.tensor, earlier_F: tl.tensor, violation: tl.tensor, utility: tl.tensor, ideal: tl.tensor,
     scale: tl.tensor, archive_X: tl.tensor, archive_F: tl.tensor, archive_gap: tl.tensor, weights: tl.tensor,
     places: tl.tensor, near: tl.tensor, pop: tl.tensor, n_var: tl.tensor, capacity: tl.tensor, moves: tl.tensor,
-    least_hole: tl.tensor,
+    least_hole: tl.tensor, least_weight: tl.tensor,
     index_mask: tl.tensor, n_obj: tl.constexpr, POP: tl.constexpr, SLOTS: tl.constexpr, VARIABLES: tl.constexpr,
 ) -> None:  # fmt: skip
     run, index, slots = tl.program_id(0).to(tl.int64), tl.arange(0, POP), tl.arange(0, SLOTS)
@@ -162,6 +162,7 @@ def relocate(
     keys = tl.load(own_near + index[:, None] * count + column, mask=live[:, None] & (column < count), other=0)
     apart = (keys & (NEVER - index_mask)).to(tl.float32, bitcast=True)
     apart = tl.where((column < count) & ((keys & index_mask) != index[:, None]), apart, INFINITY)
+    least = tl.load(least_weight)
     for _ in range(moves):
         rooms = tl.where(fixed, INFINITY, tl.min(apart, axis=1))
         if tl.max(hole) > tl.load(least_hole).to(tl.float32) * tl.min(rooms):
@@ -172,11 +173,11 @@ def relocate(
                 others = normalized(tl.load(spots + k * capacity + slots, mask=slots < capacity, other=0), shift, k)
                 toward = normalized(tl.load(spots + k * capacity + target), shift, k)
                 difference = others.to(tl.float32) - toward.to(tl.float32)
-                distance, total = distance + difference * difference, total + tl.maximum(toward, 1e-6)
+                distance, total = distance + difference * difference, total + tl.maximum(toward, least)
             hole = tl.minimum(hole, distance)
             for k in tl.static_range(n_obj):
                 value = tl.load(spots + k * capacity + target)
-                tl.store(own_weights + mover * n_obj + k, divide(tl.maximum(normalized(value, shift, k), 1e-6), total))
+                tl.store(own_weights + mover * n_obj + k, divide(tl.maximum(normalized(value, shift, k), least), total))
                 tl.store(members + k * pop + mover, value)
                 tl.store(earlier_F + (run * n_obj + k) * pop + mover, INFINITY)
             tl.store(violation + run * pop + mover, 0)
