@@ -13,12 +13,8 @@ from torchmoead.algorithms import trial
 from torchmoead.kernels.triton import twins as launches
 
 emulator = load_emulator()
-LATER = {
-    "paper": 29,
-    "episodes": 98,
-    "scouts": 197,
-    "grafts": 197,
-}  # steps at which the utility, or all of the default's parts, act
+# The steps at which the utility, or all of the default's parts, act.
+LATER = {"paper": 29, "episodes": 98, "scouts": 197, "grafts": 197}
 
 
 def match_torch(dtype, names):
@@ -66,7 +62,6 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["guard"]:
             guard_each_stage()
-        case ["strays"]:
             twins.assert_strays_set_no_range("triton")
         case ["large", n_var, pop_size, *names]:
             stay_small(tm.problems.DTLZ2(10, int(n_var)), names, int(pop_size))

@@ -20,7 +20,7 @@ emulated = pytest.mark.skipif(
 @pytest.mark.parametrize(
     "check",
     [
-        "float64 tiny adaptive episodes at-once stretches",
+        "float64 tiny adaptive grafts episodes at-once stretches",
         "float32 niches nsga3 sms-2 sms-3 sms-5 kinds min-fitness pbi",
         "guard",
         "large 19 2000 adaptive nsga3 sms-emoa mfi-batch",
