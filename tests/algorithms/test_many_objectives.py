@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -56,3 +58,30 @@ def test_nsga3_takes_two_layers_of_directions():
     ours = tm.directions.lattice(8, 3, inner=2)
     assert len(ours) == 156 and torch.cdist(torch.from_numpy(np.vstack(layers)), ours).amin(dim=1).max() < 1e-6
     assert tm.minimize(tm.problems.DTLZ2(8), tm.NSGA3(directions=ours), evaluations=400).F.shape == (1, 156, 8)
+
+
+@given(st.integers(4, 20), st.integers(0, 500))
+def test_layered_directions_are_distinct_and_hold_the_axes(n_obj, extra):
+    weights = tm.directions.layered(n_obj, size := 2 * n_obj + extra)
+    assert weights.shape == (size, n_obj) and len(weights.round(decimals=9).unique(dim=0)) == size
+    assert torch.allclose(weights.sum(dim=1), weights.new_ones(size)) and (weights.amax(dim=0) == 1).all()
+
+
+def test_the_inner_layer_of_nsga3_finds_an_inverted_front():
+    case = many.Case("inverted-dtlz1", 8, 12)
+    with_layer, without = (
+        many.hypervolume(case, many.solve(case, tm.NSGA3(inner_layer=each), range(3), 50_000).F).median()
+        for each in (True, False)
+    )
+    assert with_layer > 1.2 * without
+
+
+@pytest.mark.parametrize("name", ["zdt4", "inverted-dtlz1"])
+def test_the_parts_cost_nothing_among_many_local_optima(name):
+    problem = tm.problems.get(name)
+    default, front = tm.MOEAD.adaptive(), problem.pareto_front()
+    ours, plain = (
+        tm.indicators.igd(tm.minimize(problem, each, evaluations=10_000, seeds=range(21)).F, front).median()
+        for each in (default, replace(default, parts=()))
+    )
+    assert ours <= 1.1 * plain

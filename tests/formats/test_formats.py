@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import fourth
 import own_problems
 import pytest
 import second
@@ -147,3 +148,27 @@ def test_a_third_study_opens_without_computing_anything(tmp_path):
     folder = shutil.copytree(FORMAT_1.with_name("3") / "study", tmp_path / "study")
     report = tm.study.run(folder / "study.toml", folder)
     assert (report.computed, report.reused) == (0, 2)
+
+
+@pytest.mark.parametrize("folder", ["3-own", "4"])
+@pytest.mark.parametrize("name", fourth.SEARCHES)
+def test_a_search_of_many_objectives_goes_on_with_its_stored_settings(name, folder, tmp_path):
+    folder, (problem, today) = shutil.copytree(FORMAT_1.with_name(folder), tmp_path / folder), fourth.SEARCHES[name]
+    expected, path = json.loads((folder / "expected.json").read_text())[name], folder / f"checkpoint-{name}.safetensors"
+    assert tm.Result.load(folder / f"{name}.safetensors").F.tolist() == expected
+    assert tm.Optimizer.load(path, problem).result().F.tolist() == expected
+    for budget in (200, 400):
+        resumed = tm.minimize(problem, today, evaluations=budget, seeds=[5], checkpoint=path)
+    stored = today if folder.name == "4" else replace(today, **fourth.SETTINGS_OF_FORMAT_3[name])
+    assert_same(resumed, tm.minimize(problem, stored, evaluations=400, seeds=[5]))
+
+
+@pytest.mark.parametrize(("folder", "replacements"), [("3-own", 2), ("4", None)])
+def test_a_study_of_many_objectives_gains_seeds_with_its_stored_settings(folder, replacements, tmp_path):
+    folder = shutil.copytree(FORMAT_1.with_name(folder) / "study", tmp_path / "study")
+    file = folder / "study.toml"
+    for seeds, counts in ((1, (0, 2)), (2, (2, 2)), (2, (0, 4))):
+        file.write_text(file.read_text().replace("seeds = 1", f"seeds = {seeds}"))
+        report = tm.study.run(file, folder)
+        assert (report.computed, report.reused) == counts
+    assert f'"max_replacements": {json.dumps(replacements)}' in (folder / "study.json").read_text()
