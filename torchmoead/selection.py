@@ -14,7 +14,7 @@ from torchmoead.kernels.data import Distance
 TRADE_OFF = 1e-3  # a point that gains less than this for each unit it loses is an outlier
 MOST_JUDGEMENTS = 8
 TAIL = 0.25  # of the points may be outliers, shared among the objectives
-STRETCHED, LEAST_BULK = 0.25, 0.01  # of a range
+STRETCHED, SLIGHTLY, LEAST_BULK = 0.25, 0.1, 0.01  # of a range
 MANY_OBJECTIVES = 4
 FAR_OUT = 4
 CHECKING_RAYS, CLEARLY = 64, 0.05
@@ -44,15 +44,37 @@ def without_outliers(F: np.ndarray) -> np.ndarray:
     A trade-off depends on the ranges, which outliers distort. So all rows are judged again by the ranges of those kept.
     """
     shifted = F / 2 - F.min(axis=0) / 2
-    kept, ranges = np.arange(len(F)), _ranges_of_the_bulk(shifted)
+    rows = np.flatnonzero(~_is_isolated(shifted))
+    shifted = shifted[rows]
+    trusted, ranges = np.ones(len(rows), dtype=bool), _ranges_of_the_bulk(shifted)
     for _ in range(MOST_JUDGEMENTS):
         points = (shifted / ranges).clip(max=1e100)
         softened = points + TRADE_OFF * points.sum(axis=1, keepdims=True)
-        kept = np.flatnonzero(moocore.is_nondominated(softened, keep_weakly=True))
-        ranges, before = _ranges_of_the_bulk(shifted[kept]), ranges
-        if (np.minimum(ranges, before) >= 0.9 * np.maximum(ranges, before)).all():
+        kept = moocore.is_nondominated(softened, keep_weakly=True)
+        # A very far outlier makes good rows look like outliers too, so it goes first and alone.
+        far_out = trusted & ~kept & (points.max(axis=1) > 1 / STRETCHED)
+        trusted = trusted & ~far_out if far_out.any() else kept
+        ranges, before = _ranges_of_the_bulk(shifted[trusted]), ranges
+        if not far_out.any() and (np.minimum(ranges, before) >= 0.9 * np.maximum(ranges, before)).all():
             break
-    return kept
+    return np.compress(kept, rows)
+
+
+def _is_isolated(points: np.ndarray) -> np.ndarray:
+    """Mark the few rows that lie a hundred times as far out as the rest, and hardly better any objective's best value.
+
+    With many objectives a front is too sparse to dominate them, however extreme their trade-off.
+    """
+    count, n_obj = points.shape
+    ordered = np.sort(points, axis=0)
+    tail = ordered[count - 1 - int(TAIL * count / n_obj) :]
+    last_near = np.where(LEAST_BULK * tail[1:] > tail[:-1], tail[:-1], np.inf).min(axis=0, initial=np.inf)
+    # Where most rows are at the best value, the others show the true range.
+    is_spread = ordered[count // 2] > SLIGHTLY * tail[0]
+    is_far = ((points > last_near) & is_spread).any(axis=1)
+    rest = points[~is_far]
+    gains = rest.min(axis=0) - points > SLIGHTLY * np.ptp(rest, axis=0)
+    return np.asarray(is_far & ~gains.any(axis=1))
 
 
 def _ranges_of_the_bulk(points: np.ndarray) -> np.ndarray:
@@ -83,6 +105,7 @@ def choose_result(F: np.ndarray, violation: np.ndarray, count: int) -> np.ndarra
     members = front_indices(F[:count], violation[:count])
     if not len(members):
         return choose(F, violation, count, "spread")
+    members = members[without_outliers(F[members])]
     if F.shape[1] < MANY_OBJECTIVES:
         chosen = choose(F, violation, count, "spread")
         if not is_clearly_worse(F[chosen], F[members]):
@@ -105,7 +128,6 @@ def _members_first(F: np.ndarray, violation: np.ndarray, members: np.ndarray, co
     So the members stay, and the archive fills the places of repeats and outliers. A point is as useful as it is far
     from the region that the chosen ones dominate, which a point that resists dominance never is.
     """
-    members = members[without_outliers(F[members])]
     if len(members) == count:
         return members
     others = count + np.flatnonzero(violation[count:] == 0)

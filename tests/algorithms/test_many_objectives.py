@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from benchmarks import many
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import torchmoead as tm
@@ -18,6 +18,8 @@ def test_every_seed_gives_distinct_points_on_the_front(n_obj):
     assert (result.F.norm(dim=-1) > 1.1).double().mean(dim=1).max() <= 0.02
 
 
+@example(n_obj=2, count=1, power=5.0, seed=2, among_members=True)
+@example(n_obj=2, count=1, power=5.0, seed=316, among_members=True)
 @given(st.integers(2, 8), st.integers(1, 6), st.floats(2, 12), st.integers(0, 1000), st.booleans())
 def test_planted_outliers_do_not_steer_the_result(n_obj, count, power, seed, among_members):
     random = np.random.default_rng(seed)
@@ -28,9 +30,10 @@ def test_planted_outliers_do_not_steer_the_result(n_obj, count, power, seed, amo
     units = 10.0 ** random.integers(-3, 4, n_obj)
     F = np.insert(front, 0 if among_members else 400, outliers, axis=0) * units
     planted = (F / units).max(axis=1) > 2
-    chosen = selection.choose_result(F, np.zeros(len(F)), 60)
-    assert len(set(chosen.tolist())) == 60 and not planted[chosen].any()
-    ours, theirs = (tm.indicators.igd_plus(each / units, front) for each in (F[chosen], F[:60]))
+    size = 30 * n_obj
+    chosen = selection.choose_result(F, np.zeros(len(F)), size)
+    assert len(set(chosen.tolist())) == size and not planted[chosen].any()
+    ours, theirs = (tm.indicators.igd_plus(each / units, front) for each in (F[chosen], F[:size]))
     assert ours <= 1.05 * theirs
     rows = selection.front_indices(F, np.zeros(len(F)))
     assert not planted[rows[[selection.knee(F[rows]), selection.compromise(F[rows], np.ones(n_obj))]]].any()
@@ -40,6 +43,17 @@ def test_the_ends_of_a_steep_front_stay():
     x = np.linspace(0, 1, 300)
     F = np.column_stack([x**2 * 1e6, (1 - x) ** 2])
     assert np.ptp(x[selection.choose(F, np.zeros(300), 30, "spread")]) > 0.97
+
+
+@pytest.mark.parametrize("n_obj", [2, 5])
+def test_a_far_piece_of_a_front_stays_if_it_gains_much(n_obj):
+    near = 1 + tm.directions.uniform(n_obj, 200).numpy()
+    assert 200 in selection.without_outliers(np.vstack([near, [300, *[0.2] * (n_obj - 1)]]))
+
+
+def test_the_few_points_that_give_up_an_objective_stay():
+    near = np.column_stack([np.zeros(200), 1 + tm.directions.uniform(4, 200).numpy()])
+    assert 200 in selection.without_outliers(np.vstack([near, [1e6, 1, 1, 1, 1]]))
 
 
 def test_pbi_keeps_its_spread_when_it_normalises():
