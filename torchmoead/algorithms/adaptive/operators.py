@@ -41,6 +41,12 @@ MIXING = [
     # One variable moves by the whole difference of two members, which is often that of two local optima.
     Operator(DE(scale=1, rate=0, mutation_rate=0), Quota(0.05, only_in_need=True), Mixing),
 ]
+# Far mates draw a population into one basin, and scouts find the others. So scouts start early, and take over in need.
+SCOUT_BESIDE_MIXING = Quota(0.08, 0.42, before_feasible=0.7)
+MIXING_BESIDE_SCOUT = [
+    each._replace(quota=each.quota._replace(floor_in_need=-yielded))
+    for each, yielded in zip(MIXING, (0.045, 0.025, 0.02), strict=True)
+]
 GRAFT = Operator(SBX(rate=0.08), Quota(0.1), Grafting)  # without mutation, it would hold runs in local optima
 SPAN = Operator(SBX(), Quota(0.04), Spanning)
 # Two populations soon agree on one local optimum, which only probes leave.
@@ -82,6 +88,9 @@ def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Sett
 
 
 def _with_mixing(extra: dict[str, Operator], n_obj: int) -> list[Operator]:
+    if "scout" in extra and "bridge" not in extra and n_obj < MANY_OBJECTIVES:
+        extra = extra | {"scout": extra["scout"]._replace(quota=SCOUT_BESIDE_MIXING)}
+        return [*extra.values(), *MIXING_BESIDE_SCOUT]
     mixing = [*MIXING, GRAFT] if n_obj >= MANY_OBJECTIVES else MIXING
     if "bridge" not in extra:
         return [*extra.values(), *mixing]
