@@ -48,12 +48,13 @@ MIXING_BESIDE_SCOUT = [
     for each, yielded in zip(MIXING, (0.045, 0.025, 0.02), strict=True)
 ]
 GRAFT = Operator(SBX(rate=0.08), Quota(0.1), Grafting)  # without mutation, it would hold runs in local optima
-SPAN = Operator(SBX(), Quota(0.04), Spanning)
-# Two populations soon agree on one local optimum, which only probes leave.
+# Its small gains come easily, and would take the offspring that widen the front.
+SPAN = Operator(SBX(), Quota(0.05, only_in_need=True), Spanning)
 QUOTAS_BESIDE_SPAN = {
-    "probe": Quota(0.15, before_feasible=1),
+    "cloud": Quota(0.12),  # it follows a constraint's boundary
+    "probe": Quota(0.04, 0.08, before_feasible=1),  # only probes leave a local optimum on which both populations agree
     "scout": Quota(0.02, 0.05, before_feasible=0.7),
-    "bridge": Quota(0.2, 0.2, before_feasible=0.5),
+    "bridge": Quota(0.15, 0.2, before_feasible=0.5),
 }
 MOST_PROMISED = 0.97  # of the offspring, by all floors together
 
