@@ -35,12 +35,10 @@ EXTRA = {
     "descend": Operator(SBX(), Quota(0.1, before_feasible=1), Descent),  # its walkers start from SBX's children
 }
 SCOUT_BESIDE_BRIDGE = Quota(0.02, 0.1, before_feasible=0.7)  # under constraints, a stall is mostly a band to cross
-MIXING = [
-    Operator(SBX(), Quota(0.05), Mixing),
-    Operator(DE(), Quota(0.03), Mixing),
-    # One variable moves by the whole difference of two members, which is often that of two local optima.
-    Operator(DE(scale=1, rate=0, mutation_rate=0), Quota(0.05, only_in_need=True), Mixing),
-]
+FAR_MATES = [Operator(SBX(), Quota(0.05), Mixing), Operator(DE(), Quota(0.03), Mixing)]
+# One variable moves by the whole difference of two members, which is often that of two local optima.
+HOP = Operator(DE(scale=1, rate=0, mutation_rate=0), Quota(0.05, only_in_need=True), Mixing)
+MIXING = [*FAR_MATES, HOP]
 # Far mates draw a population into one basin, and scouts find the others. So scouts start early, and take over in need.
 SCOUT_BESIDE_MIXING = Quota(0.08, 0.42, before_feasible=0.7)
 MIXING_BESIDE_SCOUT = [
@@ -48,6 +46,8 @@ MIXING_BESIDE_SCOUT = [
     for each, yielded in zip(MIXING, (0.045, 0.025, 0.02), strict=True)
 ]
 GRAFT = Operator(SBX(rate=0.08), Quota(0.1), Grafting)  # without mutation, it would hold runs in local optima
+# A large population has few generations, so it hops early. With its earnings too, hops would cost the front its ends.
+MIXING_FOR_MANY = [*FAR_MATES, HOP._replace(quota=Quota(0.2, 0.1, only_in_need=True)), GRAFT]
 # Its small gains come easily, and would take the offspring that widen the front.
 SPAN = Operator(SBX(), Quota(0.05, only_in_need=True), Spanning)
 QUOTAS_BESIDE_SPAN = {
@@ -92,7 +92,7 @@ def _with_mixing(extra: dict[str, Operator], n_obj: int) -> list[Operator]:
     if "scout" in extra and "bridge" not in extra and n_obj < MANY_OBJECTIVES:
         extra = extra | {"scout": extra["scout"]._replace(quota=SCOUT_BESIDE_MIXING)}
         return [*extra.values(), *MIXING_BESIDE_SCOUT]
-    mixing = [*MIXING, GRAFT] if n_obj >= MANY_OBJECTIVES else MIXING
+    mixing = MIXING_FOR_MANY if n_obj >= MANY_OBJECTIVES else MIXING
     if "bridge" not in extra:
         return [*extra.values(), *mixing]
     extra = {name: each._replace(quota=QUOTAS_BESIDE_SPAN.get(name, each.quota)) for name, each in extra.items()}
