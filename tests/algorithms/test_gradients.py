@@ -7,7 +7,7 @@ from scipy.optimize import LbfgsInvHessProduct, LinearConstraint
 
 import torchmoead as tm
 from torchmoead.algorithms.adaptive.lbfgs import PAIRS, Curvature
-from torchmoead.search.inputs import make_setting
+from torchmoead.search.inputs import make_task
 
 SMALL = tm.MOEAD.adaptive(30)
 
@@ -18,7 +18,7 @@ def test_hundreds_of_variables_are_solved(name):
 
 
 def test_the_curvature_is_scipys():
-    curvature = Curvature.empty(make_setting(on_cube(), (0,), torch.device("cpu"), torch.float64, "torch"), 1)
+    curvature = Curvature.empty(make_task(on_cube(), (0,), torch.device("cpu"), torch.float64, "torch"), 1)
     steps = torch.randn(PAIRS + 3, 5, dtype=torch.float64, generator=torch.manual_seed(0))
     changes = steps * torch.arange(1, 6)
     for s, y in zip(steps, changes, strict=True):

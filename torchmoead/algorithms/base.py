@@ -11,7 +11,8 @@ from torchmoead.algorithms import trial
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.memory import Footprint, Sizes
 from torchmoead.algorithms.noise import Remeasuring
-from torchmoead.algorithms.search import Search, Setting
+from torchmoead.evolution.ask_tell import Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.choice import give_up_backend
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
@@ -30,7 +31,7 @@ class Algorithm(ABC):
         check_whole(self, "pop_size", 2)
 
     @abstractmethod
-    def _search(self, setting: Setting) -> Search:
+    def _search(self, task: Task) -> Search:
         """Return its search, with the parts that the settings ask for."""
 
     @abstractmethod
@@ -45,18 +46,18 @@ class Algorithm(ABC):
         return False
 
 
-def build_search(algorithm: Algorithm, setting: Setting) -> Search:
-    search = _with_parts_for_the_problem(algorithm._search(setting))
-    if isinstance(search, Evolution) and search.backend == "triton" and setting.lower.is_cuda:
+def build_search(algorithm: Algorithm, task: Task) -> Search:
+    search = _with_parts_for_the_problem(algorithm._search(task))
+    if isinstance(search, Evolution) and search.backend == "triton" and task.lower.is_cuda:
         reason = trial.disagreement(algorithm, search)
         if reason is not None:
-            give_up_backend("triton", reason, automatic=setting.backend == "auto")
-            return build_search(algorithm, replace(setting, backend="torch"))
+            give_up_backend("triton", reason, automatic=task.backend == "auto")
+            return build_search(algorithm, replace(task, backend="torch"))
     return search
 
 
 def _with_parts_for_the_problem(search: Search) -> Search:
-    if search.setting.noisy and isinstance(search, Evolution):
+    if search.task.noisy and isinstance(search, Evolution):
         search.parts.append(Remeasuring(search))
         search.assemble()
     return search

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Lot, Search, Setting
+from torchmoead.evolution.ask_tell import Batch, Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.choice import with_backend
 from torchmoead.kernels.data import Breeding, Mapping, Points, Rows, State
 from torchmoead.kernels.stage import Stage
@@ -25,30 +26,30 @@ class Evolution(Search):
     engine: Engine
     unfit: str | None = None  # why only the torch back end can run it
 
-    def __init__(self, setting: Setting, pop: int, batch: int, plan: Breeding) -> None:
-        super().__init__(setting, pop, batch)
+    def __init__(self, task: Task, pop: int, batch: int, plan: Breeding) -> None:
+        super().__init__(task, pop, batch)
         self.plan = plan
-        n_obj = setting.n_obj
+        n_obj = task.n_obj
         operators = len(plan.crossover)
         even_odds = [random.word_limit((index + 1) / operators) for index in range(operators)]
         self.state = State(
             X=self.first,
-            F=setting.full(n_obj, pop),
-            violation=setting.full(pop),
-            ideal=setting.full(n_obj, value=math.inf),
-            scale=setting.full(n_obj, value=1),
-            utility=setting.full(pop, value=1),
-            earlier_F=setting.full(n_obj, pop),
+            F=task.full(n_obj, pop),
+            violation=task.full(pop),
+            ideal=task.full(n_obj, value=math.inf),
+            scale=task.full(n_obj, value=1),
+            utility=task.full(pop, value=1),
+            earlier_F=task.full(n_obj, pop),
             failures=self.failures,
-            odds=setting.tensor([even_odds] * setting.runs, torch.int32),
+            odds=task.tensor([even_odds] * task.runs, torch.int32),
             offspring=self.offspring,
-            pool=setting.full(batch, dtype=torch.int32),
-            operator=setting.full(batch, dtype=torch.int32),
-            gain=setting.full(batch),
-            parents=setting.full(3, batch, dtype=torch.int32),
-            ticket=setting.full(batch, dtype=torch.int32),
-            new_F=setting.full(batch, n_obj),
-            new_violation=setting.full(batch),
+            pool=task.full(batch, dtype=torch.int32),
+            operator=task.full(batch, dtype=torch.int32),
+            gain=task.full(batch),
+            parents=task.full(3, batch, dtype=torch.int32),
+            ticket=task.full(batch, dtype=torch.int32),
+            new_F=task.full(batch, n_obj),
+            new_violation=task.full(batch),
         )
 
     @abstractmethod
@@ -66,7 +67,7 @@ class Evolution(Search):
         """
         own = self.generation()
         seam = own.index(EVALUATION)
-        weighing = [Stage(weigh, self.constraints)] if self.setting.tolerances else []
+        weighing = [Stage(weigh, self.constraints)] if self.task.tolerances else []
         survival = [*self._of_parts("before_survival"), *own[seam + 1 :], *self._of_parts("after_survival")]
         breeding = [*own[:seam], *self._of_parts("breeding"), *self._of_parts("last_breeding")]
         self.stages = [*weighing, *survival, *breeding, *self._of_parts("after_breeding")]
@@ -75,8 +76,8 @@ class Evolution(Search):
             self.engine = kind(self.state, self.plan)
             return self.engine.calls(self.stages), self.engine.calls(breeding)
 
-        like = self.setting.lower
-        self._calls, self._breeding = with_backend(bind, self.setting.backend, like.device, like.dtype, self.unfit)
+        like = self.task.lower
+        self._calls, self._breeding = with_backend(bind, self.task.backend, like.device, like.dtype, self.unfit)
         self.backend = self.engine.name
         return self
 
@@ -117,7 +118,7 @@ class Evolution(Search):
 
     def fused(self, program: Program, function: Rows) -> Callable[[int], None]:
         """Return a function that runs so many generations, with a compiled objective as one more stage."""
-        signs = self.setting.tensor(self.setting.signs)
+        signs = self.task.tensor(self.task.signs)
         record = Mapping(program, function, self.offspring, self.state.new_F, signs, self.constraints.G)
         repeat = self.engine.repeating([Stage(evaluate, record), *self.stages])
 
@@ -127,22 +128,22 @@ class Evolution(Search):
 
         return run
 
-    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Lot:
+    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Batch:
         waiting = self.release(self.batch)
         try:
             self._breed(APART_STEPS + number)
             bred = self.release(self.batch)
         finally:
-            self.seat(waiting, 0)
+            self.insert(waiting, 0)
         for part in self.parts:
             part.lend(bred.X)
         return bred
 
-    def release(self, promised: int) -> Lot:
-        return Lot(self.offspring.clone(), torch.stack(self.state.tags(), dim=-1))
+    def release(self, promised: int) -> Batch:
+        return Batch(self.offspring.clone(), torch.stack(self.state.tags(), dim=-1))
 
-    def seat(self, lot: Lot, first: int) -> None:
-        super().seat(lot, first)
+    def insert(self, lot: Batch, first: int) -> None:
+        super().insert(lot, first)
         for target, tags in zip(self.state.tags(), lot.tags.unbind(-1), strict=True):
             target[:, first : first + lot.size] = tags
 

@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from torchmoead.algorithms.search import Setting
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Kind
 
 
 class Features:
     """Coordinates in which points that are near each other have like values."""
 
-    def __init__(self, setting: Setting) -> None:
-        self._lower, upper = (bound.cpu().double().numpy() for bound in (setting.lower, setting.upper))
-        self._width, self._groups = upper - self._lower, setting.groups
+    def __init__(self, task: Task) -> None:
+        self._lower, upper = (bound.cpu().double().numpy() for bound in (task.lower, task.upper))
+        self._width, self._groups = upper - self._lower, task.groups
         self.numeric = self._width > 0
         for _, first, size in self._groups:
             self.numeric[first : first + size] = False

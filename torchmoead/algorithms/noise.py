@@ -19,8 +19,8 @@ from torch import Tensor
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.features import Features
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.search import Estimates, Part
 from torchmoead.directions import farthest_points
+from torchmoead.evolution.ask_tell import Estimates, Part
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Record, Stage
 from torchmoead.kernels.torch.evaluate import violation_of
@@ -80,26 +80,26 @@ class Tally(Record):
 
 class Remeasuring(Part):
     def __init__(self, search: Evolution) -> None:
-        setting, width = search.setting, search.setting.n_obj + len(search.setting.tolerances)
+        task, width = search.task, search.task.n_obj + len(search.task.tolerances)
         self._search = search
         self._count = count = min(search.pop, MOST_FINALISTS)
         self._blends = isinstance(search, Decomposition)  # elsewhere, a member's place means nothing
         weights = search.weights.numpy() if isinstance(search, Decomposition) and count < search.pop else None
         seats = range(count) if weights is None else sorted(farthest_points(weights, count, [0]))
-        self._seats = setting.tensor([list(seats)] * setting.runs, torch.int64)
-        self._real = setting.tensor([column not in setting.integer for column in range(setting.n_var)], torch.bool)
+        self._seats = task.tensor([list(seats)] * task.runs, torch.int64)
+        self._real = task.tensor([column not in task.integer for column in range(task.n_var)], torch.bool)
         self._tallies = {
-            name: Tally(setting.full(size, setting.n_var), *(setting.full(size, width) for _ in range(4)))
+            name: Tally(task.full(size, task.n_var), *(task.full(size, width) for _ in range(4)))
             for name, size in (("contenders", 2 * count), ("finalists", count), ("reported", count))
         }
         self._average = torch.zeros_like(search.first)
-        self._least = setting.full(setting.n_obj, value=math.inf)
-        self._deviation = setting.full(1, width)
+        self._least = task.full(task.n_obj, value=math.inf)
+        self._deviation = task.full(1, width)
         self._clock = torch.zeros(
             4, dtype=torch.int64, device="cpu"
         )  # round, phase, and its evaluations told and given
         limits = [int(LOCALITY * limit) for limit in search.plan.local_limit.tolist()]
-        search.plan.local_limit = setting.tensor(limits, torch.int32)
+        search.plan.local_limit = task.tensor(limits, torch.int32)
         self.before_survival = [Stage(self._hear)]
         self.last_breeding = [Stage(self._send)]
 
@@ -165,10 +165,8 @@ class Remeasuring(Part):
 
     def _nominate(self, state: State) -> None:
         members = rows_at(state.X, self._seats)
-        setting = self._search.setting
-        blends = torch.where(self._real, rows_at(self._average, self._seats), members).clamp(
-            setting.lower, setting.upper
-        )
+        task = self._search.task
+        blends = torch.where(self._real, rows_at(self._average, self._seats), members).clamp(task.lower, task.upper)
         for part in self._search.parts:
             blends = part.shape_given_points(blends)
         self._tallies["contenders"].X.copy_(torch.cat([members, blends], dim=1))
@@ -206,7 +204,7 @@ class Remeasuring(Part):
             return Estimates(search.population(), torch.full_like(search.population().F, math.nan))
         from torchmoead.algorithms.gaussian_process import Draws, GaussianProcess
 
-        features = Features(search.setting)
+        features = Features(search.task)
         X, values, counts, deviation = (
             each.cpu().double().numpy() for each in (tally.X, tally.means(), tally.counts, self._deviation)
         )
@@ -219,7 +217,7 @@ class Remeasuring(Part):
             means = np.bincount(which, (values * counts)[run, rows, column]) / total
             process = GaussianProcess(Draws(places, means, total), noisy=True, noise=deviation[run, 0, column] ** 2)
             values[run, rows, column], errors[run, rows, column] = (each[which] for each in process.smoothed())
-        return Estimates.of(search, tally.X, search.setting.tensor(values), search.setting.tensor(errors), search.pop)
+        return Estimates.of(search, tally.X, search.task.tensor(values), search.task.tensor(errors), search.pop)
 
     def tensors(self) -> dict[str, Tensor]:
         own = {"average": self._average, "deviation": self._deviation, "least": self._least, "clock": self._clock}

@@ -9,8 +9,9 @@ from torchmoead.algorithms.base import Algorithm, check_directions, population, 
 from torchmoead.algorithms.elitist import ElitistSearch, bytes_for_contenders
 from torchmoead.algorithms.evolution import EVALUATION
 from torchmoead.algorithms.memory import Footprint, Sizes
-from torchmoead.algorithms.search import Search, Setting
 from torchmoead.directions import layered
+from torchmoead.evolution.ask_tell import Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Niches
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.breed import breed
@@ -58,25 +59,25 @@ class NSGA3(Algorithm):
         check_directions(self)
         checks.flag("inner_layer", self.inner_layer)
 
-    def _search(self, setting: Setting) -> Search:
-        return NicheSearch(self, setting).assemble()
+    def _search(self, task: Task) -> Search:
+        return NicheSearch(self, task).assemble()
 
     def _footprint(self, sizes: Sizes) -> Footprint:
         return Footprint(sizes.pop, temporaries=(bytes_for_contenders(sizes, sizes.pop),))
 
 
 class NicheSearch(ElitistSearch):
-    def __init__(self, algorithm: NSGA3, setting: Setting) -> None:
-        pop = population(algorithm, setting.n_obj)
-        variation, n_obj = algorithm.variation, setting.n_obj
+    def __init__(self, algorithm: NSGA3, task: Task) -> None:
+        pop = population(algorithm, task.n_obj)
+        variation, n_obj = algorithm.variation, task.n_obj
         if isinstance(variation, UsualSBX):
             variation = variation.for_objectives(n_obj)
-        super().__init__(setting, pop, pop, variation)
+        super().__init__(task, pop, pop, variation)
         two_layers = algorithm.inner_layer and algorithm.directions is None and n_obj >= MANY_OBJECTIVES
         weights = layered(n_obj, pop) if two_layers else weights_of(algorithm, n_obj)
         self._niches = Niches(
-            setting.tensor((weights / weights.norm(dim=-1, keepdim=True))[None]),
-            setting.full(setting.n_obj, setting.n_obj, value=math.inf),
+            task.tensor((weights / weights.norm(dim=-1, keepdim=True))[None]),
+            task.full(task.n_obj, task.n_obj, value=math.inf),
         )
 
     def generation(self) -> list[Stage]:

@@ -9,8 +9,8 @@ import torch
 from torch import Tensor
 
 from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.search import Part
 from torchmoead.compiling.checked import CheckedFunction
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Breeding, Mapping, OwnBreeding, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.evaluate import evaluate
@@ -27,7 +27,7 @@ def add_own_operators(search: Evolution, variations: Sequence[AnyVariation]) -> 
     for index, vary in enumerate(variations):
         if not callable(vary):
             continue
-        if search.setting.groups:
+        if search.task.groups:
             raise ValueError(
                 "a variation of your own varies numbers only; with a Choice, Permutation or Subset, use SBX()"
             )
@@ -36,14 +36,14 @@ def add_own_operators(search: Evolution, variations: Sequence[AnyVariation]) -> 
 
 class OwnOperator(Part):
     def __init__(self, search: Evolution, vary: OwnVariation, operator: int) -> None:
-        setting = search.setting
+        task = search.task
         self.vary = vary
         self._search = search
         self._plain = OwnBreeding(
-            keys=random.keys_for(f"own variation {operator}", setting.keys),
+            keys=random.keys_for(f"own variation {operator}", task.keys),
             operator=operator,
-            slots=setting.tensor([[], []], torch.int32),
-            inputs=setting.full(search.batch, 0),
+            slots=task.tensor([[], []], torch.int32),
+            inputs=task.full(search.batch, 0),
             children=torch.empty_like(search.offspring),
         )
         self.breeding = [Stage(self._breed)]
@@ -55,9 +55,9 @@ class OwnOperator(Part):
 
     def compile(self) -> CheckedFunction:
         """Have the operator run as kernels. It becomes a function of rows that hold parents and random numbers."""
-        search, setting = self._search, self._search.setting
+        search, task = self._search, self._search.task
         slots = self._slots()
-        inputs = setting.full(search.batch, 3 * setting.n_var + slots.shape[1])
+        inputs = task.full(search.batch, 3 * task.n_var + slots.shape[1])
         self._own = replace(self._plain, slots=slots, inputs=inputs, children=torch.empty_like(search.offspring))
         gather_inputs(search.state, search.plan, self._own, 0)
         translate = functools.partial(trace, self._on_rows, self.rows.clone())
@@ -75,35 +75,35 @@ class OwnOperator(Part):
     def use(self, compiled: CheckedFunction | None) -> None:
         self.breeding = [Stage(self._breed)]
         if compiled is not None:
-            own, ones = self._own, torch.ones_like(self._search.setting.lower)
+            own, ones = self._own, torch.ones_like(self._search.task.lower)
             mapping = Mapping(compiled.program, compiled.function, own.inputs, own.children, ones, ones[:0])
             self.breeding = [Stage(gather_inputs, own), Stage(evaluate, mapping), Stage(adopt_children, own)]
         self._search.assemble()
 
     def _slots(self) -> Tensor:
         """Call the operator once, to learn which random numbers it draws."""
-        search, setting = self._search, self._search.setting
+        search, task = self._search, self._search.task
         slots: list[tuple[int, int]] = []
 
-        def uniform(columns: int = setting.n_var) -> Tensor:
+        def uniform(columns: int = task.n_var) -> Tensor:
             first = search.batch * len(slots)
             slots.extend((first + column, columns) for column in range(checks.whole(COLUMNS, columns, 1)))
-            return setting.lower.new_full((2, columns), 0.5)
+            return task.lower.new_full((2, columns), 0.5)
 
-        self.vary(search.first[0, :2].repeat(3, 1, 1), setting.lower.clone(), setting.upper.clone(), uniform)
-        return setting.tensor(slots, torch.int32).view(-1, 2).T.contiguous()
+        self.vary(search.first[0, :2].repeat(3, 1, 1), task.lower.clone(), task.upper.clone(), uniform)
+        return task.tensor(slots, torch.int32).view(-1, 2).T.contiguous()
 
     def _on_rows(self, rows: Tensor) -> tuple[Tensor, None]:
-        setting = self._search.setting
-        used = 3 * setting.n_var
+        task = self._search.task
+        used = 3 * task.n_var
 
-        def uniform(columns: int = setting.n_var) -> Tensor:
+        def uniform(columns: int = task.n_var) -> Tensor:
             nonlocal used
             used += columns
             return rows[:, used - columns : used]
 
-        parents = torch.stack(rows[:, :used].split(setting.n_var, dim=1))
-        return _checked(self.vary(parents, setting.lower.clone(), setting.upper.clone(), uniform), parents), None
+        parents = torch.stack(rows[:, :used].split(task.n_var, dim=1))
+        return _checked(self.vary(parents, task.lower.clone(), task.upper.clone(), uniform), parents), None
 
 
 def children_of(vary: OwnVariation, parents: Tensor, lower: Tensor, upper: Tensor, draws: random.Draws) -> Tensor:

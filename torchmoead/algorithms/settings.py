@@ -18,9 +18,10 @@ from torchmoead.algorithms.memory import Footprint, Sizes
 from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.moead.subproblems import REPLACEMENTS, Parameters, generation_size
 from torchmoead.algorithms.own_variation import add_own_operators
-from torchmoead.algorithms.search import Search, Setting
 from torchmoead.algorithms.surrogate.search import Surrogate
 from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.evolution.ask_tell import Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.torch.scout import CAPACITY
 from torchmoead.scalarization import OwnScalarization, PTch, Scalarization, as_scalarization
 from torchmoead.selection import MANY_OBJECTIVES
@@ -134,17 +135,17 @@ class MOEAD(Algorithm):
         """
         return Surrogate(pop_size, first=first, offspring_batch=offspring_batch, preference=preference)
 
-    def _search(self, setting: Setting) -> Search:
-        many = "converge" in self.parts and setting.n_obj >= MANY_OBJECTIVES
-        trimmed = "trim" in self.parts and setting.n_obj >= MANY_OBJECTIVES
+    def _search(self, task: Task) -> Search:
+        many = "converge" in self.parts and task.n_obj >= MANY_OBJECTIVES
+        trimmed = "trim" in self.parts and task.n_obj >= MANY_OBJECTIVES
         competing = self.parts if self.normalize else ()
-        operators = operators_for(variations_of(self), competing, setting)
+        operators = operators_for(variations_of(self), competing, task)
         plain = {name: getattr(self, name) for name in Parameters._field_defaults}
         if self.max_replacements is None:
-            plain["max_replacements"] = mixing.REPLACEMENTS if mixes(competing, setting) else MOEAD.max_replacements
+            plain["max_replacements"] = mixing.REPLACEMENTS if mixes(competing, task) else MOEAD.max_replacements
         parameters = Parameters(as_scalarization(self.scalarization), [each.variation for each in operators], **plain)
-        weights = weights_of(self, setting.n_obj)
-        search = Decomposition(setting, weights, parameters)
+        weights = weights_of(self, task.n_obj)
+        search = Decomposition(task, weights, parameters)
         if self.normalize:
             search.parts.append(Normalisation(search, cautious=many, trimmed=trimmed))
         if self.preference is not None:
@@ -155,7 +156,7 @@ class MOEAD(Algorithm):
             if operator.part is not None:
                 search.parts.append(operator.part(search, index))
         relocates = self.relocate and search.pop <= relocation.LARGEST_POPULATION
-        if (self.archive or relocates) and not setting.noisy:  # an archive would keep the luckiest draws
+        if (self.archive or relocates) and not task.noisy:  # an archive would keep the luckiest draws
             archiving = Archiving(search, reported=self.archive, selective=many)
             search.parts.append(archiving)
             if relocates:

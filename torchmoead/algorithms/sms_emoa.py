@@ -6,8 +6,9 @@ from torchmoead.algorithms.base import Algorithm, check_whole, population
 from torchmoead.algorithms.elitist import ElitistSearch, bytes_for_contenders
 from torchmoead.algorithms.evolution import EVALUATION
 from torchmoead.algorithms.memory import Footprint, Sizes
-from torchmoead.algorithms.search import Search, Setting
 from torchmoead.directions import sphere_sample
+from torchmoead.evolution.ask_tell import Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Rays
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.breed import breed
@@ -43,8 +44,8 @@ class SMSEMOA(Algorithm):
     def _batch(self, pop: int) -> int:
         return self.offspring_batch or max(1, pop // 5)
 
-    def _search(self, setting: Setting) -> Search:
-        return HypervolumeSearch(self, setting).assemble()
+    def _search(self, task: Task) -> Search:
+        return HypervolumeSearch(self, task).assemble()
 
     def _footprint(self, sizes: Sizes) -> Footprint:
         n_obj = sizes.problem.n_obj
@@ -56,15 +57,15 @@ class SMSEMOA(Algorithm):
 
 
 class HypervolumeSearch(ElitistSearch):
-    def __init__(self, algorithm: SMSEMOA, setting: Setting) -> None:
-        n_obj, pop = setting.n_obj, population(algorithm, setting.n_obj)
+    def __init__(self, algorithm: SMSEMOA, task: Task) -> None:
+        n_obj, pop = task.n_obj, population(algorithm, task.n_obj)
         batch = algorithm._batch(pop)
         if batch > pop:
             raise ValueError(
                 f"offspring_batch is {batch}, but the population has {pop} members; choose from 1 to {pop}"
             )
-        super().__init__(setting, pop, batch, algorithm.variation)
-        self._rays = Rays(setting.tensor(1 / sphere_sample(n_obj, RAYS_PER_MEMBER * pop) if n_obj > 3 else []))
+        super().__init__(task, pop, batch, algorithm.variation)
+        self._rays = Rays(task.tensor(1 / sphere_sample(n_obj, RAYS_PER_MEMBER * pop) if n_obj > 3 else []))
 
     def generation(self) -> list[Stage]:
         return [Stage(breed), EVALUATION, Stage(survive_by_hypervolume, self._rays)]

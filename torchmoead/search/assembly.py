@@ -8,7 +8,7 @@ import torch
 
 from torchmoead import selection
 from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.search import Search
+from torchmoead.evolution.ask_tell import Search
 from torchmoead.kernels.data import Points
 from torchmoead.problems.pointwise import Extras, points_of
 from torchmoead.problems.problem import Problem
@@ -25,9 +25,7 @@ def extras_in(result: Result, extras: Extras, per_run: bool) -> Extras:
 
 
 def _in_users_signs(points: Points, search: Search) -> Points:
-    F = torch.where(
-        points.violation[..., None] < math.inf, points.F * search.setting.tensor(search.setting.signs), math.nan
-    )
+    F = torch.where(points.violation[..., None] < math.inf, points.F * search.task.tensor(search.task.signs), math.nan)
     return Points(points.X.contiguous(), F.contiguous(), points.violation.clone())
 
 

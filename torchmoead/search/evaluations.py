@@ -15,8 +15,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import TAGS, Lot, Search
-from torchmoead.algorithms.starting import first_points, random_points
+from torchmoead.evolution.ask_tell import TAGS, Batch, Search
+from torchmoead.evolution.starting import first_points, random_points
 from torchmoead.kernels.data import Points
 from torchmoead.kernels.torch.evaluate import calibrate, violation_of
 from torchmoead.kernels.torch.replace import mark_failures
@@ -47,8 +47,8 @@ class Evaluations:
         self.warm = self.given > 0
         self.asked = 0  # the points that `ask` gave, and gives again until they are told
         self._queue = points[:, search.pop :].clone()  # given points that take the place of offspring
-        self._keep_told(search.setting.full(0, search.setting.n_obj), search.constraints.G[:, :0])
-        self._waiting = Lot.untagged(points[:, :0])
+        self._keep_told(search.task.full(0, search.task.n_obj), search.constraints.G[:, :0])
+        self._waiting = Batch.untagged(points[:, :0])
         self._running: list[Running] = []
         self._repeated = points[:, :0]  # the running points from which `ask` gives
         self._lots = 0  # that were bred apart
@@ -112,21 +112,21 @@ class Evaluations:
             self.given = max(0, self.given - lot.size)
         return torch.cat(taken, dim=1)
 
-    def _take_waiting(self, count: int) -> Lot:
+    def _take_waiting(self, count: int) -> Batch:
         """The user's own points are taken as they are. Of ours, those that are paid for come last, and are replaced."""
         waiting, count = self._waiting, min(count, self.given or count)
-        repeats_are_wanted = self.started and self._search.setting.noisy
+        repeats_are_wanted = self.started and self._search.task.noisy
         if (
             not (self.given or repeats_are_wanted)
             and self.paid.holds(waiting.X[:, :count], coarsely=not self.started).any()
         ):
             order = self.paid.holds(waiting.X, coarsely=not self.started).byte().argsort(dim=1, stable=True)
-            waiting = Lot(*(rows_at(each, order) for each in waiting))
+            waiting = Batch(*(rows_at(each, order) for each in waiting))
             waiting = self._with_stand_ins(waiting.part(0, count)).then(waiting.part(count))
         self._waiting = waiting.part(count)
         return waiting.part(0, count)
 
-    def _with_stand_ins(self, lot: Lot) -> Lot:
+    def _with_stand_ins(self, lot: Batch) -> Batch:
         """A space that is used up has none, and then points repeat."""
         for attempt in range(MOST_STAND_INS):
             held = self.paid.holds(lot.X, coarsely=not self.started)
@@ -135,8 +135,8 @@ class Evaluations:
             number = STAND_IN_DRAWS + (self.paid.count * MOST_STAND_INS + attempt) % STAND_IN_DRAWS
             drawn = random_points(self._search, number)
             drawn = rows_at(drawn, self.paid.holds(drawn, coarsely=not self.started).byte().argsort(dim=1, stable=True))
-            others = Lot.untagged(rows_at(drawn, (held.cumsum(dim=1) - 1) % drawn.shape[1]))
-            lot = Lot(*(torch.where(held[..., None], new, old) for new, old in zip(others, lot, strict=True)))
+            others = Batch.untagged(rows_at(drawn, (held.cumsum(dim=1) - 1) % drawn.shape[1]))
+            lot = Batch(*(torch.where(held[..., None], new, old) for new, old in zip(others, lot, strict=True)))
         return lot
 
     def tell_points(self, X: Tensor, F: Tensor, G: Tensor | None, slack: Callable[[], Tensor] | None = None) -> None:
@@ -148,7 +148,7 @@ class Evaluations:
         ]
         if any(None in run for run in tags):
             self._settle_rounded(X, tags, slack and slack())
-        self._seat(Lot(X, X.new_tensor(tags, dtype=torch.int32)), F, G)
+        self._seat(Batch(X, X.new_tensor(tags, dtype=torch.int32)), F, G)
         if self.started and not started:  # random points are worth nothing from here on
             self._waiting = self._waiting.part(0, self.given)
         if not self.are_running(self._repeated):
@@ -176,9 +176,9 @@ class Evaluations:
         if in_order and self.in_order and not self.given and not self.asked:
             self.paid.add(X, slack)
             rest = (
-                None if fills else self._with_stand_ins(Lot.untagged(self._search.first[:, X.shape[1] + self.told :]))
+                None if fills else self._with_stand_ins(Batch.untagged(self._search.first[:, X.shape[1] + self.told :]))
             )
-            self._seat(Lot.untagged(X), F, G)
+            self._seat(Batch.untagged(X), F, G)
             if rest is not None and not self.started:
                 self._search.first[:, self.told :] = rest.X
         else:
@@ -188,7 +188,7 @@ class Evaluations:
     def reserve(self, X: Tensor, slack: Tensor) -> None:
         """Someone else is evaluating these."""
         self._leave_order()
-        self._set_running(Lot.untagged(X))
+        self._set_running(Batch.untagged(X))
         self.paid.add(X, slack)
 
     def are_running(self, X: Tensor) -> bool:
@@ -229,8 +229,8 @@ class Evaluations:
             return
         self.in_order = False
         promised = self.told + max(self.asked, self.given)
-        batch = self._search.release(promised) if self.started else Lot.untagged(self._batch.clone())
-        self._waiting = batch.part(self.told).then(Lot.untagged(self._queue))
+        batch = self._search.release(promised) if self.started else Batch.untagged(self._batch.clone())
+        self._waiting = batch.part(self.told).then(Batch.untagged(self._queue))
         self._queue = self._queue[:, :0]
         self._running = [{} for _ in batch.X]
         self.paid.add(self._batch[:, : self.told])
@@ -240,16 +240,16 @@ class Evaluations:
         self._repeated = self.ask_new(self.asked)
         self.given = max(0, given - self.asked)
 
-    def _breed(self, count: int) -> Lot:
+    def _breed(self, count: int) -> Batch:
         if not self.started:
-            return Lot.untagged(random_points(self._search, self._lots))
+            return Batch.untagged(random_points(self._search, self._lots))
         return self._search.ask_apart(count, self._lots, self._pending)
 
     def _pending(self) -> list[Tensor]:
         told = self._batch[:, : self.told]
         return [torch.cat([self._running_in(run), points]) for run, points in zip(self._running, told, strict=True)]
 
-    def _set_running(self, lot: Lot) -> None:
+    def _set_running(self, lot: Batch) -> None:
         for run, points, tags in zip(self._running, lot.X.tolist(), lot.tags.tolist(), strict=True):
             for x, tag in zip(points, tags, strict=True):
                 if not math.isnan(x[0]):
@@ -259,13 +259,13 @@ class Evaluations:
         rows = [x for x, copies in run.items() for _ in copies]
         return self._queue.new_tensor(rows).view(len(rows), self._queue.shape[-1])
 
-    def _running_lot(self) -> Lot:
+    def _running_lot(self) -> Batch:
         """Rows of NaN pad the runs that have fewer."""
         pad, like = torch.nn.utils.rnn.pad_sequence, self._waiting.tags
         tags = [like.new_tensor([tag for each in run.values() for tag in each]).view(-1, TAGS) for run in self._running]
-        return Lot(pad([*map(self._running_in, self._running)], True, math.nan), pad(tags, True))
+        return Batch(pad([*map(self._running_in, self._running)], True, math.nan), pad(tags, True))
 
-    def _seat(self, lot: Lot, F: Tensor, G: Tensor | None) -> None:
+    def _seat(self, lot: Batch, F: Tensor, G: Tensor | None) -> None:
         """Let evaluated points take the next places."""
         done = 0
         while done < lot.size:
@@ -277,7 +277,7 @@ class Evaluations:
                     done += whole
                     continue
             if self.started:
-                self._search.seat(lot.part(done, end), self.told)
+                self._search.insert(lot.part(done, end), self.told)
             else:
                 self._search.first[:, self.told : self.told + end - done] = lot.X[:, done:end]
             self._fill(F[:, done:end], None if G is None else G[:, done:end], end - done)
@@ -352,9 +352,9 @@ class Evaluations:
         if not self.in_order:
             self._lots = header["exchange"]["draws"]
             self._repeated = tensor("repeated")
-            self._waiting = Lot(tensor("ready_X"), tensor("ready_tags"))
+            self._waiting = Batch(tensor("ready_X"), tensor("ready_tags"))
             self._running = [{} for _ in self._queue]
-            self._set_running(Lot(tensors["outstanding_X"], tensors["outstanding_tags"]))
+            self._set_running(Batch(tensors["outstanding_X"], tensors["outstanding_tags"]))
 
 
 def _settled(run: Running, x: tuple[float, ...]) -> list[int] | None:

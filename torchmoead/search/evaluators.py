@@ -164,9 +164,9 @@ class Batched:
         return self._last_calls
 
     def _split(self, values: np.ndarray) -> tuple[Tensor, Tensor | None]:
-        setting = self._optimizer._search.setting
-        both = setting.tensor(values).view(setting.runs, len(values) // setting.runs, values.shape[-1])
-        return both[..., : setting.n_obj], both[..., setting.n_obj :] if self._problem.n_con else None
+        task = self._optimizer._search.task
+        both = task.tensor(values).view(task.runs, len(values) // task.runs, values.shape[-1])
+        return both[..., : task.n_obj], both[..., task.n_obj :] if self._problem.n_con else None
 
 
 class InFlight(Batched):

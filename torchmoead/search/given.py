@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Setting
+from torchmoead.evolution.task import Task
 from torchmoead.io.evaluations import breaks_rules, read_points
 from torchmoead.io.naming import matched_names, variable_headings
 from torchmoead.io.sheets import is_frame
@@ -72,8 +72,8 @@ def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int, *
     return points
 
 
-def in_setting(X: Tensor, setting: Setting) -> Tensor:
-    return X.to(setting.lower).clamp(setting.lower, setting.upper)
+def in_task(X: Tensor, task: Task) -> Tensor:
+    return X.to(task.lower).clamp(task.lower, task.upper)
 
 
 def names_any(frame: Any, wanted: Sequence[str]) -> bool:

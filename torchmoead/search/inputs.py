@@ -1,4 +1,4 @@
-"""Check a request, and turn it into the setting of a search."""
+"""Check a request, and turn it into the task of a search."""
 
 import functools
 import math
@@ -9,8 +9,8 @@ import psutil
 import torch
 
 from torchmoead.algorithms.base import Algorithm, bytes_for_a_run, population
-from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.settings import MOEAD
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.choice import obstacle, usual_backend
 from torchmoead.kernels.data import Group
 from torchmoead.problems.gradients import differentiated
@@ -92,9 +92,7 @@ def _free_bytes(device: torch.device) -> int:
     return torch.cuda.mem_get_info(device)[0] + torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
 
 
-def make_setting(
-    problem: Problem, seeds: tuple[int, ...], device: torch.device, dtype: torch.dtype, backend: str
-) -> Setting:
+def make_task(problem: Problem, seeds: tuple[int, ...], device: torch.device, dtype: torch.dtype, backend: str) -> Task:
     lower, upper, whole = problem.lower.clone(), problem.upper.clone(), list(problem.integer)
     lower[whole], upper[whole] = lower[whole].ceil(), upper[whole].floor()
     if whole and torch.maximum(-lower, upper)[whole].max() > 1 / torch.finfo(dtype).eps:
@@ -109,7 +107,7 @@ def make_setting(
     if not (high - low).isfinite().all():
         raise ValueError(f"upper - lower overflows {dtype_name(dtype)}; narrow the bounds, or rescale the variables")
     fits = inner_low <= inner_high
-    return Setting(
+    return Task(
         lower=torch.where(fits, inner_low, low).to(device),
         upper=torch.where(fits, inner_high, low).to(device),
         integer=problem.integer,

@@ -11,13 +11,13 @@ import torch
 from torch import Tensor
 
 from torchmoead import selection
-from torchmoead.algorithms.search import Search
+from torchmoead.evolution.ask_tell import Search
 from torchmoead.io.evaluations import Evaluated, excess_of, read_evaluations
 from torchmoead.io.sheets import is_frame
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
 from torchmoead.search.evaluations import Evaluations
-from torchmoead.search.given import by_name, checked_points, in_setting, warn_of_codes
+from torchmoead.search.given import by_name, checked_points, in_task, warn_of_codes
 from torchmoead.search.paid import digest_of, rounding_slack
 from torchmoead.support.tensors import host_floats
 
@@ -37,29 +37,29 @@ class KnownPoints:
         self._search = search
         self._table = table
         self._digests: set[int] | None = set()  # None after a checkpoint that did not list them
-        self.failures = search.setting.full(dtype=torch.int64)  # which the search counts, and a result must not
+        self.failures = search.task.full(dtype=torch.int64)  # which the search counts, and a result must not
 
     def take(self, rows: Evaluated, *, owned: bool, waits: bool, own_seeds: Sequence[int]) -> None:
         """Rows without values are running if someone `waits` for them, and else have failed.
 
         The rows of `own_seeds` are those that this search has logged itself.
         """
-        problem, setting = self._problem, self._search.setting
+        problem, task = self._problem, self._search.task
         new = self._new(rows) & ~torch.isin(rows.seed, rows.seed.new_tensor(own_seeds))
         running, sound = rows.running & waits, worked(problem, rows.values) & ~rows.running
-        chosen = functools.partial(for_each_run, rows, owned=owned, runs=setting.runs)
+        chosen = functools.partial(for_each_run, rows, owned=owned, runs=task.runs)
         good = chosen(new & sound, order=functools.partial(best_first, problem, self._search.pop))
         if (new & sound).any() and not good.X.shape[1]:
             raise ValueError("known has points for some runs and none for others; give each run at least one")
         self._tell(*good)
         failed = chosen(new & ~sound & ~running)
         if self._search.gives_up:  # its population has no use for them
-            self._table.paid.add(in_setting(failed.X, setting), rounding_slack(problem, failed.X))
+            self._table.paid.add(in_task(failed.X, task), rounding_slack(problem, failed.X))
         else:
             self._tell(failed.X, failed.values * math.nan)
             self.failures += failed.X.shape[1]
         if (X := chosen(new & running).X).shape[1]:
-            self._table.reserve(in_setting(X, setting), rounding_slack(problem, X))
+            self._table.reserve(in_task(X, task), rounding_slack(problem, X))
 
     def _new(self, rows: Evaluated) -> Tensor:
         if self._digests is None:
@@ -70,13 +70,13 @@ class KnownPoints:
         return rows.running.new_tensor([each not in seen for each in digests])
 
     def _tell(self, X: Tensor, values: Tensor) -> None:
-        problem, setting = self._problem, self._search.setting
+        problem, task = self._problem, self._search.task
         function = problem.formulation.function
         cheap = function is not None and not isinstance(function, PointwiseFunction)
         if X.shape[1]:
-            F, G = values.to(setting.lower).split([problem.n_obj, problem.n_con], dim=-1)
-            F, G = F * setting.tensor(setting.signs), G if problem.n_con else None
-            self._table.know(in_setting(X, setting), F, G, rounding_slack(problem, X), in_order=cheap)
+            F, G = values.to(task.lower).split([problem.n_obj, problem.n_con], dim=-1)
+            F, G = F * task.tensor(task.signs), G if problem.n_con else None
+            self._table.know(in_task(X, task), F, G, rounding_slack(problem, X), in_order=cheap)
 
     def tensors(self) -> dict[str, Tensor]:
         listed = {} if self._digests is None else {"known_digests": self.failures.new_tensor(sorted(self._digests))}

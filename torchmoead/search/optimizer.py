@@ -70,10 +70,10 @@ class Optimizer:
         self._initial_digest = None if first is None else hashlib.sha256(first.numpy().tobytes()).hexdigest()[:16]
         # The state is updated in place, which inference tensors would forbid outside that mode.
         with torch.inference_mode(False):
-            setting = inputs.make_setting(problem, self._seeds, self._device, self._dtype, backend)
-            self._search = build_search(self._algorithm, setting)
+            task = inputs.make_task(problem, self._seeds, self._device, self._dtype, backend)
+            self._search = build_search(self._algorithm, task)
             self._table = Evaluations(self._search, first)
-            self._signs = setting.tensor(setting.signs) if any(problem.maximize) else None
+            self._signs = task.tensor(task.signs) if any(problem.maximize) else None
         self._snapshots: dict[int, Tensor] = {}
         self._first_format = storage.VERSIONS["checkpoint"]  # in which this search began
         self._warned = False
@@ -194,7 +194,7 @@ class Optimizer:
         arrays = [None if each is None else as_floats("what tell() got", each) for each in values]
         if len(points) == 1 and arrays[0] is not None and arrays[0].ndim < 3:
             arrays = [each if each is None else each.reshape(1, points.shape[1], -1) for each in arrays]
-        points = given.in_setting(points.expand(runs, -1, -1), self._search.setting)
+        points = given.in_task(points.expand(runs, -1, -1), self._search.task)
         if type(X) is not Tensor and not self._table.were_asked(points, rounding_slack(self._problem, points)):
             given.warn_of_codes("X", X, self._problem)
         return [
@@ -373,7 +373,7 @@ class Optimizer:
     def __getstate__(self) -> dict[str, Any]:
         header, tensors = self._whole_state()
         options = {"seeds": self._seeds, "device": self._device, "dtype": self._dtype}
-        options |= {"backend": self._search.setting.backend, "log": self._log and self._log.path}
+        options |= {"backend": self._search.task.backend, "log": self._log and self._log.path}
         copies = {name: tensor.to("cpu", copy=True) for name, tensor in tensors.items()}
         return {
             "arguments": (self._problem, self._algorithm),
@@ -395,4 +395,4 @@ class Optimizer:
 
 def reserve(optimizer: Optimizer, X: Tensor) -> None:
     """Say that someone else is evaluating these points."""
-    optimizer._table.reserve(given.in_setting(X, optimizer._search.setting), torch.zeros_like(X))
+    optimizer._table.reserve(given.in_task(X, optimizer._search.task), torch.zeros_like(X))

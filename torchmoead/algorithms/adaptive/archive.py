@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.search import Part
 from torchmoead.directions import BLOCK
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Archive, Points
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.archive import add_to_archive
@@ -26,15 +26,15 @@ def archive_capacity(pop: int, n_var: int, differentiable: bool) -> int:
 
 class Archiving(Part):
     def __init__(self, search: Evolution, *, reported: bool, selective: bool) -> None:
-        setting = search.setting
-        capacity = archive_capacity(search.pop, setting.n_var, setting.differentiate is not None)
-        stride = STRIDE if selective and setting.n_obj >= WEAK_DOMINANCE else 1
+        task = search.task
+        capacity = archive_capacity(search.pop, task.n_var, task.differentiate is not None)
+        stride = STRIDE if selective and task.n_obj >= WEAK_DOMINANCE else 1
         self._search = search
         self._reported = reported
         self.archive = Archive(
-            X=setting.full(capacity, setting.n_var),
-            F=setting.full(setting.n_obj, capacity, value=math.inf),
-            gap=setting.full(capacity, value=-1, dtype=torch.float32),
+            X=task.full(capacity, task.n_var),
+            F=task.full(task.n_obj, capacity, value=math.inf),
+            gap=task.full(capacity, value=-1, dtype=torch.float32),
             stride=stride,
         )
         self._stages = [Stage(add_to_archive, self.archive)]

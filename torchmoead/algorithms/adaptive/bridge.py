@@ -13,7 +13,7 @@ from torchmoead.algorithms.adaptive.common import adapt_period
 from torchmoead.algorithms.adaptive.normalisation import INERTIA
 from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.moead.subproblems import replacing
-from torchmoead.algorithms.search import Part
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import OwnBreeding, Ranges
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.adapt import update_scale
@@ -30,17 +30,17 @@ LONG_STEPS: dict[str, Any] = {"variations": (SBX(), DE(), DE(scale=1)), "localit
 
 class Bridge(Part):
     def __init__(self, search: Decomposition, operator: int, steps: dict[str, Any] = SHORT_STEPS) -> None:
-        setting = replace(search.setting, tolerances=(), keys=random.keys_for("bridge", search.setting.keys))
+        task = replace(search.task, tolerances=(), keys=random.keys_for("bridge", search.task.keys))
         self._search = search
-        free = Decomposition(setting, search.weights, search.parameters._replace(**steps))
+        free = Decomposition(task, search.weights, search.parameters._replace(**steps))
         self.population = free.state
-        self._ranges = Ranges(setting.full(setting.n_obj), INERTIA)
+        self._ranges = Ranges(task.full(task.n_obj), INERTIA)
         listening = replace(free.state, offspring=search.offspring, new_F=search.state.new_F), free.plan
         breeding = free.state, free.plan
         self._rescaling = Stage(update_scale, self._ranges, every=adapt_period(search), on=breeding)
         self.after_survival = [Stage(replacing(free.subproblems), free.subproblems, on=listening), self._rescaling]
-        no_slots = setting.tensor([[], []], torch.int32)
-        children = OwnBreeding(setting.keys, operator, no_slots, setting.full(search.batch, 0), free.offspring)
+        no_slots = task.tensor([[], []], torch.int32)
+        children = OwnBreeding(task.keys, operator, no_slots, task.full(search.batch, 0), free.offspring)
         self.breeding = [Stage(breed, on=breeding), Stage(adopt_children, children)]
 
     def begin(self) -> None:

@@ -17,4 +17,4 @@ def give_each_run_its_subproblems(search: Decomposition) -> None:
     if isinstance(getattr(search.parameters.scalarization, "p", None), tuple) or len(search.subproblems.factor) > 1:
         raise ValueError("a preference or relocation cannot be combined with one p for each run; give a single p")
     for name, values in search.subproblems.tensors().items():
-        setattr(search.subproblems, name, values.repeat_interleave(search.setting.runs, dim=0))
+        setattr(search.subproblems, name, values.repeat_interleave(search.task.runs, dim=0))

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchmoead.algorithms.adaptive.common import adapt_period
 from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.search import Part
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Credits
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.adapt import log_gains, update_odds
@@ -34,12 +34,12 @@ def even_quotas(operators: int) -> list[Quota]:
 
 class CreditAssignment(Part):
     def __init__(self, search: Evolution, quotas: Sequence[Quota]) -> None:
-        setting, period = search.setting, adapt_period(search)
+        task, period = search.task, adapt_period(search)
         self._credits = Credits(
-            merit=setting.full(len(quotas), value=1 / len(quotas)),
-            operator_log=setting.full(period, search.batch, dtype=torch.int32),
-            gain_log=setting.full(period, search.batch),
-            quotas=setting.tensor(quotas).T.contiguous(),
+            merit=task.full(len(quotas), value=1 / len(quotas)),
+            operator_log=task.full(period, search.batch, dtype=torch.int32),
+            gain_log=task.full(period, search.batch),
+            quotas=task.tensor(quotas).T.contiguous(),
             heeds_need=any(quota.before_feasible for quota in quotas),
         )
         self.after_survival = [Stage(log_gains, self._credits)]

@@ -17,7 +17,8 @@ from torch import Tensor
 from torchmoead.algorithms.adaptive.lbfgs import Curvature
 from torchmoead.algorithms.evolution import APART_STEPS
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.search import Part, Setting
+from torchmoead.evolution.ask_tell import Part
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Record, Stage
 from torchmoead.support import random
@@ -68,23 +69,23 @@ def _put(target: Tensor, values: Tensor | float, which: Tensor) -> None:
 
 class Descent(Part):
     def __init__(self, search: Decomposition, operator: int) -> None:
-        setting, count, n_con = search.setting, min(search.batch, MOST_WALKERS), len(search.setting.tolerances)
+        task, count, n_con = search.task, min(search.batch, MOST_WALKERS), len(search.task.tolerances)
         self._search = search
         self._operator = operator
         self._count = count
-        self._keys = random.keys_for("descent", setting.keys)
-        sizes = {"x": [setting.n_var], "gradient": [setting.n_var], "trial": [setting.n_var], "slope": [setting.n_var]}
-        sizes |= {"origin": [setting.n_obj], "steepness": [setting.n_obj], "multipliers": [n_con]}
-        self._walkers = Walkers(**{name: setting.full(count, *sizes.get(name, [])) for name in Walkers.__annotations__})
+        self._keys = random.keys_for("descent", task.keys)
+        sizes = {"x": [task.n_var], "gradient": [task.n_var], "trial": [task.n_var], "slope": [task.n_var]}
+        sizes |= {"origin": [task.n_obj], "steepness": [task.n_obj], "multipliers": [n_con]}
+        self._walkers = Walkers(**{name: task.full(count, *sizes.get(name, [])) for name in Walkers.__annotations__})
         self._walkers.penalty.fill_(FIRST_PENALTY)
-        self._curvature = Curvature.empty(setting, count)
-        self._width = setting.upper - setting.lower
-        self._width[list(setting.integer)] = 0
+        self._curvature = Curvature.empty(task, count)
+        self._width = task.upper - task.lower
+        self._width[list(task.integer)] = 0
         self._unit = torch.where(self._width > 0, 1 / self._width, 0)
-        self._across = _across_the_equalities(setting, self._width)
-        self._signs = setting.tensor([*setting.signs, *[1] * n_con])
-        self._sizes = setting.full(1, n_con)  # of the constraints, in the first batch
-        self._first_range = setting.full(setting.n_obj)
+        self._across = _across_the_equalities(task, self._width)
+        self._signs = task.tensor([*task.signs, *[1] * n_con])
+        self._sizes = task.full(1, n_con)  # of the constraints, in the first batch
+        self._first_range = task.full(task.n_obj)
         self._supplied = torch.zeros(1, dtype=torch.int64, device="cpu")  # places of the batch that have their slopes
         self.after_survival = [Stage(self._hear)]
         self.last_breeding = [Stage(self._send)]
@@ -113,12 +114,12 @@ class Descent(Part):
             state.offspring[runs, slots[runs, which]] = self._random_places(state, step)[runs, which]
 
     def _random_places(self, state: State, step: int) -> Tensor:
-        setting, count = self._search.setting, min(END_WALKERS, self._count)
-        shares = random.Draws(self._keys, step).uniform(random.START, count, setting.n_var, dtype=state.X.dtype)
-        return self._valid(torch.where(self._width > 0, setting.lower + shares * self._width, state.X[:, :count]))
+        task, count = self._search.task, min(END_WALKERS, self._count)
+        shares = random.Draws(self._keys, step).uniform(random.START, count, task.n_var, dtype=state.X.dtype)
+        return self._valid(torch.where(self._width > 0, task.lower + shares * self._width, state.X[:, :count]))
 
     def _valid(self, points: Tensor) -> Tensor:
-        points = points.clamp(self._search.setting.lower, self._search.setting.upper)
+        points = points.clamp(self._search.task.lower, self._search.task.upper)
         for part in self._search.parts:
             points = part.shape_given_points(points)
         return points
@@ -183,8 +184,8 @@ class Descent(Part):
             slopes = torch.where(out[..., None], slopes.nan_to_num(0, 0, 0), 0)
             return torch.zeros_like(values).scatter_add_(1, slots[..., None].expand_as(slopes), slopes)
 
-        assert self._search.setting.differentiate is not None
-        values, gradients = self._search.setting.differentiate(X, weigh)
+        assert self._search.task.differentiate is not None
+        values, gradients = self._search.task.differentiate(X, weigh)
         runs, which = out.nonzero(as_tuple=True)
         self._walkers.slope[runs, which] = gradients[runs, slots[runs, which]]
         self._supplied += X.shape[1]
@@ -230,12 +231,12 @@ class Descent(Part):
         return vectors if self._across is None else vectors - (vectors @ self._across.T) @ self._across
 
     def _propose(self, walkers: Walkers, curvature: Curvature, out: Tensor) -> None:
-        setting, gradient = self._search.setting, self._tangent(walkers.gradient)
-        free = torch.where(gradient > 0, walkers.x > setting.lower, walkers.x < setting.upper)
+        task, gradient = self._search.task, self._tangent(walkers.gradient)
+        free = torch.where(gradient > 0, walkers.x > task.lower, walkers.x < task.upper)
         step = curvature.inverse_times(gradient * free) * free * walkers.length[..., None]
         step = step * (LONGEST_STEP / step.abs().amax(dim=-1, keepdim=True)).clamp(max=1)
-        trial = (walkers.x - step * self._width).clamp(setting.lower, setting.upper)
-        if setting.linear is not None or setting.repair is not None:
+        trial = (walkers.x - step * self._width).clamp(task.lower, task.upper)
+        if task.linear is not None or task.repair is not None:
             trial = self._valid(torch.where(out[..., None] & trial.isfinite(), trial, self._search.first[:, :1]))
         _put(walkers.trial, trial, out)
 
@@ -257,10 +258,10 @@ class Descent(Part):
         return own | self._walkers.tensors() | self._curvature.tensors()
 
 
-def _across_the_equalities(setting: Setting, width: Tensor) -> Tensor | None:
+def _across_the_equalities(task: Task, width: Tensor) -> Tensor | None:
     """Return orthonormal rows that span the directions which linear equalities forbid."""
-    rules = setting.linear
+    rules = task.linear
     if rules is None or not (rules.low == rules.high).any():
         return None
     _, sizes, rows = np.linalg.svd(rules.A[rules.low == rules.high] * width.cpu().numpy(), full_matrices=False)
-    return setting.tensor(rows[sizes > 1e-12 * sizes.max()])
+    return task.tensor(rows[sizes > 1e-12 * sizes.max()])

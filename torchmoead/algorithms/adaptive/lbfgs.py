@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Setting
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.stage import Record
 
 PAIRS = 8
@@ -21,10 +21,10 @@ class Curvature(Record):
     gamma: Tensor  # [runs, models]: the inverse curvature in all other directions
 
     @classmethod
-    def empty(cls, setting: Setting, models: int) -> "Curvature":
-        pairs = setting.full(models, 2 * PAIRS, setting.n_var, dtype=torch.float32)
-        serial = setting.full(models, PAIRS, dtype=torch.int64)
-        return cls(pairs, setting.full(models, 2 * PAIRS, PAIRS), serial, setting.full(models))
+    def empty(cls, task: Task, models: int) -> "Curvature":
+        pairs = task.full(models, 2 * PAIRS, task.n_var, dtype=torch.float32)
+        serial = task.full(models, PAIRS, dtype=torch.int64)
+        return cls(pairs, task.full(models, 2 * PAIRS, PAIRS), serial, task.full(models))
 
     def first(self, models: int) -> "Curvature":
         return Curvature(*(each[:, :models] for each in vars(self).values()))

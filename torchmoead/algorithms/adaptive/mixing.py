@@ -2,7 +2,7 @@
 
 from torchmoead.algorithms.adaptive.bridge import Bridge
 from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.search import Part
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Crossover, Spans
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.span import span
@@ -29,4 +29,4 @@ class Spanning(Part):
 
     def __init__(self, search: Evolution, operator: int) -> None:
         free = next(part for part in search.parts if isinstance(part, Bridge)).population
-        self.breeding = [Stage(span, Spans(random.keys_for("span", search.setting.keys), operator, free.X, free.F))]
+        self.breeding = [Stage(span, Spans(random.keys_for("span", search.task.keys), operator, free.X, free.F))]

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchmoead.algorithms.adaptive.common import adapt_period
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.search import Part
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Ranges
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.adapt import update_scale
@@ -25,17 +25,17 @@ USUAL_SKEW = 4.0  # a range over the median's distance from the ideal point
 
 class Normalisation(Part):
     def __init__(self, search: Decomposition, *, cautious: bool = False, trimmed: bool = False) -> None:
-        setting, n_obj = search.setting, search.setting.n_obj
+        task, n_obj = search.task, search.task.n_obj
         inertia = INERTIA ** (USUAL_OBJECTIVES / n_obj) if cautious else INERTIA
         # PBI holds each member on its ray, so the population only ever shows the ranges that it was given.
         on_rays = search.subproblems.form == Form.PBI and n_obj >= MANY_OBJECTIVES
         if on_rays:
             inertia = INERTIA ** (1 / n_obj)
-            axes = setting.tensor(search.weights.amax(dim=1) == 1, torch.bool)
+            axes = task.tensor(search.weights.amax(dim=1) == 1, torch.bool)
             search.subproblems.theta.masked_fill_(axes, AXIS_PENALTY)
         self._search = search
         self._cautious = cautious or on_rays
-        self._ranges = Ranges(setting.full(n_obj), inertia, stray_from=n_obj // 2 + 1 if trimmed else 0)
+        self._ranges = Ranges(task.full(n_obj), inertia, stray_from=n_obj // 2 + 1 if trimmed else 0)
         self.after_breeding = [Stage(update_scale, self._ranges, every=adapt_period(search))]
 
     def survey(self) -> None:

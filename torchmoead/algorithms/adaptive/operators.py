@@ -12,7 +12,8 @@ from torchmoead.algorithms.adaptive.mixing import Grafting, Mixing, Spanning
 from torchmoead.algorithms.adaptive.probe import Probing
 from torchmoead.algorithms.adaptive.scout import Scouting
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.search import Part, Setting
+from torchmoead.evolution.ask_tell import Part
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Kind, Move
 from torchmoead.selection import MANY_OBJECTIVES
 from torchmoead.variation import DE, SBX
@@ -61,30 +62,30 @@ MOST_PROMISED = 0.97  # of the offspring, by all floors together
 MOVES = (Move.ORDER, Move.SHIFT, Move.LINK, Move.REVERSE, Move.SWAP)  # a crossing first, then a mutation
 
 
-def mixes(parts: Sequence[str], setting: Setting) -> bool:
+def mixes(parts: Sequence[str], task: Task) -> bool:
     """Say whether "mix" acts. Noise and gradients have their own ways to choose mates and steps."""
-    numeric = len(setting.integer) < setting.n_var and not setting.groups
-    return "mix" in parts and numeric and not setting.noisy and setting.differentiate is None
+    numeric = len(task.integer) < task.n_var and not task.groups
+    return "mix" in parts and numeric and not task.noisy and task.differentiate is None
 
 
-def operators_for(variations: Sequence[Any], parts: Sequence[str], setting: Setting) -> list[Operator]:
+def operators_for(variations: Sequence[Any], parts: Sequence[str], task: Task) -> list[Operator]:
     moves = [Move.ANY] * len(variations)
-    if len(variations) > 1 and setting.groups:
+    if len(variations) > 1 and task.groups:
         # Each move of an order earns its own share, in a pair with one of the variations.
-        count = max(len(variations), len(MOVES) * any(group.kind == Kind.PERMUTATION for group in setting.groups))
+        count = max(len(variations), len(MOVES) * any(group.kind == Kind.PERMUTATION for group in task.groups))
         variations = [variations[index % len(variations)] for index in range(count)]
         moves = [MOVES[index % len(MOVES)] for index in range(count)]
     floor = min(0.05, 0.25 / len(variations))
     quotas = [Quota(floor, before_feasible=1.5 if isinstance(each, SBX) else 0.5) for each in variations]
     given = zip(variations, quotas if parts else even_quotas(len(variations)), moves, strict=True)
-    has_reals = len(setting.integer) < setting.n_var
-    useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not (setting.groups or setting.noisy)}
-    useful["descend"] = has_reals and setting.differentiate is not None
-    useful["bridge"] = bool(setting.tolerances) and not setting.groups
+    has_reals = len(task.integer) < task.n_var
+    useful = {"refine": has_reals, "cloud": has_reals, "scout": has_reals and not (task.groups or task.noisy)}
+    useful["descend"] = has_reals and task.differentiate is not None
+    useful["bridge"] = bool(task.tolerances) and not task.groups
     extra = {name: operator for name, operator in EXTRA.items() if name in parts and useful.get(name, True)}
     if {"scout", "bridge"} <= set(extra):
         extra["scout"] = extra["scout"]._replace(quota=SCOUT_BESIDE_BRIDGE)
-    added = _with_mixing(extra, setting.n_obj) if mixes(parts, setting) else [*extra.values()]
+    added = _with_mixing(extra, task.n_obj) if mixes(parts, task) else [*extra.values()]
     return _within_the_whole([Operator(each, quota, move=move) for each, quota, move in given] + added)
 
 

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from torchmoead.algorithms.adaptive.common import adapt_period, give_each_run_its_subproblems
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.search import Part
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.scalarization import scaled_terms, terms_of
@@ -55,13 +55,13 @@ def require_fitting(preference: Preference, n_obj: int) -> None:
 
 class Focus(Part):
     def __init__(self, search: Decomposition, preference: Preference) -> None:
-        setting = search.setting
-        require_fitting(preference, setting.n_obj)
+        task = search.task
+        require_fitting(preference, task.n_obj)
         give_each_run_its_subproblems(search)
         self._search = search
         self._subproblems, self._scalarization = search.subproblems, search.parameters.scalarization
-        self._weights, self._width = setting.tensor(search.weights), preference.width
-        self._aspiration = setting.tensor(preference.point) * setting.tensor(setting.signs)
+        self._weights, self._width = task.tensor(search.weights), preference.width
+        self._aspiration = task.tensor(preference.point) * task.tensor(task.signs)
         self.after_breeding = [Stage(self._aim, every=adapt_period(search))]
 
     def survey(self) -> None:

@@ -1,7 +1,7 @@
 """Probes change one variable of a member. They bring back a lost piece of the front, and leave a local optimum."""
 
 from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.search import Part
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Probes
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.probe import probe
@@ -10,4 +10,4 @@ from torchmoead.support import random
 
 class Probing(Part):
     def __init__(self, search: Evolution, operator: int) -> None:
-        self.breeding = [Stage(probe, Probes(random.keys_for("probe", search.setting.keys), operator))]
+        self.breeding = [Stage(probe, Probes(random.keys_for("probe", search.task.keys), operator))]

@@ -4,7 +4,7 @@ from torch import Tensor
 
 from torchmoead.algorithms.adaptive.common import adapt_period, give_each_run_its_subproblems
 from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.search import Part
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import Archive, Directions
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.relocate import relocate
@@ -22,11 +22,11 @@ LEAST_WEIGHT, TRIMMED_WEIGHT = 1e-6, 0.02
 class Relocation(Part):
     def __init__(self, search: Decomposition, archive: Archive, *, many: bool, trimmed: bool) -> None:
         give_each_run_its_subproblems(search)
-        setting, scalarization = search.setting, search.parameters.scalarization
+        task, scalarization = search.task, search.parameters.scalarization
         assert isinstance(scalarization, PTch) and isinstance(scalarization.p, float)
-        search.plan.neighbours = search.plan.neighbours.repeat(setting.runs, 1, 1)
+        search.plan.neighbours = search.plan.neighbours.repeat(task.runs, 1, 1)
         self._directions = Directions(
-            setting.tensor(search.weights.expand(setting.runs, -1, -1)),
+            task.tensor(search.weights.expand(task.runs, -1, -1)),
             scalarization,
             scalarization.p,
             WIDE_HOLE if many else HOLE,

@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.search import Part
 from torchmoead.directions import BLOCK
+from torchmoead.evolution.ask_tell import Part
 from torchmoead.kernels.data import TABLE_SIZE, Scouts
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.scout import CAPACITY, hear_scouts, send_scouts
@@ -25,23 +25,23 @@ def _normal_quantiles() -> Tensor:
 class Scouting(Part):
     def __init__(self, search: Evolution, operator: int) -> None:
         self._search = search
-        setting = search.setting
-        width = BLOCK if setting.n_var <= BLOCK else WIDEST_BLOCK
-        blocks = math.ceil(setting.n_var / width)
+        task = search.task
+        width = BLOCK if task.n_var <= BLOCK else WIDEST_BLOCK
+        blocks = math.ceil(task.n_var / width)
         self._scouts = Scouts(
-            keys=random.keys_for("scout", setting.keys),
+            keys=random.keys_for("scout", task.keys),
             operator=operator,
-            normal=setting.tensor(_normal_quantiles(), torch.float32),
-            counters=setting.tensor([[-1, 0, 0, 0, 0]] * setting.runs, torch.int32),
-            direction=setting.full(setting.n_obj),
-            mean=setting.full(setting.n_var),
-            step=setting.full(),
-            wins=setting.full(),
-            shape=setting.full(blocks, width, width, dtype=torch.float32),
-            path=setting.full(blocks, width, dtype=torch.float32),
-            tickets=setting.full(CAPACITY, dtype=torch.int32),
-            F=setting.full(setting.n_obj, CAPACITY),
-            violation=setting.full(CAPACITY),
+            normal=task.tensor(_normal_quantiles(), torch.float32),
+            counters=task.tensor([[-1, 0, 0, 0, 0]] * task.runs, torch.int32),
+            direction=task.full(task.n_obj),
+            mean=task.full(task.n_var),
+            step=task.full(),
+            wins=task.full(),
+            shape=task.full(blocks, width, width, dtype=torch.float32),
+            path=task.full(blocks, width, dtype=torch.float32),
+            tickets=task.full(CAPACITY, dtype=torch.int32),
+            F=task.full(task.n_obj, CAPACITY),
+            violation=task.full(CAPACITY),
         )
         self.after_survival = [Stage(hear_scouts, self._scouts)]
         self.breeding = [Stage(send_scouts, self._scouts)]

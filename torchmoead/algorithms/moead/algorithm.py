@@ -8,7 +8,7 @@ from torch import Tensor
 from torchmoead.algorithms.breeding import breeding_plan
 from torchmoead.algorithms.evolution import EVALUATION, Evolution
 from torchmoead.algorithms.moead import subproblems
-from torchmoead.algorithms.search import Setting
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Crossover
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.breed import breed
@@ -45,13 +45,13 @@ class Decomposition(Evolution):
         # Step 4: the caller asks again, until the budget is spent.
         return stages
 
-    def __init__(self, setting: Setting, weights: Tensor, parameters: subproblems.Parameters) -> None:
+    def __init__(self, task: Task, weights: Tensor, parameters: subproblems.Parameters) -> None:
         self.weights = weights
         self.parameters = parameters
-        self.subproblems = subproblems.scalarized(setting, weights, parameters)
-        generation = subproblems.generation_size(len(weights), setting.n_obj, parameters.allocation)
+        self.subproblems = subproblems.scalarized(task, weights, parameters)
+        generation = subproblems.generation_size(len(weights), task.n_obj, parameters.allocation)
         plan = breeding_plan(
-            setting,
+            task,
             parameters.variations,
             Crossover.SBX_OF_MATES if len(parameters.variations) == 1 else Crossover.SBX_WITH_BASE,
             generation=generation,
@@ -60,7 +60,7 @@ class Decomposition(Evolution):
             neighbours=subproblems.neighbourhoods(weights, parameters),
             locality=parameters.locality,
         )
-        super().__init__(setting, len(weights), subproblems.batch_size(parameters, generation), plan)
+        super().__init__(task, len(weights), subproblems.batch_size(parameters, generation), plan)
         self.unfit = "its kernels cannot call your own scalarization" if self.subproblems.own else None
 
     def tensors(self) -> dict[str, Tensor]:

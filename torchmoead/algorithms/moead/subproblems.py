@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Setting
 from torchmoead.directions import nearest_neighbours
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Replacement, State, Subproblems
 from torchmoead.kernels.torch.batch_mfi import replace_at_once
 from torchmoead.kernels.torch.replace import fitness_of, replace
@@ -62,23 +62,23 @@ def neighbourhoods(weights: Tensor, parameters: Parameters) -> Tensor:
     return torch.stack([nearest_neighbours(space, min(parameters.neighbours, len(weights))) for space in spaces])
 
 
-def scalarized(setting: Setting, weights: Tensor, parameters: Parameters) -> Subproblems:
+def scalarized(task: Task, weights: Tensor, parameters: Parameters) -> Subproblems:
     terms = terms_of(parameters.scalarization, weights)
     coefficients = terms.coefficients.view(-1, *weights.shape)
-    if len(coefficients) not in (1, setting.runs):
+    if len(coefficients) not in (1, task.runs):
         raise ValueError(
-            f"p has {len(coefficients)} values, but there are {setting.runs} seeds; give one p, or one for each seed"
+            f"p has {len(coefficients)} values, but there are {task.runs} seeds; give one p, or one for each seed"
         )
-    if not (coefficients < math.sqrt(torch.finfo(setting.lower.dtype).max)).all():
+    if not (coefficients < math.sqrt(torch.finfo(task.lower.dtype).max)).all():
         raise ValueError(
-            f"the scalarization's coefficients overflow {setting.lower.dtype}; choose a larger p or a smaller c(w)"
+            f"the scalarization's coefficients overflow {task.lower.dtype}; choose a larger p or a smaller c(w)"
         )
     subproblems = Subproblems(
         form=terms.form,
-        coefficients=setting.tensor(coefficients.mT),
-        reach=setting.tensor(coefficients.mT),
-        factor=setting.tensor(terms.factor.expand(len(coefficients), -1)),
-        theta=setting.tensor(terms.theta).repeat(len(coefficients), len(weights)),
+        coefficients=task.tensor(coefficients.mT),
+        reach=task.tensor(coefficients.mT),
+        factor=task.tensor(terms.factor.expand(len(coefficients), -1)),
+        theta=task.tensor(terms.theta).repeat(len(coefficients), len(weights)),
         own=terms.own,
         rule=REPLACEMENTS[parameters.replacement],
         replacements=min(parameters.max_replacements, len(weights)),

@@ -10,9 +10,9 @@ from torchmoead.algorithms.adaptive.normalisation import Normalisation
 from torchmoead.algorithms.adaptive.preference import Focus, Preference
 from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.algorithms.moead.subproblems import Parameters
-from torchmoead.algorithms.search import Setting
-from torchmoead.algorithms.starting import first_points, random_points
 from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.evolution.starting import first_points, random_points
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.choice import with_backend
 from torchmoead.kernels.data import Move
 from torchmoead.scalarization import PTch
@@ -25,14 +25,14 @@ PARAMETERS = Parameters(PTch(2), (SBX(eta=10), DE(mutation_eta=6)), neighbours=8
 Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from X to F and a violation
 
 
-def backend_for(setting: Setting) -> str:
+def backend_for(task: Task) -> str:
     """The models are searched on the host, whatever the device."""
-    wanted = "auto" if setting.backend == "triton" else setting.backend
-    return with_backend(lambda engine: engine.name, wanted, torch.device("cpu"), setting.lower.dtype)
+    wanted = "auto" if task.backend == "triton" else task.backend
+    return with_backend(lambda engine: engine.name, wanted, torch.device("cpu"), task.lower.dtype)
 
 
-def _search(setting: Setting, preference: Preference | None = None) -> Decomposition:
-    search = Decomposition(setting, directions.uniform(setting.n_obj, POP), PARAMETERS)
+def _search(task: Task, preference: Preference | None = None) -> Decomposition:
+    search = Decomposition(task, directions.uniform(task.n_obj, POP), PARAMETERS)
     search.parts.append(Normalisation(search))
     if preference is not None:
         search.parts.append(Focus(search, preference))
@@ -41,23 +41,23 @@ def _search(setting: Setting, preference: Preference | None = None) -> Decomposi
     return search
 
 
-def in_line_with(setting: Setting, members: np.ndarray) -> np.ndarray:
+def in_line_with(task: Task, members: np.ndarray) -> np.ndarray:
     """Return valid points between and beyond a front's members, where a part of it that no model expects may lie."""
-    steps, whole = members[:, None] - members[None], list(setting.integer)
-    for _, first, size in setting.groups:
+    steps, whole = members[:, None] - members[None], list(task.integer)
+    for _, first, size in task.groups:
         steps[..., first : first + size] = 0
-    width = (setting.upper - setting.lower).numpy() + 1e-30
+    width = (task.upper - task.lower).numpy() + 1e-30
     longest = steps[np.arange(len(members)), np.linalg.norm(steps / width, axis=-1).argmax(axis=1)]
-    X = (members + LINE[:, None, None] * longest).reshape(-1, setting.n_var)
+    X = (members + LINE[:, None, None] * longest).reshape(-1, task.n_var)
     X[:, whole] = X[:, whole].round()
-    return first_points(_search(setting), torch.from_numpy(X)[None])[0, : len(X)].double().numpy()
+    return first_points(_search(task), torch.from_numpy(X)[None])[0, : len(X)].double().numpy()
 
 
 def candidates(
-    setting: Setting, predict: Predict, starts: np.ndarray, preference: Preference | None = None
+    task: Task, predict: Predict, starts: np.ndarray, preference: Preference | None = None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return valid points of two sorts: the best by the models, and ones bred or drawn without regard to them."""
-    search = _search(setting, preference)
+    search = _search(task, preference)
     state, anywhere = search.state, random_points(search)[0]
     state.X[0] = anywhere
     state.X[0, : len(starts[: POP * 3 // 4])] = torch.from_numpy(starts[: POP * 3 // 4])

@@ -4,15 +4,15 @@ import numpy as np
 
 from torchmoead.algorithms.features import Features
 from torchmoead.algorithms.gaussian_process import GaussianProcess, pooled
-from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.surrogate.forecast import FEWEST_MODEL_POINTS, Known
+from torchmoead.evolution.task import Task
 
 MOST_POINTS = 600  # distinct ones; the latest count
 
 
-def estimated(setting: Setting, known: Known, G: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def estimated(task: Task, known: Known, G: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the objectives and constraints of every row, and their standard errors. Those are NaN while unknown."""
-    places, values = Features(setting)(known.X), np.hstack([known.F, G])
+    places, values = Features(task)(known.X), np.hstack([known.F, G])
     errors = np.full_like(values, np.nan)
     for column, y in enumerate(values.T):
         rows = np.flatnonzero(np.isfinite(y) & known.worked)

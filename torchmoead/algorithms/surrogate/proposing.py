@@ -6,7 +6,6 @@ from scipy.spatial.distance import cdist
 
 from torchmoead.algorithms.adaptive.preference import Preference, focused
 from torchmoead.algorithms.features import Features
-from torchmoead.algorithms.search import Setting
 from torchmoead.algorithms.surrogate.candidates import candidates, in_line_with
 from torchmoead.algorithms.surrogate.forecast import (
     FEWEST_MODEL_POINTS,
@@ -16,6 +15,7 @@ from torchmoead.algorithms.surrogate.forecast import (
 )
 from torchmoead.algorithms.surrogate.gain import Gain
 from torchmoead.directions import farthest_points
+from torchmoead.evolution.task import Task
 
 KEEP_AWAY = (0.1, 0.002, 0.03, 0.002, 0.0003)  # from known points, in turn, as shares of a typical distance
 NOISY_KEEP_AWAY = 0.002
@@ -27,22 +27,20 @@ MOST_DRAWN = 100  # candidates of each sort, whose values are drawn jointly
 Choice = np.intp | None
 
 
-def propose(
-    setting: Setting, known: Known, pending: np.ndarray, count: int, preference: Preference | None
-) -> np.ndarray:
-    """`setting` is of this run alone, on the host, with fresh keys."""
-    features = Features(setting)
+def propose(task: Task, known: Known, pending: np.ndarray, count: int, preference: Preference | None) -> np.ndarray:
+    """`task` is of this run alone, on the host, with fresh keys."""
+    features = Features(task)
     taken = features(np.vstack([known.X, pending]))
     if known.worked.sum() < FEWEST_MODEL_POINTS or not taken.shape[1]:
-        return _far_apart(setting, features, taken, known.X[known.worked], count)
-    forecast = Forecast(features, known, noisy=setting.noisy, hopeful=len(taken) % HOPE_EVERY == 1)
+        return _far_apart(task, features, taken, known.X[known.worked], count)
+    forecast = Forecast(features, known, noisy=task.noisy, hopeful=len(taken) % HOPE_EVERY == 1)
     turns = range(len(taken), len(taken) + count)
-    pool = Pool(setting, features, forecast, taken, pending, turns, preference)
+    pool = Pool(task, features, forecast, taken, pending, turns, preference)
     return pool.X[[pool.take(turn) for turn in turns]]
 
 
-def _far_apart(setting: Setting, features: Features, taken: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
-    _, anywhere = candidates(setting, lambda X: (np.zeros((len(X), setting.n_obj)), np.zeros(len(X))), starts)
+def _far_apart(task: Task, features: Features, taken: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
+    _, anywhere = candidates(task, lambda X: (np.zeros((len(X), task.n_obj)), np.zeros(len(X))), starts)
     chosen = farthest_points(np.vstack([taken, features(anywhere)]), len(taken) + count, list(range(len(taken))))
     return anywhere[np.array(chosen[len(taken) :]).clip(min=len(taken)) - len(taken)]
 
@@ -52,7 +50,7 @@ class Pool:
 
     def __init__(
         self,
-        setting: Setting,
+        task: Task,
         features: Features,
         forecast: Forecast,
         taken: np.ndarray,
@@ -60,12 +58,12 @@ class Pool:
         turns: range,
         preference: Preference | None,
     ) -> None:
-        best, anywhere = candidates(setting, forecast.for_searching, forecast.leaders, preference)
-        if setting.noisy:
+        best, anywhere = candidates(task, forecast.for_searching, forecast.leaders, preference)
+        if task.noisy:
             best, anywhere = best[: MOST_DRAWN + len(turns)], anywhere[: MOST_DRAWN // 2]
         in_line = best[:0]
         if len(forecast.front) >= LINE_MEMBERS and any(turn % EXPLORE_EVERY == IN_LINE_AT for turn in turns):
-            in_line = in_line_with(setting, forecast.leaders[:LINE_MEMBERS])
+            in_line = in_line_with(task, forecast.leaders[:LINE_MEMBERS])
         self.X = np.vstack([best, anywhere, in_line])
         self._is_best = np.arange(len(self.X)) < len(best)
         self._is_in_line = np.arange(len(self.X)) >= len(best) + len(anywhere)
@@ -74,25 +72,23 @@ class Pool:
         self._feasible = self._violation == 0
         self._places = features(self.X)
         self._apart = cdist(self._places, taken).min(axis=1)  # from the nearest point that is known or chosen
-        self._noisy = setting.noisy
+        self._noisy = task.noisy
         # The front is drawn together with the candidates, as an error of the models moves near points alike.
-        members = forecast.leaders[
-            : min(len(forecast.front), MOST_MODEL_POINTS) if setting.noisy else len(forecast.front)
-        ]
+        members = forecast.leaders[: min(len(forecast.front), MOST_MODEL_POINTS) if task.noisy else len(forecast.front)]
         expected, violation = forecast(pending) if len(pending) else (F[:0], self._violation[:0])
         X = np.vstack([self.X, members, pending[violation == 0]])
         means = np.vstack([F, forecast.front[: len(members)], expected[violation == 0]])
-        scenarios = forecast.scenarios(X, means, int(setting.keys.sum()) % 2**32)
+        scenarios = forecast.scenarios(X, means, int(task.keys.sum()) % 2**32)
         self._gain = Gain(forecast.front, F[self._violation <= self._violation.min()], scenarios.shape[1])
         self._reach, held = np.split(self._gain.reach(scenarios), [len(self.X)])
         self._gain.add(held)
-        self._interest = np.ones(len(F)) if preference is None else self._nearness(setting, F, preference)
+        self._interest = np.ones(len(F)) if preference is None else self._nearness(task, F, preference)
 
-    def _nearness(self, setting: Setting, F: np.ndarray, preference: Preference) -> np.ndarray:
+    def _nearness(self, task: Task, F: np.ndarray, preference: Preference) -> np.ndarray:
         """Return 1 within the preferred directions, and soon less outside them."""
         low, extent = self._gain.low, self._gain.extent
-        aspiration = torch.from_numpy((np.multiply(preference.point, setting.signs) - low) / extent)[None]
-        centre = focused(torch.full_like(aspiration, 1 / setting.n_obj), aspiration, 0)[0][0, 0].numpy()
+        aspiration = torch.from_numpy((np.multiply(preference.point, task.signs) - low) / extent)[None]
+        centre = focused(torch.full_like(aspiration, 1 / task.n_obj), aspiration, 0)[0][0, 0].numpy()
         places = ((F - low) / extent).clip(min=1e-9)
         # The region is the simplex, shrunk toward its centre, so a direction lies in it while no share falls too low.
         shortfall = (1 - places / places.sum(axis=1, keepdims=True) / centre).max(axis=1) / preference.width

@@ -13,9 +13,10 @@ from torchmoead.algorithms.adaptive.preference import Preference, check_preferen
 from torchmoead.algorithms.base import Algorithm, check_whole, population
 from torchmoead.algorithms.elitist import bytes_for_contenders
 from torchmoead.algorithms.memory import Footprint, Sizes
-from torchmoead.algorithms.search import Estimates, Lot, Search, Setting
 from torchmoead.algorithms.surrogate.candidates import backend_for
 from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.evolution.ask_tell import Batch, Estimates, Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Points
 from torchmoead.kernels.torch.evaluate import violation_of
 from torchmoead.kernels.torch.replace import mark_failures
@@ -47,8 +48,8 @@ class Surrogate(Algorithm):
     def _first_size(self, n_var: int, n_obj: int) -> int:
         return self.first or min(2 * n_var + 2, n_var + 10)
 
-    def _search(self, setting: Setting) -> Search:
-        return SurrogateSearch(self, setting)
+    def _search(self, task: Task) -> Search:
+        return SurrogateSearch(self, task)
 
     def _footprint(self, sizes: Sizes) -> Footprint:
         return Footprint(self.offspring_batch, temporaries=(bytes_for_contenders(sizes, self.offspring_batch),))
@@ -60,22 +61,22 @@ class SurrogateSearch(Search):
     stratified = True
     gives_up = False
 
-    def __init__(self, algorithm: Surrogate, setting: Setting) -> None:
-        features = setting.n_var + sum(int(setting.upper[group.first]) for group in setting.groups)
+    def __init__(self, algorithm: Surrogate, task: Task) -> None:
+        features = task.n_var + sum(int(task.upper[group.first]) for group in task.groups)
         if features > MOST_FEATURES:
             raise ValueError(
                 f"the surrogate models up to {MOST_FEATURES:,} variables, options and indices, and there are "
                 f"{features:,}; use the default algorithm"
             )
-        super().__init__(setting, algorithm._first_size(setting.n_var, setting.n_obj), algorithm.offspring_batch)
-        self.reported = population(algorithm, setting.n_obj)
+        super().__init__(task, algorithm._first_size(task.n_var, task.n_obj), algorithm.offspring_batch)
+        self.reported = population(algorithm, task.n_obj)
         if algorithm.preference is not None:
-            require_fitting(algorithm.preference, setting.n_obj)
+            require_fitting(algorithm.preference, task.n_obj)
         self._preference = algorithm.preference
         self._warned_of_penalty = False
-        self.backend = backend_for(setting)
-        widths = {"X": setting.n_var, "F": setting.n_obj, "G": len(setting.tolerances)}
-        self._known = {f"known_{name}": setting.full(0, width) for name, width in widths.items()}
+        self.backend = backend_for(task)
+        widths = {"X": task.n_var, "F": task.n_obj, "G": len(task.tolerances)}
+        self._known = {f"known_{name}": task.full(0, width) for name, width in widths.items()}
         self._proposed = torch.zeros(1, dtype=torch.bool, device="cpu")
         add_parts_for_variables(self)
 
@@ -85,7 +86,7 @@ class SurrogateSearch(Search):
     def ask(self, first: int) -> Tensor:
         if not self._proposed and first < self.batch:
             proposed = self.ask_apart(self.batch - first, 0, lambda: list(self.offspring[:, :first]))
-            self.seat(proposed, first)
+            self.insert(proposed, first)
             self._proposed.fill_(True)
         return self.offspring
 
@@ -104,28 +105,28 @@ class SurrogateSearch(Search):
         self.failures.copy_(self.standing().violation.isinf().sum(dim=1))
         self._proposed.fill_(False)
 
-    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Lot:
+    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Batch:
         from torchmoead.algorithms.surrogate.proposing import propose
 
-        setting = self.setting
+        task = self.task
         count = min(count, MOST_IN_ONE_FIT + self.batch)
-        keys = random.keys_for(f"surrogate {self._known['known_X'].shape[1]} {number}", setting.keys).cpu()
-        on_host = replace(setting, lower=setting.lower.cpu(), upper=setting.upper.cpu(), tolerances=())
-        on_host = replace(on_host, backend="torch" if setting.backend == "torch" else "auto")
+        keys = random.keys_for(f"surrogate {self._known['known_X'].shape[1]} {number}", task.keys).cpu()
+        on_host = replace(task, lower=task.lower.cpu(), upper=task.upper.cpu(), tolerances=())
+        on_host = replace(on_host, backend="torch" if task.backend == "torch" else "auto")
         proposed = []
         for run, points in enumerate(pending()):
             with torch.inference_mode(False), torch.device("cpu"):
                 own, waiting = replace(on_host, keys=keys[run, None]), points.cpu().double().numpy()
                 proposed.append(propose(own, self._known_in(run), waiting, count, self._preference))
-        return Lot.untagged(setting.tensor(np.stack(proposed)))
+        return Batch.untagged(task.tensor(np.stack(proposed)))
 
     def _known_in(self, run: int) -> "Known":
         """An equality's size has a kink where it holds, so the models see its two sides."""
         from torchmoead.algorithms.surrogate.forecast import Known, penalised
 
         X, F, G = (each[run].cpu().double().numpy() for each in self._known.values())
-        tolerances = np.array([each or 0 for each in self.setting.tolerances])
-        equalities = np.array([each is not None for each in self.setting.tolerances], dtype=bool)
+        tolerances = np.array([each or 0 for each in self.task.tolerances])
+        equalities = np.array([each is not None for each in self.task.tolerances], dtype=bool)
         if (failed := penalised(F)).any() and not self._warned_of_penalty:
             self._warned_of_penalty = True
             checks.warn(
@@ -137,17 +138,17 @@ class SurrogateSearch(Search):
         )
 
     def estimates(self) -> Estimates | None:
-        if not self.setting.noisy:
+        if not self.task.noisy:
             return None
         from torchmoead.algorithms.surrogate.estimates import estimated
 
-        setting, (X, _, G) = self.setting, self._known.values()
-        runs = [estimated(setting, self._known_in(run), G[run].cpu().double().numpy()) for run in range(setting.runs)]
-        values, errors = (setting.tensor(np.stack(part)) for part in zip(*runs, strict=True))
+        task, (X, _, G) = self.task, self._known.values()
+        runs = [estimated(task, self._known_in(run), G[run].cpu().double().numpy()) for run in range(task.runs)]
+        values, errors = (task.tensor(np.stack(part)) for part in zip(*runs, strict=True))
         return Estimates.of(self, X, values, errors, self.reported)
 
-    def release(self, promised: int) -> Lot:
-        return Lot.untagged(self.offspring[:, :promised].clone())
+    def release(self, promised: int) -> Batch:
+        return Batch.untagged(self.offspring[:, :promised].clone())
 
     def standing(self) -> Points:
         X, F, G = self._known.values()
@@ -169,5 +170,5 @@ class SurrogateSearch(Search):
         return super().tensors() | self._known | {"proposed": self._proposed}
 
     def restore(self, tensors: dict[str, Tensor], step: int) -> None:
-        self._known = {name: self.setting.tensor(tensors[name].cpu()) for name in self._known}
+        self._known = {name: self.task.tensor(tensors[name].cpu()) for name in self._known}
         super().restore(tensors, step)

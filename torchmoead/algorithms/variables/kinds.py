@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.evolution.ask_tell import Part, Search
 from torchmoead.kernels.data import Kind, Kinds, Move, Seen
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.kinds import vary_kinds
@@ -19,26 +19,26 @@ MOST_SEEN = 2**15
 class Discrete(Part):
     def __init__(self, search: Search, moves: Sequence[Move]) -> None:
         self._search = search
-        setting = search.setting
-        kind, first, size = [Kind.REAL.value] * setting.n_var, list(range(setting.n_var)), [1] * setting.n_var
-        for column in setting.integer:
+        task = search.task
+        kind, first, size = [Kind.REAL.value] * task.n_var, list(range(task.n_var)), [1] * task.n_var
+        for column in task.integer:
             kind[column] = Kind.WHOLE.value
-        for group in setting.groups:
+        for group in task.groups:
             for column in range(group.first, group.first + group.size):
                 kind[column], first[column], size[column] = group.kind.value, group.first, group.size
-        tables = (setting.tensor(each, torch.int32) for each in (kind, first, size, [move.value for move in moves]))
-        self._kinds = Kinds(setting.groups, random.keys_for("kinds", setting.keys), *tables)
-        bits = (setting.upper - setting.lower + 1).log2().sum().item() if min(kind) > Kind.REAL else math.inf
-        self._seen = Seen(setting.full(2 ** math.ceil(min(bits + 5, math.log2(MOST_SEEN))), dtype=torch.int32))
+        tables = (task.tensor(each, torch.int32) for each in (kind, first, size, [move.value for move in moves]))
+        self._kinds = Kinds(task.groups, random.keys_for("kinds", task.keys), *tables)
+        bits = (task.upper - task.lower + 1).log2().sum().item() if min(kind) > Kind.REAL else math.inf
+        self._seen = Seen(task.full(2 ** math.ceil(min(bits + 5, math.log2(MOST_SEEN))), dtype=torch.int32))
         self.before_survival = [Stage(remember, self._seen)]
         self.breeding = [
-            *[Stage(vary_kinds, self._kinds)] * bool(setting.groups),
+            *[Stage(vary_kinds, self._kinds)] * bool(task.groups),
             Stage(renew, self._kinds, self._seen),
         ]
 
     def shape_first_points(self, points: Tensor, number: int) -> Tensor:
         draws = random.Draws(self._kinds.keys, -1 - number)
-        points = renewed(points, self._search.setting, self._kinds, self._seen, draws)
+        points = renewed(points, self._search.task, self._kinds, self._seen, draws)
         enter(self._seen, points)
         return points
 

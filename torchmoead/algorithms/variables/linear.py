@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Part, Search, Setting
 from torchmoead.directions import cube_sample
+from torchmoead.evolution.ask_tell import Part, Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.project import STEP_LENGTHS, Region, projected
@@ -18,14 +19,14 @@ CENTRE_SAMPLES = 64
 
 class WithinRules(Part):
     def __init__(self, search: Search, rules: LinearRules) -> None:
-        setting = search.setting
-        if setting.lower.dtype != torch.float64:
+        task = search.task
+        if task.lower.dtype != torch.float64:
             raise ValueError(f"float32 cannot hold linear rules to {TOLERANCE:g}; use dtype=torch.float64, or repair=")
-        self._region, self._keys = _region(rules, setting), random.keys_for("linear", setting.keys)
-        witness = setting.tensor(rules.witness)[None]
-        witness = projected(self._region, witness.clamp(setting.lower, setting.upper), witness)
-        cube = setting.tensor(cube_sample(setting.n_var, CENTRE_SAMPLES))
-        self._centre = projected(self._region, torch.lerp(setting.lower, setting.upper, cube), witness).mean(dim=0)
+        self._region, self._keys = _region(rules, task), random.keys_for("linear", task.keys)
+        witness = task.tensor(rules.witness)[None]
+        witness = projected(self._region, witness.clamp(task.lower, task.upper), witness)
+        cube = task.tensor(cube_sample(task.n_var, CENTRE_SAMPLES))
+        self._centre = projected(self._region, torch.lerp(task.lower, task.upper, cube), witness).mean(dim=0)
         self.breeding = [Stage(self._move_offspring)]
 
     def _move_offspring(self, state: State, plan: Breeding, step: int) -> None:
@@ -45,9 +46,9 @@ class WithinRules(Part):
         return projected(self._region, points.flatten(0, 1), self._centre[None]).view_as(points)
 
 
-def _region(rules: LinearRules, setting: Setting) -> Region:
+def _region(rules: LinearRules, task: Task) -> Region:
     columns = np.flatnonzero(rules.A.any(axis=0))
-    A, (lower, upper) = rules.A[:, columns], (bound.cpu().numpy()[columns] for bound in (setting.lower, setting.upper))
+    A, (lower, upper) = rules.A[:, columns], (bound.cpu().numpy()[columns] for bound in (task.lower, task.upper))
     scaled, offset = A * (upper - lower), A @ lower
     length = np.linalg.norm(scaled, axis=1)
     length[length == 0] = 1
@@ -55,4 +56,4 @@ def _region(rules: LinearRules, setting: Setting) -> Region:
     tolerance = np.maximum(np.minimum(TOLERANCE / 20, 1e-11 * length), rounding) / length
     low, high = (np.r_[np.full(len(columns), end), (limit - offset) / length] for end, limit in enumerate(rules[1:3]))
     values = lower, upper, np.hstack([scaled / length[:, None], -np.eye(len(A))]), low, high, tolerance, STEP_LENGTHS
-    return Region(setting.tensor(columns, torch.int64), *map(setting.tensor, values))
+    return Region(task.tensor(columns, torch.int64), *map(task.tensor, values))

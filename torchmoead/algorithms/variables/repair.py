@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Part, Search
+from torchmoead.evolution.ask_tell import Part, Search
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Stage
 from torchmoead.problems.layout import faults
@@ -18,11 +18,11 @@ BROKEN = 1e-6
 class Repairing(Part):
     def __init__(self, search: Search, repair: Callable[[Tensor], Tensor]) -> None:
         self._repair = repair
-        self._setting = search.setting
-        self._rules = search.setting.linear  # until they have been warned of
-        self._whole = torch.zeros_like(search.setting.lower, dtype=torch.bool)
-        self._whole[list(search.setting.integer)] = True
-        lower, upper = search.setting.lower, search.setting.upper
+        self._task = search.task
+        self._rules = search.task.linear  # until they have been warned of
+        self._whole = torch.zeros_like(search.task.lower, dtype=torch.bool)
+        self._whole[list(search.task.integer)] = True
+        lower, upper = search.task.lower, search.task.upper
         self._slack = 1000 * torch.finfo(lower.dtype).eps * torch.maximum(lower.abs(), upper.abs())  # for its rounding
         self.breeding = [Stage(self._repair_offspring)]
 
@@ -36,7 +36,7 @@ class Repairing(Part):
         return self._repaired(points, checked=True)
 
     def _repaired(self, points: Tensor, *, checked: bool) -> Tensor:
-        rows, lower, upper = points.flatten(0, 1), self._setting.lower, self._setting.upper
+        rows, lower, upper = points.flatten(0, 1), self._task.lower, self._task.upper
         if (output := self._repair(rows.clone())) is None:
             raise ValueError("repair returned None; end it with `return X`")
         repaired = as_floats("what repair returned", output, rows)
@@ -46,7 +46,7 @@ class Repairing(Part):
             )
         if checked:
             sound = (repaired >= lower - self._slack) & (repaired <= upper + self._slack)
-            wrong = ~sound | (self._whole & (repaired != repaired.round())) | faults(self._setting.groups, repaired)
+            wrong = ~sound | (self._whole & (repaired != repaired.round())) | faults(self._task.groups, repaired)
             if wrong.any():
                 row, column = wrong.nonzero()[0].tolist()
                 raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import own
 from torchmoead.kernels.numba.random import derive_keys
-from torchmoead.kernels.numba.replace import draw_from_pool, list_for, most_improved, prepare, seat
+from torchmoead.kernels.numba.replace import draw_from_pool, list_for, most_improved, prepare
 from torchmoead.kernels.torch.batch_mfi import ROUNDS
 
 
@@ -55,5 +55,5 @@ def replace_at_once(s: Any, run: int, step: int, thread: int) -> None:
         for index in range(s.pop):
             if winner[index] >= 0:
                 best = winner[index]
-                seat(s, run, run * s.batch + best, index, marked[best], offered[best], fitness)
+                insert(s, run, run * s.batch + best, index, marked[best], offered[best], fitness)
                 places[best] += 1

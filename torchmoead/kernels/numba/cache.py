@@ -32,13 +32,13 @@ MOST_HELPERS = 3
 HELPER = "import sys; sys.path[:0] = sys.argv[1:2]; from torchmoead.kernels.numba.cache import help_out; help_out()"
 
 
-class Recipe(NamedTuple):
+class KernelSpec(NamedTuple):
     name: str  # module.function
     fields: Fields
     fixed: Fixed
 
 
-_loaded: dict[Recipe, tuple[int, Any] | str] = {}
+_loaded: dict[KernelSpec, tuple[int, Any] | str] = {}
 seconds_compiling = 0.0  # in this process, so far
 
 
@@ -48,42 +48,42 @@ def cache_folder() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "torchmoead"
 
 
-def entry_address(recipe: Recipe) -> int:
+def entry_address(spec: KernelSpec) -> int:
     """Return the address of a kernel, compiled for its struct and for this CPU."""
-    if recipe not in _loaded:
-        prepare([recipe])
-    if isinstance(found := _loaded[recipe], str):
+    if spec not in _loaded:
+        prepare([spec])
+    if isinstance(found := _loaded[spec], str):
         raise KernelError(found)
     return found[0]
 
 
-def prepare(recipes: Iterable[Recipe]) -> None:
+def prepare(specs: Iterable[KernelSpec]) -> None:
     """Load these kernels, and first compile those that are not in the cache."""
-    wanted = [recipe for recipe in dict.fromkeys(recipes) if recipe not in _loaded]
+    wanted = [spec for spec in dict.fromkeys(specs) if spec not in _loaded]
     if not wanted:
         return
     with machine.lock:
-        wanted = [recipe for recipe in wanted if recipe not in _loaded]
+        wanted = [spec for spec in wanted if spec not in _loaded]
         try:
-            codes = {recipe: _stored(recipe) for recipe in wanted}
-            codes |= _compiled([recipe for recipe, code in codes.items() if code is None])
-            _loaded.update({recipe: machine.load(code) for recipe, code in codes.items() if code})
+            codes = {spec: _stored(spec) for spec in wanted}
+            codes |= _compiled([spec for spec, code in codes.items() if code is None])
+            _loaded.update({spec: machine.load(code) for spec, code in codes.items() if code})
         except Exception as error:  # a broken compiler raises errors of every kind
             cause = f"cannot be compiled or loaded ({type(error).__name__}: {str(error)[:600]})"
             _loaded.update(dict.fromkeys(wanted, cause))
 
 
-def _compiled(recipes: list[Recipe]) -> dict[Recipe, bytes]:
+def _compiled(specs: list[KernelSpec]) -> dict[KernelSpec, bytes]:
     """Other processes help, as numba holds the GIL. Each claims the largest kernel that is left."""
     global seconds_compiling
-    if not recipes:
+    if not specs:
         return {}
     _announce()
-    began, recipes = time.perf_counter(), sorted(recipes, key=lambda recipe: -len(_source(_module(recipe))[0]))
+    began, specs = time.perf_counter(), sorted(specs, key=lambda spec: -len(_source(_module(spec))[0]))
     with contextlib.ExitStack() as stack:
-        claims = _start_helpers(recipes, stack)
-        codes = {each: _compile(each) for place, each in enumerate(recipes) if claims is None or _claim(claims, place)}
-    codes |= {recipe: _stored(recipe) or _compile(recipe) for recipe in recipes if recipe not in codes}
+        claims = _start_helpers(specs, stack)
+        codes = {each: _compile(each) for place, each in enumerate(specs) if claims is None or _claim(claims, place)}
+    codes |= {spec: _stored(spec) or _compile(spec) for spec in specs if spec not in codes}
     seconds_compiling += time.perf_counter() - began
     return codes
 
@@ -94,23 +94,23 @@ def _announce() -> None:
         print("torchmoead is compiling its kernels for this computer. That happens once.", file=sys.stderr, flush=True)
 
 
-def _start_helpers(recipes: list[Recipe], stack: contextlib.ExitStack) -> str | None:
+def _start_helpers(specs: list[KernelSpec], stack: contextlib.ExitStack) -> str | None:
     """Return the folder in which kernels are claimed. Leaving the stack waits for the helpers."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    count = min(MOST_HELPERS, cores - 1, len(recipes) // FEWEST_SHARED)
+    count = min(MOST_HELPERS, cores - 1, len(specs) // FEWEST_SHARED)
     if not count or getattr(sys, "frozen", False):
         return None
     try:
         cache_folder().mkdir(parents=True, exist_ok=True)
         claims = stack.enter_context(tempfile.TemporaryDirectory(dir=cache_folder(), ignore_cleanup_errors=True))
-        Path(claims, "recipes").write_text(json.dumps(recipes))
+        Path(claims, "specs").write_text(json.dumps(specs))
         command = [sys.executable, "-P", "-c", HELPER, str(Path(__file__).parents[3]), claims]
         for _ in range(count):
             quiet = subprocess.DEVNULL
             stack.enter_context(subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet))
     except OSError:
         return None
-    stack.callback(lambda: [_claim(claims, place) for place in range(len(recipes))])  # after an error, they stop soon
+    stack.callback(lambda: [_claim(claims, place) for place in range(len(specs))])  # after an error, they stop soon
     return claims
 
 
@@ -125,9 +125,9 @@ def _claim(folder: str, place: int) -> bool:
 def help_out() -> None:
     """This is what a helper runs."""
     claims = sys.argv[2]
-    for place, (name, *pairs) in enumerate(json.loads(Path(claims, "recipes").read_text())):
+    for place, (name, *pairs) in enumerate(json.loads(Path(claims, "specs").read_text())):
         if _claim(claims, place):
-            _compile(Recipe(name, *(tuple(map(tuple, each)) for each in pairs)))
+            _compile(KernelSpec(name, *(tuple(map(tuple, each)) for each in pairs)))
     os._exit(0)  # unloading torch takes half a second
 
 
@@ -151,18 +151,18 @@ def _source_digest(module: str) -> str:
     return hashlib.sha256(b"".join(_source(each)[0] for each in modules)).hexdigest()
 
 
-def _module(recipe: Recipe) -> str:
-    return f"{__package__}.{recipe.name.split('.')[0]}"
+def _module(spec: KernelSpec) -> str:
+    return f"{__package__}.{spec.name.split('.')[0]}"
 
 
-def _file_for(recipe: Recipe) -> tuple[Path, bytes]:
+def _file_for(spec: KernelSpec) -> tuple[Path, bytes]:
     """A file's digest covers this identity, so one from another CPU is compiled anew even under the right name."""
-    identity = repr((recipe, machine.identity(), _source_digest(_module(recipe)))).encode()
-    return cache_folder() / f"{recipe.name}-{hashlib.sha256(identity).hexdigest()[:24]}.bin", identity
+    identity = repr((spec, machine.identity(), _source_digest(_module(spec)))).encode()
+    return cache_folder() / f"{spec.name}-{hashlib.sha256(identity).hexdigest()[:24]}.bin", identity
 
 
-def _stored(recipe: Recipe) -> bytes | None:
-    path, identity = _file_for(recipe)
+def _stored(spec: KernelSpec) -> bytes | None:
+    path, identity = _file_for(spec)
     with contextlib.suppress(OSError):
         content = path.read_bytes()
         if hashlib.sha256(identity + content[_DIGEST_BYTES:]).digest() == content[:_DIGEST_BYTES]:
@@ -170,12 +170,12 @@ def _stored(recipe: Recipe) -> bytes | None:
     return None
 
 
-def _compile(recipe: Recipe) -> bytes:
+def _compile(spec: KernelSpec) -> bytes:
     with without_garbage_collection():
         from torchmoead.kernels.numba.compiler import compile_kernel
 
-        code = compile_kernel(*recipe)
-    path, identity = _file_for(recipe)
+        code = compile_kernel(*spec)
+    path, identity = _file_for(spec)
     with contextlib.suppress(OSError):  # with nowhere to write, each process compiles for itself
         write_atomically(path, hashlib.sha256(identity + code).digest() + code)
     return code

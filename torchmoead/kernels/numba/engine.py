@@ -60,7 +60,7 @@ class Engine(engine.Engine):
     def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
         calls: list[Callable[[int], None]] = []
         kernels = [self._kernel(stage)[0] for stage in stages if stage.define in TWINS]
-        prepare(kernel.recipe for kernel in kernels if isinstance(kernel, Kernel))
+        prepare(kernel.spec for kernel in kernels if isinstance(kernel, Kernel))
         for native, group in itertools.groupby(stages, _is_native):
             if native:
                 calls.append(Loop([self._kernel(stage) for stage in group], self._runs, self._threads_for_a_batch))

@@ -10,7 +10,7 @@ from torch import Tensor
 
 from torchmoead.kernels import threads as pools
 from torchmoead.kernels.numba import objective
-from torchmoead.kernels.numba.cache import Fields, Fixed, Recipe, entry_address
+from torchmoead.kernels.numba.cache import Fields, Fixed, KernelSpec, entry_address
 from torchmoead.kernels.trace.graph import Program
 from torchmoead.support.tensors import dtype_name
 
@@ -72,11 +72,11 @@ class Kernel:
 
     def __init__(self, name: str, /, fixed: Fixed = (), **arguments: Argument) -> None:
         fields, self.arguments = packed(**arguments)
-        self.recipe = Recipe(name, fields, fixed)
+        self.spec = KernelSpec(name, fields, fixed)
 
     @property
     def address(self) -> int:
-        return entry_address(self.recipe)
+        return entry_address(self.spec)
 
 
 class ObjectiveKernel:

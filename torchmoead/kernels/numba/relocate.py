@@ -81,7 +81,7 @@ def choose_moves(s: Any, run: int, thread: int, members: Any, spots: Any, hole: 
 
 
 @helper
-def seat(s: Any, run: int, member: int, slot: int) -> None:
+def insert(s: Any, run: int, member: int, slot: int) -> None:
     n_obj, total = s.n_obj, 0.0
     weights = s.weights + (run * s.pop + member) * n_obj
     for k in range(n_obj):
@@ -136,7 +136,7 @@ def relocate(s: Any, run: int, step: int, thread: int) -> None:
     choose_moves(s, run, thread, members, spots, hole, source)
     for member in range(pop):
         if source[member] >= 0:
-            seat(s, run, member, source[member])
+            insert(s, run, member, source[member])
         adopt(s, run, member, members)
     for member in range(pop):
         neighbours = s.neighbours + (run * pop + member) * s.neighbour_count

@@ -184,7 +184,7 @@ def most_improved(held: Any, fitness: Any, values: Any, found: Any, count: int) 
 
 
 @helper
-def seat(s: Any, run: int, row: int, index: int, violation: Any, value: Any, fitness: Any) -> None:
+def insert(s: Any, run: int, row: int, index: int, violation: Any, value: Any, fitness: Any) -> None:
     pop, n_obj, n_var, held = s.pop, s.n_obj, s.n_var, s.violation + run * s.pop
     s.gain[row] = max(s.gain[row], math.inf if held[index] > 0 else fitness[index] - value)
     fitness[index] = value if violation == 0 else math.inf
@@ -211,7 +211,7 @@ def settle(s: Any, run: int, child: int, violation: Any, count: int, thread: int
         if place < 0:
             return
         index, found[place] = found[place], -1
-        seat(s, run, run * s.batch + child, index, violation, values[index], fitness)
+        insert(s, run, run * s.batch + child, index, violation, values[index], fitness)
 
 
 def replace(s: Any, run: int, step: int, thread: int) -> None:

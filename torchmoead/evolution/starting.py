@@ -3,23 +3,23 @@
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.search import Search
+from torchmoead.evolution.ask_tell import Search
 from torchmoead.kernels.data import Kind
 from torchmoead.support import random
 
 
 def random_points(search: Search, number: int = 0) -> Tensor:
     """Return a population of valid points, spread over the variables. Each `number` gives other ones."""
-    setting = search.setting
-    lower, upper, whole = setting.lower, setting.upper, list(setting.integer)
-    draws, points = random.Draws(setting.keys, number), setting.full(search.pop, setting.n_var)
+    task = search.task
+    lower, upper, whole = task.lower, task.upper, list(task.integer)
+    draws, points = random.Draws(task.keys, number), task.full(search.pop, task.n_var)
     rows = max(1, 2**20 // points[:, 0].numel())
     for first, part in zip(range(0, search.pop, rows), points.split(rows, dim=1), strict=True):
         words = draws.words(random.START, *part.shape[1:], first=first * len(lower))
         part.copy_(words.to(lower.dtype) * 2.0**-random.WORD_BITS)
     if search.stratified:  # a Latin hypercube
         points = (points.argsort(dim=1).argsort(dim=1) + points * 1024 % 1) / search.pop
-    groups = [(group, points.narrow(-1, group.first, group.size)) for group in setting.groups]
+    groups = [(group, points.narrow(-1, group.first, group.size)) for group in task.groups]
     codes = [
         (
             group,
@@ -57,7 +57,7 @@ def first_points(search: Search, given: Tensor | None) -> Tensor:
     more = [random_points(search, -number) for number in range(1, -(-given.shape[1] // search.pop))]
     points = torch.cat([points, *more], dim=1)[:, : max(search.pop, given.shape[1])]
     head, given = points[:, : given.shape[1]], given.to(points)
-    filled = torch.where(given.isnan(), head, given).clamp(search.setting.lower, search.setting.upper)
+    filled = torch.where(given.isnan(), head, given).clamp(search.task.lower, search.task.upper)
     for part in search.parts:
         filled = part.shape_given_points(filled)
     head.copy_(torch.where(given.isnan(), head, filled))

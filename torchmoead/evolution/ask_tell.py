@@ -2,77 +2,39 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from torchmoead.kernels.data import Constraints, Group, Points
+from torchmoead.evolution.task import Task
+from torchmoead.kernels.data import Constraints, Points
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.evaluate import violation_of
 from torchmoead.kernels.torch.replace import mark_failures
-from torchmoead.problems.linear import LinearRules
 
 TAGS = 3  # the mating pool, the operator and the ticket
 
 
-@dataclass(frozen=True)
-class Setting:
-    """The part of a problem that an algorithm sees. The bounds carry the device and the dtype."""
-
-    lower: Tensor
-    upper: Tensor
-    integer: tuple[int, ...]
-    signs: tuple[float, ...]  # -1 for a maximised objective
-    keys: Tensor
-    backend: str
-    tolerances: tuple[float | None, ...] = ()  # for each constraint; None for an inequality
-    groups: tuple[Group, ...] = ()
-    linear: LinearRules | None = None
-    repair: Callable[[Tensor], Tensor] | None = None
-    noisy: bool = False
-    differentiate: Callable[[Tensor, Callable[[Tensor], Tensor]], tuple[Tensor, Tensor]] | None = None
-
-    @property
-    def runs(self) -> int:
-        return len(self.keys)
-
-    @property
-    def n_obj(self) -> int:
-        return len(self.signs)
-
-    @property
-    def n_var(self) -> int:
-        return len(self.lower)
-
-    def full(self, *shape: int, value: float = 0, dtype: torch.dtype | None = None) -> Tensor:
-        return self.lower.new_full((self.runs, *shape), value, dtype=dtype)
-
-    def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
-        on_host = torch.as_tensor(values, dtype=dtype or self.lower.dtype, device="cpu")
-        return on_host.contiguous().to(self.lower.device, copy=True)
-
-
-class Lot(NamedTuple):
+class Batch(NamedTuple):
     """Points, with the tags that say how they were bred. Those that we did not breed have tags of -1."""
 
     X: Tensor  # [runs, points, n_var]
     tags: Tensor  # [runs, points, TAGS], int32
 
     @classmethod
-    def untagged(cls, X: Tensor) -> "Lot":
+    def untagged(cls, X: Tensor) -> "Batch":
         return cls(X, X.new_full((*X.shape[:2], TAGS), -1, dtype=torch.int32))
 
     @property
     def size(self) -> int:
         return self.X.shape[1]
 
-    def part(self, start: int, end: int | None = None) -> "Lot":
-        return Lot(self.X[:, start:end], self.tags[:, start:end])
+    def part(self, start: int, end: int | None = None) -> "Batch":
+        return Batch(self.X[:, start:end], self.tags[:, start:end])
 
-    def then(self, other: "Lot") -> "Lot":
-        return Lot(*(torch.cat(pair, dim=1) for pair in zip(self, other, strict=True)))
+    def then(self, other: "Batch") -> "Batch":
+        return Batch(*(torch.cat(pair, dim=1) for pair in zip(self, other, strict=True)))
 
 
 class Estimates(NamedTuple):
@@ -84,7 +46,7 @@ class Estimates(NamedTuple):
     @classmethod
     def of(cls, search: "Search", X: Tensor, values: Tensor, errors: Tensor, least: int) -> "Estimates":
         """`values` are objectives, then constraints. An inequality must hold by a standard error."""
-        n_obj, constraints = search.setting.n_obj, search.constraints
+        n_obj, constraints = search.task.n_obj, search.constraints
         F, G = (
             values[..., :n_obj],
             values[..., n_obj:] + errors[..., n_obj:].nan_to_num(0) * (constraints.equality == 0),
@@ -140,26 +102,26 @@ class Search(ABC):
     stratified = False  # whether its first points must be spread with care
     gives_up = True  # if the whole first population fails
 
-    def __init__(self, setting: Setting, pop: int, batch: int) -> None:
-        if max(pop, batch) * setting.n_var >= 2**31:
-            raise ValueError(f"pop_size x n_var is {pop * setting.n_var:,}; the limit is 2^31, so lower pop_size")
-        self.setting = setting
+    def __init__(self, task: Task, pop: int, batch: int) -> None:
+        if max(pop, batch) * task.n_var >= 2**31:
+            raise ValueError(f"pop_size x n_var is {pop * task.n_var:,}; the limit is 2^31, so lower pop_size")
+        self.task = task
         self.pop = pop
         self.batch = batch
         self.step = 0
         self.reported = pop  # the points in a result that is selected from more
         self.parts: list[Part] = []
-        self.first = setting.full(pop, setting.n_var)
-        self.offspring = setting.full(batch, setting.n_var)
-        self.failures = setting.full(dtype=torch.int64)
-        n_con = len(setting.tolerances)
-        limits = torch.finfo(setting.lower.dtype)
+        self.first = task.full(pop, task.n_var)
+        self.offspring = task.full(batch, task.n_var)
+        self.failures = task.full(dtype=torch.int64)
+        n_con = len(task.tolerances)
+        limits = torch.finfo(task.lower.dtype)
         self.constraints = Constraints(
-            weights=setting.full(1, n_con, value=1),
-            equality=setting.tensor([each is not None for each in setting.tolerances], torch.int32),
-            tolerance=setting.tensor([each or 0 for each in setting.tolerances]),
-            limits=setting.tensor([limits.tiny, limits.max / (2 * max(1, n_con)), 0]),
-            G=setting.full(batch, n_con),
+            weights=task.full(1, n_con, value=1),
+            equality=task.tensor([each is not None for each in task.tolerances], torch.int32),
+            tolerance=task.tensor([each or 0 for each in task.tolerances]),
+            limits=task.tensor([limits.tiny, limits.max / (2 * max(1, n_con)), 0]),
+            G=task.full(batch, n_con),
         )
 
     @abstractmethod
@@ -179,17 +141,17 @@ class Search(ABC):
         return False
 
     @abstractmethod
-    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Lot:
+    def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Batch:
         """Return the `number`-th lot besides the waiting batch.
 
         About `count` points are wanted. `pending` gives each run's points that have no values yet.
         """
 
     @abstractmethod
-    def release(self, promised: int) -> Lot:
+    def release(self, promised: int) -> Batch:
         """Give up the waiting batch. At least its first `promised` places are returned."""
 
-    def seat(self, lot: Lot, first: int) -> None:
+    def insert(self, lot: Batch, first: int) -> None:
         """Put points in the waiting batch, from this place on."""
         self.offspring[:, first : first + lot.size] = lot.X
 

@@ -1,0 +1,48 @@
+"""A task is a problem as an algorithm sees it, with the runs, the device and the back end."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from torchmoead.kernels.data import Group
+from torchmoead.problems.linear import LinearRules
+
+
+@dataclass(frozen=True)
+class Task:
+    """The bounds carry the device and the dtype."""
+
+    lower: Tensor
+    upper: Tensor
+    integer: tuple[int, ...]
+    signs: tuple[float, ...]  # -1 for a maximised objective
+    keys: Tensor
+    backend: str
+    tolerances: tuple[float | None, ...] = ()  # for each constraint; None for an inequality
+    groups: tuple[Group, ...] = ()
+    linear: LinearRules | None = None
+    repair: Callable[[Tensor], Tensor] | None = None
+    noisy: bool = False
+    differentiate: Callable[[Tensor, Callable[[Tensor], Tensor]], tuple[Tensor, Tensor]] | None = None
+
+    @property
+    def runs(self) -> int:
+        return len(self.keys)
+
+    @property
+    def n_obj(self) -> int:
+        return len(self.signs)
+
+    @property
+    def n_var(self) -> int:
+        return len(self.lower)
+
+    def full(self, *shape: int, value: float = 0, dtype: torch.dtype | None = None) -> Tensor:
+        return self.lower.new_full((self.runs, *shape), value, dtype=dtype)
+
+    def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
+        on_host = torch.as_tensor(values, dtype=dtype or self.lower.dtype, device="cpu")
+        return on_host.contiguous().to(self.lower.device, copy=True)
