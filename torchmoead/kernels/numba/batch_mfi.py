@@ -6,7 +6,7 @@ from typing import Any
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import own
 from torchmoead.kernels.numba.random import derive_keys
-from torchmoead.kernels.numba.replace import draw_from_pool, list_for, most_improved, prepare
+from torchmoead.kernels.numba.replace import draw_from_pool, insert, list_for, most_improved, prepare
 from torchmoead.kernels.torch.batch_mfi import ROUNDS
 
 
