@@ -15,7 +15,7 @@ from torch import Tensor
 from torchmoead._version import __version__
 from torchmoead.support.files import write_atomically
 
-VERSIONS = {"checkpoint": 4, "result": 4, "study cell": 4}
+VERSIONS = {"checkpoint": 5, "result": 5, "study cell": 5}
 _KEY = "torchmoead"
 LONGEST_HEADER = 10**6  # safetensors refuses 100 MB, so a longer one is stored as a tensor
 _PACKED = "packed_header"
