@@ -6,6 +6,7 @@ import pytest
 import torch
 from helpers import assert_same, line, on_cube
 from pymoo.problems import get_problem
+from pymoo.util.remote import Remote
 
 import torchmoead as tm
 
@@ -116,3 +117,18 @@ def test_a_mistake_is_named_with_its_remedy(mistake, message):
 
 def test_equal_bounds_fix_a_variable():
     assert (run(tm.Problem(line, [0, 0.1, 0], [1, 0.1, 1], n_obj=2)).X[..., 1] == 0.1).all()
+
+
+def test_a_pymoo_problem_keeps_its_true_front_and_downloads_nothing(monkeypatch, tmp_path):
+    downloads = []
+    monkeypatch.setattr("urllib.request.urlretrieve", lambda *arguments: downloads.append(arguments))
+    monkeypatch.setattr(Remote.get_instance(), "folder", str(tmp_path))
+    theirs = get_problem("zdt1")
+    front = tm.Problem.from_pymoo(theirs).pareto_front()
+    assert not hasattr(theirs, "cache") and np.array_equal(front, theirs.pareto_front())
+    with pytest.raises(ValueError, match="no known front"):
+        tm.Problem.from_pymoo(get_problem("tnk")).pareto_front()
+    assert not downloads and not list(tmp_path.iterdir())
+    (tmp_path / "pymoo/pf").mkdir(parents=True)
+    (tmp_path / "pymoo/pf/tnk.pf").write_text("0 1\n1 0\n")
+    assert tm.Problem.from_pymoo(get_problem("tnk")).pareto_front().tolist() == [[0, 1], [1, 0]]

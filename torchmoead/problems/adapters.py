@@ -1,9 +1,11 @@
 """Give objectives of other kinds the form of a torch function."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -108,6 +110,30 @@ def pymoo_arguments(problem: Any, layout: Layout | None) -> dict[str, Any]:
 
     bounds = {"lower": problem.xl, "upper": problem.xu, "integer": range(np.size(problem.xl) if whole else 0)}
     return arguments | bounds | {"fn": NumpyFunction(evaluate, traceable)}
+
+
+def pymoo_front(problem: Any) -> np.ndarray | None:
+    """Return the true front that pymoo can compute or has on disk, or None. Nothing is downloaded."""
+    from pymoo.util.remote import Remote
+
+    remote = Remote.get_instance()
+
+    def load_from_disk(*parts: str, **options: Any) -> Any:
+        if not Path(remote.folder, *parts).is_file():
+            raise FileNotFoundError(parts[-1])
+        return Remote.load(remote, *parts, **options)
+
+    remote.load = load_from_disk
+    try:
+        # pymoo caches the front in the problem, which would change the problem's fingerprint.
+        own = copy.copy(problem)
+        own.cache = dict(getattr(problem, "cache", {}))
+        front = np.asarray(own.pareto_front(), dtype=np.float64)
+    except Exception:  # pymoo raises a plain Exception where it has no front for these sizes
+        return None
+    finally:
+        vars(remote).pop("load", None)
+    return front if front.shape[1:] == (problem.n_obj,) and len(front) else None
 
 
 def _is_whole(vtype: Any) -> bool:

@@ -26,7 +26,7 @@ from torchmoead.problems.pointwise import PointwiseFunction, Policy
 from torchmoead.problems.variables import Variable
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
-from torchmoead.support.tensors import as_floats
+from torchmoead.support.tensors import as_floats, host_floats
 
 MAX_OBJECTIVES = 32
 NEEDS_TORCH = (
@@ -52,6 +52,7 @@ class Formulation:
     constraint_names: tuple[str, ...] = ()
     noisy: bool = False
     differentiable: bool = False
+    front: Callable[[], Any] | None = None  # gives a wrapped problem's true front, or None
     warned_of_training: bool = False
     calls: int = 0  # of the objective by searches, and their time
     seconds: float = 0.0
@@ -213,8 +214,13 @@ class Problem:
         )
 
     def pareto_front(self) -> Tensor:
-        """Return points `[points, n_obj]` of the true front. The built-in problems compute theirs."""
-        raise ValueError(f"{self.name} has no known front; use the hypervolume, or bring a reference front of your own")
+        """Return points `[points, n_obj]` of the true front. The built-in problems and many of pymoo's have one."""
+        front = _wrapped_front(self)
+        if front is None:
+            raise ValueError(
+                f"{self.name} has no known front; use the hypervolume, or bring a reference front of your own"
+            )
+        return front
 
     @staticmethod
     def from_numpy(fn: Callable[..., Any], lower: ArrayLike, upper: ArrayLike, **options: Any) -> "Problem":
@@ -308,12 +314,13 @@ class Problem:
     def from_pymoo(problem: Any, *, compile: bool = False) -> "Problem":
         """Wrap a pymoo problem, with its constraints and the kinds of variable that `vtype` or `vars` declares.
 
-        `compile` is as in `Problem`.
+        `compile` is as in `Problem`. `pareto_front()` gives pymoo's true front, unless that needs a download.
         """
         variables = adapters.pymoo_variables(problem)
         layout = None if variables is None else Layout(variables)
         wrapped = Problem(**adapters.pymoo_arguments(problem, layout), compile=compile)
         wrapped.formulation.layout = layout
+        wrapped.formulation.front = functools.partial(adapters.pymoo_front, problem)
         return wrapped
 
     @staticmethod
@@ -372,7 +379,17 @@ def evaluating(problem: Problem) -> Iterator[None]:
         yield
 
 
+def _wrapped_front(problem: Problem) -> Tensor | None:
+    """The front is computed once, as pymoo draws some of its fronts at random."""
+    formulation = problem.formulation
+    front = formulation.front and formulation.front()
+    formulation.front = None if front is None else front.copy
+    return None if front is None else host_floats("the front", front)
+
+
 def known_front(problem: Problem) -> Tensor | None:
-    if type(problem).pareto_front is Problem.pareto_front or problem.per_run:
+    if problem.per_run:
         return None
+    if type(problem).pareto_front is Problem.pareto_front:
+        return _wrapped_front(problem)
     return torch.as_tensor(problem.pareto_front(), dtype=torch.float64, device="cpu")
