@@ -148,7 +148,7 @@ def test_other_fronts_hold_pymoos_optimal_points(name):
 
 @pytest.mark.parametrize("dtype", [torch.float64, torch.float32])
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.filterwarnings("ignore:the objectives' ranges")
+@pytest.mark.filterwarnings("ignore:the objectives' ranges", "ignore:.*no feasible point")
 def test_seed_seven_alone_equals_seed_seven_in_a_batch_on_two_threads(name, dtype, two_threads):
     problem, options = tm.problems.get(name), {"evaluations": 700, "dtype": dtype}
     batch = tm.minimize(problem, tm.MOEAD(65), seeds=range(23), **options)

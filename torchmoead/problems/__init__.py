@@ -19,6 +19,37 @@ from torchmoead.problems.benchmarks.dtlz import (
     ScaledDTLZ1,
     ScaledDTLZ2,
 )
+from torchmoead.problems.benchmarks.lircmop import (
+    LIRCMOP1,
+    LIRCMOP2,
+    LIRCMOP3,
+    LIRCMOP4,
+    LIRCMOP5,
+    LIRCMOP6,
+    LIRCMOP7,
+    LIRCMOP8,
+    LIRCMOP9,
+    LIRCMOP10,
+    LIRCMOP11,
+    LIRCMOP12,
+    LIRCMOP13,
+    LIRCMOP14,
+)
+from torchmoead.problems.benchmarks.maf import (
+    MaF1,
+    MaF2,
+    MaF3,
+    MaF4,
+    MaF5,
+    MaF6,
+    MaF7,
+    MaF8,
+    MaF9,
+    MaF10,
+    MaF11,
+    MaF12,
+    MaF13,
+)
 from torchmoead.problems.benchmarks.mw import MW1, MW2, MW3, MW4, MW5, MW6, MW7, MW8, MW9, MW10, MW11, MW12, MW13, MW14
 from torchmoead.problems.benchmarks.rotated import UF11, UF12
 from torchmoead.problems.benchmarks.uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
@@ -40,6 +71,20 @@ __all__ = [
     "DTLZ5",
     "DTLZ6",
     "DTLZ7",
+    "LIRCMOP1",
+    "LIRCMOP2",
+    "LIRCMOP3",
+    "LIRCMOP4",
+    "LIRCMOP5",
+    "LIRCMOP6",
+    "LIRCMOP7",
+    "LIRCMOP8",
+    "LIRCMOP9",
+    "LIRCMOP10",
+    "LIRCMOP11",
+    "LIRCMOP12",
+    "LIRCMOP13",
+    "LIRCMOP14",
     "MW1",
     "MW2",
     "MW3",
@@ -83,6 +128,19 @@ __all__ = [
     "ZDT6",
     "ConvexDTLZ2",
     "InvertedDTLZ1",
+    "MaF1",
+    "MaF2",
+    "MaF3",
+    "MaF4",
+    "MaF5",
+    "MaF6",
+    "MaF7",
+    "MaF8",
+    "MaF9",
+    "MaF10",
+    "MaF11",
+    "MaF12",
+    "MaF13",
     "Reservoir",
     "ScaledDTLZ1",
     "ScaledDTLZ2",
@@ -91,7 +149,7 @@ __all__ = [
 ]
 
 _BY_NAME: dict[str, Any] = {
-    **{name.lower(): globals()[name] for name in __all__ if name.isupper()},
+    **{name.lower(): globals()[name] for name in __all__ if name.isupper() or name.startswith("MaF")},
     "convex-dtlz2": ConvexDTLZ2,
     "inverted-dtlz1": InvertedDTLZ1,
     "scaled-dtlz1": ScaledDTLZ1,
@@ -112,7 +170,7 @@ def names() -> list[str]:
 
 def get(name: str, **options: Any) -> Problem:
     """Return a test problem by name, in any letter case, as in `get("dtlz2", n_obj=5)`."""
-    name = checks.one_of("problem", re.sub(r"^(c\d)-", r"\1", str(name).lower().replace("_", "-")), _BY_NAME)
+    name = checks.one_of("problem", re.sub(r"^(c\d|lir)-", r"\1", str(name).lower().replace("_", "-")), _BY_NAME)
     accepted = inspect.signature(_BY_NAME[name]).parameters
     n_obj = None if "n_obj" in accepted else options.pop("n_obj", None)
     for option in options:
