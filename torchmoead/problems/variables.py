@@ -1,28 +1,36 @@
 """The kinds of variable. Each says how it is coded in columns of X, and how to get from codes to values and back."""
 
-import decimal
-import functools
 import math
-import re
-import unicodedata
 from abc import ABC, abstractmethod
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from torchmoead.kernels.data import Kind
+from torchmoead.problems import grids
+from torchmoead.problems.options import distinct_labels, finder, label_of
 from torchmoead.support import checks
 
-LATER_FIELDS = {"step": None, "ordered": False}  # stored descriptions and digests leave these defaults out
-OFF_GRID = 0.02  # of a step: a value that was rounded may lie so far from its place
+LATER = {"later": True}  # marks a field whose default is left out of stored descriptions and digests
+CODES_TRIED = 200  # at each end of a grid, to see whether a dtype holds it
+
+When = Mapping[str, Any] | None
 
 
-@dataclass(frozen=True)
 class Variable(ABC):
+    """With `when={"model": "svc"}`, a variable is active only for that value of another, or for those in a list."""
+
+    when: When
+
+    def __post_init__(self) -> None:
+        if self.when is not None and not (isinstance(self.when, Mapping) and all(type(k) is str for k in self.when)):
+            raise TypeError(f'when is {self.when!r}; map names of variables to values, as in {{"model": "svc"}}')
+        self._set(when=dict(self.when) if self.when else None)
+
     @property
     @abstractmethod
     def _kind(self) -> Kind:
@@ -36,7 +44,8 @@ class Variable(ABC):
     @property
     def _shape(self) -> tuple[int, ...]:
         """Of one point's value."""
-        return ()
+        size = getattr(self, "size", None)
+        return () if size is None else (size,)
 
     @abstractmethod
     def _bounds(self) -> tuple[Any, Any]:
@@ -45,9 +54,30 @@ class Variable(ABC):
     def _decoded(self, codes: Tensor) -> Tensor:
         return codes.long()
 
-    def _plain(self, decoded: Any) -> Any:
-        """Turn `_decoded(...).tolist()` of one point into what a person would write."""
-        return decoded
+    def _plain(self, code: float, place: int = 0) -> Any:
+        """Turn the code of one element into what a person would write. On a log scale, it gets exp(code)."""
+        return int(code)
+
+    def _plain_vector(self, codes: list[float]) -> list[Any]:
+        if not self._is_coded:
+            return codes if self._kind == Kind.REAL else list(map(int, codes))
+        return list(map(self._plain, codes, range(len(codes))))
+
+    def _placeholder(self) -> np.ndarray:
+        """Return the codes that it has while it is inactive. Crossing with the middle pulls a child least."""
+        lower, upper = self._bounds()
+        middle = np.full(self._shape or 1, np.divide(lower, 2) + np.divide(upper, 2)).clip(lower, upper)
+        if self._kind > Kind.CHOICE:
+            return np.arange(len(middle), dtype=np.float64)
+        return middle if self._kind == Kind.REAL else np.floor(middle)
+
+    def _line(self) -> tuple[Any, float] | None:
+        """Return the origin and the step by which its values follow from its codes, if they lie on a line."""
+        return None
+
+    def _fits(self, dtype: torch.dtype) -> bool:
+        """Say whether a dtype that holds its codes also holds its values."""
+        return True
 
     def _encoded(self, values: Any) -> np.ndarray:
         return np.asarray(values, dtype=np.float64)
@@ -61,8 +91,8 @@ class Variable(ABC):
 
 
 def settings_of(variable: Variable) -> dict[str, Any]:
-    named = {field.name: getattr(variable, field.name) for field in fields(variable)}
-    return {name: value for name, value in named.items() if value is not LATER_FIELDS.get(name, ...)}
+    values = [(each, getattr(variable, each.name)) for each in fields(variable)]  # type: ignore[arg-type]
+    return {each.name: value for each, value in values if not (each.metadata == LATER and value is each.default)}
 
 
 def _checked_range(variable: Any, check: Callable[..., Any]) -> None:
@@ -89,8 +119,8 @@ def _like(codes: Tensor, bound: Any) -> Any:
     return codes.new_tensor(bound) if isinstance(bound, tuple) else bound
 
 
-def _on_grid(steps: np.ndarray) -> np.ndarray:
-    return np.where(np.abs(steps - steps.round()) <= OFF_GRID, steps.round(), steps)
+def _at(bound: Any, place: int) -> Any:
+    return bound[place] if isinstance(bound, tuple) else bound
 
 
 @dataclass(frozen=True)
@@ -104,9 +134,11 @@ class Real(Variable):
     upper: Any
     log: bool = False
     size: int | None = None
-    step: float | None = None
+    step: float | None = field(default=None, metadata=LATER)
+    when: When = field(default=None, kw_only=True, hash=False, metadata=LATER)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checked_range(self, checks.real)
         if checks.flag("log", self.log) and (least := np.min(self.lower)) <= 0:
             raise ValueError(f"lower is {least:g}, but a log scale needs a positive one; raise it, or leave out log")
@@ -114,6 +146,7 @@ class Real(Variable):
             self._set(step=checks.real("step", self.step, 0, above=True))
             if self.log:
                 raise ValueError("log and step do not go together; list the values in Choice(..., ordered=True)")
+            grids.require_distinct_steps(self.lower, self.upper, self.step)
 
     @property
     def _kind(self) -> Kind:
@@ -123,27 +156,49 @@ class Real(Variable):
     def _is_coded(self) -> bool:
         return self.log or self.step is not None
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return () if self.size is None else (self.size,)
-
     def _bounds(self) -> tuple[Any, Any]:
         if self.step is not None:
-            return 0, np.floor(np.subtract(self.upper, self.lower) / self.step + 1e-9)
+            return 0, grids.last_step(self.lower, self.upper, self.step)
         log = np.vectorize(math.log)
         return (log(self.lower), log(self.upper)) if self.log else (self.lower, self.upper)
 
     def _decoded(self, codes: Tensor) -> Tensor:
-        lower, upper = _like(codes, self.lower), _like(codes, self.upper)
+        if not self._is_coded:
+            return codes
+        lower, upper = (_like(codes, bound) for bound in grids.inner_bounds(self.lower, self.upper, codes.dtype))
         if self.step is None:
-            return codes.exp().clamp(lower, upper) if self.log else codes
+            return codes.exp().clamp(lower, upper)
         unit = decimal_unit(self)
-        return (((lower + self.step * codes) * unit).round() / unit).clamp(lower, upper)
+        return (((_like(codes, self.lower) + self.step * codes) * unit).round() / unit).clamp(lower, upper)
+
+    def _plain(self, code: float, place: int = 0) -> float:
+        if not self._is_coded:
+            return code
+        lower, upper = _at(self.lower, place), _at(self.upper, place)
+        if self.step is not None:
+            unit = decimal_unit(self)
+            code = round((lower + self.step * code) * unit, 0) / unit
+        return min(max(code, lower), upper)
+
+    def _line(self) -> tuple[Any, float] | None:
+        if self.step is not None:
+            return self.lower, self.step
+        return None if self.log else (0, 1)
+
+    def _fits(self, dtype: torch.dtype) -> bool:
+        if self.step is None:
+            limits = torch.finfo(dtype)
+            return not self.log or limits.tiny <= np.min(self.lower) <= np.max(self.upper) <= limits.max
+        last = np.broadcast_to(self._bounds()[1], self._shape or 1)
+        first = np.minimum(np.arange(CODES_TRIED)[:, None], last)
+        codes = torch.from_numpy(np.vstack([first, last - first]))
+        error = self._decoded(codes.to(dtype)).double() - self._decoded(codes)
+        return bool((error.abs() <= grids.OFF_GRID * self.step).all())
 
     def _encoded(self, values: Any) -> np.ndarray:
         given = np.asarray(values, dtype=np.float64)
         if self.step is not None:
-            return _on_grid((given - self.lower) / self.step)
+            return grids.snapped((given - self.lower) / self.step)
         if not self.log:
             return given
         nearest = given.clip(self.lower, self.upper)
@@ -151,9 +206,7 @@ class Real(Variable):
 
 
 def decimal_unit(variable: Real) -> float:
-    """Return the power of ten that makes a grid's values whole, so that three steps of 0.1 give just 0.3."""
-    numbers = [variable.step, *np.ravel(variable.lower).tolist()]
-    return 10.0 ** min(22, max(0, *(-int(decimal.Decimal(repr(each)).as_tuple().exponent) for each in numbers)))
+    return grids.whole_making_power(variable.lower, variable.step)
 
 
 @dataclass(frozen=True)
@@ -164,9 +217,11 @@ class Integer(Variable):
     upper: Any
     step: int = 1
     size: int | None = None
+    when: When = field(default=None, kw_only=True, hash=False, metadata=LATER)
     _kind = Kind.WHOLE
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         _checked_range(self, lambda name, value, least: checks.whole(name, value, max(least, -(2**53)), 2**53))
         self._set(step=checks.whole("step", self.step, 1))
 
@@ -174,48 +229,49 @@ class Integer(Variable):
     def _is_coded(self) -> bool:
         return self.step != 1
 
-    @property
-    def _shape(self) -> tuple[int, ...]:
-        return () if self.size is None else (self.size,)
-
     def _bounds(self) -> tuple[Any, Any]:
         return (self.lower, self.upper) if self.step == 1 else (0, np.subtract(self.upper, self.lower) // self.step)
 
     def _decoded(self, codes: Tensor) -> Tensor:
         return codes if self.step == 1 else _like(codes, self.lower) + self.step * codes
 
-    def _plain(self, decoded: Any) -> Any:
-        return int(decoded) if self.size is None else [int(each) for each in decoded]
+    def _plain(self, code: float, place: int = 0) -> int:
+        return int(code) if self.step == 1 else _at(self.lower, place) + self.step * int(code)
+
+    def _line(self) -> tuple[Any, float] | None:
+        return (0, 1) if self.step == 1 else (self.lower, self.step)
+
+    def _fits(self, dtype: torch.dtype) -> bool:
+        reach = np.max(np.abs([self.lower, self.upper, np.subtract(self.upper, self.lower)]))
+        return bool(self.step == 1 or reach <= 2 / torch.finfo(dtype).eps)
 
     def _encoded(self, values: Any) -> np.ndarray:
         given = np.asarray(values, dtype=np.float64)
         return given if self.step == 1 else (given - self.lower) / self.step
 
 
-def label_of(option: Any) -> Any:
-    """Return an option as JSON can hold it, and as it is in every process."""
-    option = option.item() if isinstance(option, np.generic) else option
-    if type(option) in (str, int, bool, type(None)) or (type(option) is float and math.isfinite(option)):
-        return option
-    name = getattr(option, "__name__", None)
-    return name if isinstance(name, str) else re.sub(r" at 0x[0-9a-fA-F]+", "", str(option))
-
-
 @dataclass(frozen=True)
 class Choice(Variable):
-    """One of several options of any type. With `ordered`, neighbours in the list are taken to be alike."""
+    """One of several options of any type, or a vector of `size` such choices.
+
+    With `ordered`, neighbours in the list are taken to be alike.
+    """
 
     options: Sequence[Any]
-    ordered: bool = False
+    ordered: bool = field(default=False, metadata=LATER)
+    size: int | None = field(default=None, metadata=LATER)
+    when: When = field(default=None, kw_only=True, hash=False, metadata=LATER)
     _is_coded = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if isinstance(self.options, str | bytes | set | frozenset) or not isinstance(self.options, Iterable):
             raise TypeError(f'options is {self.options!r}; give a list, such as ["steel", "wood"]')
         self._set(options=tuple(self.options))
         if not self.options:
             raise ValueError("a Choice has no options; give at least one")
         checks.flag("ordered", self.ordered)
+        self._set(size=None if self.size is None else checks.whole("size", self.size, 1))
 
     @property
     def _kind(self) -> Kind:
@@ -224,11 +280,20 @@ class Choice(Variable):
     def _bounds(self) -> tuple[float, float]:
         return 0, len(self.options) - 1
 
-    def _plain(self, decoded: Any) -> Any:
-        return self.options[decoded]
+    def _plain(self, code: float, place: int = 0) -> Any:
+        return self.options[int(code)]
+
+    def _line(self) -> tuple[Any, float] | None:
+        if not all(isinstance(option, int | float | np.number | np.bool_) for option in self.options):
+            return None
+        values = np.array(self.options, dtype=np.float64)
+        step = (values[-1] - values[0]) / max(1, len(values) - 1)
+        is_even = np.isfinite(values).all() and np.allclose(np.diff(values), step, rtol=1e-12, atol=0)
+        return (values[0], step) if is_even else None
 
     def _encoded(self, values: Any) -> np.ndarray:
         find = option_finder(self)
+        values = values if self.size is None else [option for vector in values for option in vector]
         places = [find(value) for value in values]
         for value in (value for value, place in zip(values, places, strict=True) if place is None):
             checks.one_of("option", str(label_of(value)), map(str, labels_of(self)))
@@ -239,46 +304,11 @@ class Choice(Variable):
 
 
 def labels_of(choice: Choice) -> list[Any]:
-    """Options that print alike are numbered."""
-    labels = [label_of(option) for option in choice.options]
-    counts = Counter(map(str, labels))
-    return [f"{label} #{place}" if counts[str(label)] > 1 else label for place, label in enumerate(labels, 1)]
-
-
-def _as_typed(text: str) -> Any:
-    """What survives a spreadsheet: no letter case, no spacing, and a number's value."""
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-    try:
-        return repr(float(text.replace(",", ".")))
-    except ValueError:
-        return {"wahr": "true", "falsch": "false", "vrai": "true", "faux": "false"}.get(text, text)
+    return distinct_labels(choice.options)
 
 
 def option_finder(choice: Choice) -> Callable[[Any], int | None]:
-    """Return a function from an option, or from its label as someone typed it, to its index."""
-    labels = [str(label) for label in labels_of(choice)]
-    same = {id(option): index for index, option in enumerate(choice.options)}
-    plain = (str, int, float)
-    equal = {(type(each), each): index for index, each in enumerate(choice.options) if type(each) in plain}
-    exact = {label: index for index, label in enumerate(labels)}
-    loose: dict[Any, int | None] = {}
-    for index, label in enumerate(labels):
-        loose[_as_typed(label)] = None if _as_typed(label) in loose else index
-    for blank in ("", "nan") if "None" in exact else ():
-        loose.setdefault(blank, exact["None"])
-
-    @functools.cache
-    def by_label(label: str) -> int | None:
-        return exact[label] if label in exact else loose.get(_as_typed(label))
-
-    def find(value: Any) -> int | None:
-        if id(value) in same:
-            return same[id(value)]
-        if type(value) in plain and (type(value), value) in equal:
-            return equal[type(value), value]
-        return by_label(str(label_of(value)))
-
-    return find
+    return finder(choice.options)
 
 
 @dataclass(frozen=True)
@@ -287,8 +317,10 @@ class Permutation(Variable):
 
     _kind = Kind.PERMUTATION
     n: int
+    when: When = field(default=None, kw_only=True, hash=False, metadata=LATER)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._set(n=checks.whole("n", self.n, 1, 2**24))
 
     @property
@@ -306,8 +338,10 @@ class Subset(Variable):
     _kind = Kind.SUBSET
     n: int
     k: int
+    when: When = field(default=None, kw_only=True, hash=False, metadata=LATER)
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._set(n=checks.whole("n", self.n, 1, 2**24))
         self._set(k=checks.whole("k", self.k, 1, self.n))
 

@@ -107,6 +107,13 @@ def make_task(problem: Problem, seeds: tuple[int, ...], device: torch.device, dt
     if not (high - low).isfinite().all():
         raise ValueError(f"upper - lower overflows {dtype_name(dtype)}; narrow the bounds, or rescale the variables")
     fits = inner_low <= inner_high
+    for column in (~fits & (lower < upper)).nonzero()[:, 0].tolist():
+        raise ValueError(
+            f"{dtype_name(dtype)} has no value between the bounds of {problem.variable_names[column]}; "
+            "search an offset from its lower bound, or use dtype=torch.float64"
+        )
+    if problem.formulation.layout is not None:
+        problem.formulation.layout.require_dtype(dtype)
     return Task(
         lower=torch.where(fits, inner_low, low).to(device),
         upper=torch.where(fits, inner_high, low).to(device),
