@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor
 
+from torchmoead.problems import old_digests
 from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.benchmarks.dtlz import DTLZ
 from torchmoead.problems.benchmarks.uf import UF
@@ -122,3 +123,11 @@ def _attributes(value: Any) -> list[Any]:
     if isinstance(value, UF):
         named["doubled"] = [np.array(2 / len(range((k + 1) % m, tail, m))) for k in range(m)]
     return list(named.values())
+
+
+def fingerprint_of_file(source: Any, problem: Problem) -> str:
+    return old_digests.digest_of_file(source)
+
+
+def in_todays_terms(stored: list[str] | None, problem: Problem, others: list[Any]) -> list[str] | None:
+    return stored

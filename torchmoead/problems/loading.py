@@ -80,8 +80,12 @@ class FunctionInFile:
 
     recipe: Recipe
 
+    @property
+    def function(self) -> Any:
+        return _function(self.recipe.name, self.recipe.path, self.recipe.source)
+
     def __call__(self, *arguments: Any) -> Any:
-        return _function(self.recipe.name, self.recipe.path, self.recipe.source)(*arguments)
+        return self.function(*arguments)
 
 
 @functools.lru_cache(maxsize=64)
