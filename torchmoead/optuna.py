@@ -1,9 +1,10 @@
 """An Optuna sampler: `optuna.create_study(directions=..., sampler=MOEADSampler())`."""
 
+import bisect
+import itertools
 import math
 import threading
 import zlib
-from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -34,6 +35,7 @@ MOST_CLAIMS = 5
 POINTS_FOR_EACH_PROPOSAL = 150  # a long study takes several points from each search of the models
 BRED_TOGETHER = 5  # points, for which one ask and one tell serve
 SHARE = FloatDistribution(0, 1)  # stands for a range that depends on other parameters
+RECENT_TRIALS, BRIEF_SPELL = 30, 3  # by which such a range is told from an edited one
 
 Space = dict[str, BaseDistribution]
 
@@ -79,7 +81,8 @@ class MOEADSampler(BaseSampler):  # type: ignore[misc,unused-ignore]
         """Do nothing, as each trial draws by its own number."""
 
     def _read(self, study: Study) -> "_History":
-        trials = study.get_trials(deepcopy=False)
+        # HyperbandPruner hands samplers a study whose `get_trials` hides the other brackets.
+        trials = study._storage.get_all_trials(study._study_id, deepcopy=False)
         if self._history is None or not self._history.is_of(study, trials):
             self._history, self._search = _History(study.study_name), None
         self._history.follow(trials)
@@ -150,8 +153,7 @@ class _History:
         self.running: list[FrozenTrial] = []
         self.constraints: set[str] = set()
         self._seen = 0
-        self._latest: Space = {}
-        self._changes = Counter[str]()  # of each parameter's range
+        self._ranges: dict[str, list[tuple[int, BaseDistribution]]] = {}  # of recent trials, by their numbers
 
     def is_of(self, study: Study, trials: list[FrozenTrial]) -> bool:
         if study.study_name != self._name or len(trials) < self._seen:
@@ -167,16 +169,23 @@ class _History:
             if trial.state == TrialState.COMPLETE:
                 self.constraints.update(_constraints_of(trial))
             for name, distribution in trial.distributions.items() if trial.state != TrialState.FAIL else ():
-                self._changes[name] += self._latest.get(name, distribution) != distribution
-                self._latest[name] = distribution
+                ranges = self._ranges.setdefault(name, [])
+                bisect.insort(ranges, (trial.number, distribution), key=lambda each: each[0])
+                del ranges[:-RECENT_TRIALS]
 
     def others(self, number: int) -> list[FrozenTrial]:
         return [each for each in self.running if each.number != number]
 
     def space(self) -> Space:
-        """A range that has changed once was edited. One that keeps changing depends on other parameters."""
-        ranges = {name: SHARE if self._changes[name] > 1 else self._latest[name] for name in sorted(self._latest)}
+        ranges = {name: _range_of([each for _, each in self._ranges[name]]) for name in sorted(self._ranges)}
         return {name: each for name, each in ranges.items() if not each.single()}
+
+
+def _range_of(recent: list[BaseDistribution]) -> BaseDistribution:
+    """An edited range holds for many trials in a row. One that depends on other parameters keeps changing."""
+    spells = [len(list(spell)) for _, spell in itertools.groupby(recent)]
+    ended = spells[len(recent) == RECENT_TRIALS : -1]  # the first may have begun earlier
+    return SHARE if sum(length <= BRIEF_SPELL for length in ended) > 1 else recent[-1]
 
 
 class _Search:

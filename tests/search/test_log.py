@@ -98,4 +98,4 @@ def test_two_processes_share_a_log(tmp_path):
         assert other.wait() == 0
     rows = read(tmp_path / "log", tm.Problem(line, [0, 0], [1, 1], n_obj=2))
     assert len(rows.X) == 3000 and (rows.values == rows.X).all()
-    assert all(outputs in ({"own1": 1}, {"own2": 2}) for outputs in rows.extras.values())
+    assert all(outputs in ({"own1": 1}, {"own2": 2}) for outputs in rows.extras)

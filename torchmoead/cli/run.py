@@ -94,7 +94,7 @@ def run(
         seeds = range(first_seed, first_seed + checks.whole("--runs", runs, 1))
         budget = protocol.budget(built) if evaluations is None else evaluations
         files = {"result.safetensors": b"torchmoead", "partial.safetensors": b"torchmoead", "front.png": PNG}
-        files |= dict.fromkeys(("fronts.csv", "solutions.csv"), b"run,seed,")
+        files |= dict.fromkeys(("fronts.csv", "solutions.csv"), b"run")
         if explores := importlib.util.find_spec("plotly") is not None:
             files["explore.html"] = MARK
         stack.enter_context(claimed(out, files, [recipe.path, checkpoint, known, log]))

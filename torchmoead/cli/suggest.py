@@ -82,5 +82,5 @@ def _require_replaceable(out: Path, known: Path | None, problem: "Problem", rows
         raise ValueError(f"{out} holds something else, and would be overwritten; choose another --out") from None
     kept = set() if rows is None else set(map(str, rows.values.tolist()))
     typed = earlier.values[~earlier.running | earlier.values.isfinite().any(dim=1)]
-    if earlier.extras or any(str(values) not in kept for values in typed.tolist()):
+    if earlier.extras is not None or any(str(values) not in kept for values in typed.tolist()):
         raise ValueError(f"{out} holds values that the sheet lacks; copy them there, or choose another --out")

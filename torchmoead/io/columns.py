@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from torchmoead.io.cells import is_missing, is_number
 from torchmoead.io.table import Table
-from torchmoead.support.text import MAXIMIZED, revived
+from torchmoead.support.names import bare as bare
+from torchmoead.support.text import MAXIMIZED
 
 RUN = re.compile(r"(run|seed|set|replicate|replication|rep|repeat|trial)(id|no|number|index)?")
 GROUP = re.compile(r"(algorithm|algorithmus|algo?|method|solver|optimi[sz]er|sampler|problem|instance)(name|id)?")
@@ -28,10 +29,6 @@ class Hints(NamedTuple):
 
     names: Sequence[str] = ()
     n_obj: int | None = None
-
-
-def bare(name: str) -> str:
-    return re.sub(r"(?i) ?\(max\)$", "", revived(name[:500]))
 
 
 def is_maximized(name: str) -> bool:
@@ -141,13 +138,18 @@ def _in_a_safe_order(table: Table, columns: list[int], places: list[int | None])
     return columns
 
 
+def is_our_solutions(table: Table) -> bool:
+    """Its rows are all feasible, whatever its constraints and extra outputs are called."""
+    return table.path.name == "solutions.csv" and [key_of(name) for name in table.names[:2]] == ["run", "seed"]
+
+
 def _count_beside(table: Table) -> int | None:
     """`torchmoead run` writes fronts.csv, which has just the objectives, beside solutions.csv."""
     sibling = table.path.with_name("fronts.csv")
     if table.path.name != "solutions.csv" or not sibling.is_file():
         return None
     names = Table(sibling).names
-    return len(names) - 2 if table.names[: len(names)] == names else None
+    return len(names) - 2 if [*map(key_of, table.names[: len(names)])] == [*map(key_of, names)] else None
 
 
 def _counts_rows(table: Table, column: int) -> bool:

@@ -12,11 +12,11 @@ import torch
 from torch import Tensor
 
 from torchmoead.io.columns import key_of
-from torchmoead.io.naming import variable_headings
+from torchmoead.io.naming import is_our_table, variable_headings
 from torchmoead.io.sheets import Frame, Sheet, missing_columns, opened
 from torchmoead.problems.layout import faults
-from torchmoead.problems.pointwise import Extras, Point
 from torchmoead.problems.problem import Problem
+from torchmoead.problems.records import extras_array
 from torchmoead.problems.variables import Choice, Permutation, Subset, option_finder
 from torchmoead.support import checks
 
@@ -32,21 +32,21 @@ class Evaluated(NamedTuple):
     running: Tensor  # rows that have no values yet
     run: Tensor  # NaN where the table does not say
     seed: Tensor
-    extras: Extras
+    extras: np.ndarray | None  # a dict for each row
 
 
 def read_evaluations(label: str, source: Any, problem: Problem, decimal: str | None = None) -> Evaluated:
     width = problem.n_obj + problem.n_con
     if isinstance(source, str | os.PathLike) and Path(source).is_file() and not Path(source).stat().st_size:
         none = problem.lower[:0]
-        return Evaluated(problem.lower[None][:0], none.new_zeros(0, width), none.bool(), none, none, {})
+        return Evaluated(problem.lower[None][:0], none.new_zeros(0, width), none.bool(), none, none, None)
     table = opened(label, source, problem, decimal)
     X, reasons = _points(table, problem)
     values, running = _values(table, problem)
     run, seed = (_labels(table, place) for place in (table.places.run, table.places.seed))
     kept = np.array([row not in reasons for row in range(len(X))], dtype=bool)
     _report(table, reasons)
-    extras = _extras(table, X, np.nan_to_num(run) * problem.per_run, kept)
+    extras = _extras(table, kept)
     return Evaluated._make([*(torch.from_numpy(each[kept]) for each in (X, values, running, run, seed)), extras])
 
 
@@ -138,6 +138,10 @@ def _values(table: Sheet | Frame, problem: Problem) -> tuple[np.ndarray, np.ndar
             failed, waits = (
                 np.array([each in words for each in states], bool) for words in (FAILED_STATES, RUNNING_STATES)
             )
+            if is_our_table(table.names, problem):  # the column is an extra output of a finished evaluation
+                measured = np.isfinite(values).all(axis=1)
+                _report_outputs(table, place, int((failed & measured).sum()))
+                failed, waits = failed & ~measured, waits & blank.any(axis=1)
             values[failed] = math.nan
             running = (running | waits) & ~failed
     return values, running
@@ -160,14 +164,19 @@ def _labels(table: Sheet | Frame, place: int | None) -> np.ndarray:
     return np.array([cell if isinstance(cell, int | float) else math.nan for cell in cells], dtype=np.float64)
 
 
-def _extras(table: Sheet | Frame, X: np.ndarray, runs: np.ndarray, kept: np.ndarray) -> Extras:
-    used, extras = table.places.used(), Extras()
+def _extras(table: Sheet | Frame, kept: np.ndarray) -> np.ndarray | None:
+    used = table.places.used()
     columns = {name: table.outputs(place) for place, name in enumerate(table.names) if name and place not in used}
-    for row in np.flatnonzero(kept).tolist() if columns else ():
-        filled = {name: cells[row] for name, cells in columns.items() if cells[row] is not None}
-        if filled:
-            extras[Point(int(runs[row]), X[row]).key] = filled
-    return extras
+    rows = np.flatnonzero(kept).tolist() if columns else []
+    return extras_array([{name: each[row] for name, each in columns.items() if each[row] is not None} for row in rows])
+
+
+def _report_outputs(table: Sheet | Frame, place: int, count: int) -> None:
+    if count:
+        checks.warn(
+            f"{table.label_of_source}: {count:,} rows have all their values, and so count as done, though their extra "
+            f"output {table.names[place]!r} speaks of a failure; to make a row one, write 'failed' for an objective"
+        )
 
 
 def _report(table: Sheet | Frame, reasons: dict[int, str]) -> None:

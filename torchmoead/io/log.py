@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +12,10 @@ import torch
 from torchmoead.io.naming import log_header, variable_columns
 from torchmoead.io.sheets import Sheet, missing_columns
 from torchmoead.io.sources import ends_inside_quotes
-from torchmoead.problems.pointwise import Extras, Point
 from torchmoead.problems.problem import Problem
+from torchmoead.problems.records import Record
 from torchmoead.support.files import append_to, lock_beside, write_atomically
+from torchmoead.support.names import renamed_outputs
 from torchmoead.support.text import csv_text, revived
 
 _WIDE_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
@@ -23,11 +24,10 @@ _WIDE_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-1
 class Log:
     """It writes as the file does: in its columns, its encoding and its marks. Several processes may share one."""
 
-    def __init__(self, path: Path, problem: Problem, seeds: Sequence[int], extras: Extras) -> None:
+    def __init__(self, path: Path, problem: Problem, seeds: Sequence[int]) -> None:
         self.path = path
         self._problem = problem
         self._seeds = seeds
-        self._extras = extras
         with lock_beside(path):
             header, content = csv_text([log_header(problem)]).encode(), path.read_bytes() if path.exists() else b""
             if header.startswith(content):
@@ -42,6 +42,8 @@ class Log:
             raise ValueError(f"rows cannot be added to {self.path}; pass it as known=, and give log= a CSV file")
         self._places, self._header_row, self._delimiter = sheet.places, sheet.header_row, sheet.delimiter
         self._names = [revived(name) for name in sheet.names]
+        used = (self._names[place] for place in sheet.places.used() if place is not None)
+        self._taken = {"", "run", "seed", *used}  # which no extra output can have
         self._decimal_commas = sheet.has_decimal_commas
         self._encoding = _encoding_of(content)
         text = content.decode(self._encoding)
@@ -61,22 +63,34 @@ class Log:
         write_atomically(self.path, "".join(pieces).encode(self._encoding, "replace"))
         self._names += [""] * trailing + new
 
-    def append(self, points: Sequence[Point], values: np.ndarray) -> None:
-        X = torch.from_numpy(np.array([point.x for point in points], dtype=np.float64))
-        variables = zip(*(cells for _, cells in variable_columns(self._problem, X, as_text=True)), strict=True)
-        per_run = self._problem.per_run
-        extras = [self._extras.get((point.run * per_run, point.key[1]), {}) for point in points]
+    def append(self, records: Sequence[Record]) -> None:
         with lock_beside(self.path):
-            if new := [name for name in {name: 0 for each in extras for name in each} if name not in self._names]:
-                self._add_columns(new)
-            rows = map(self._row, points, values.tolist(), variables, extras)
-            text = csv_text(rows, self._delimiter, self._line_end)
-            append_to(self.path, text.encode(self._encoding, "replace"))
+            self._write(self._rows(records))
 
-    def _row(self, point: Point, values: list[float], variables: Sequence[Any], extras: dict[str, Any]) -> list[Any]:
-        places = self._places
+    def append_missing(self, records: Sequence[Record]) -> None:
+        """A kill came between the journal and the log, or just after both."""
+        with lock_beside(self.path):
+            rows, text = self._rows(records), self.path.read_bytes().decode(self._encoding)
+            # The file may have had fewer columns when a row was written.
+            lines = (csv_text([row], self._delimiter).rstrip(self._delimiter + "\n") for row in rows)
+            written = (line.encode(self._encoding, "replace").decode(self._encoding) for line in lines)
+            self._write([row for row, line in zip(rows, written, strict=True) if "\n" + line not in text])
+
+    def _write(self, rows: list[list[Any]]) -> None:
+        append_to(self.path, csv_text(rows, self._delimiter, self._line_end).encode(self._encoding, "replace"))
+
+    def _rows(self, records: Sequence[Record]) -> list[list[Any]]:
+        X = torch.from_numpy(np.array([record.point.x for record in records], dtype=np.float64))
+        variables = zip(*(cells for _, cells in variable_columns(self._problem, X, as_text=True)), strict=True)
+        extras = [renamed_outputs(record.extras or {}, self._taken) for record in records]
+        if new := [name for name in {name: 0 for each in extras for name in each} if name not in self._names]:
+            self._add_columns(new)
+        return list(map(self._row, records, variables, extras))
+
+    def _row(self, record: Record, variables: Sequence[Any], extras: Mapping[str, Any]) -> list[Any]:
+        places, run = self._places, record.point.run
         row = [extras.get(name, "") for name in self._names]
-        ours = point.run, self._seeds[point.run], *values, *variables
+        ours = run, self._seeds[run], *record.values.tolist(), *variables
         for place, cell in zip((places.run, places.seed, *places.values, *places.variables), ours, strict=True):
             if place is not None:
                 row[place] = cell

@@ -1,18 +1,13 @@
 """Find a problem's variables, objectives and constraints among the names of a table's columns."""
 
-import re
-import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from torchmoead.io.columns import bare
 from torchmoead.problems.problem import Problem
+from torchmoead.support.names import CONSTRAINT, OBJECTIVE, SEARCH, bare, free_names, matched_names
 from torchmoead.support.text import MAXIMIZED, revived
-
-_OPTUNAS_PREFIX = re.compile(r"(?i)^(params|values|constraints|user_attrs)_(?=\D)")
-_UNIT = re.compile(r"\s*[(\[](?!\d+\])[^)\]]{0,100}[)\]]$")  # but not the [0] of a vector
 
 
 class Places(NamedTuple):
@@ -38,64 +33,72 @@ def variable_headings(problem: Problem) -> list[str]:
     return [name for name, _ in variable_columns(problem, problem.lower[None][:0], as_text=False)]
 
 
+class Headings(NamedTuple):
+    """The headers of a table. A variable keeps its name, and ours give way to all of the user's."""
+
+    labels: list[str]  # of the run and the seed
+    objectives: list[str]
+    constraints: list[str]
+    variables: list[str]
+
+    @classmethod
+    def of(cls, variables: Sequence[str], objectives: Sequence[str], constraints: Sequence[str]) -> "Headings":
+        objectives = free_names(objectives, variables, OBJECTIVE)
+        constraints = free_names(constraints, [*variables, *objectives], CONSTRAINT)
+        labels = free_names(["run", "seed"], [*variables, *objectives, *constraints], SEARCH)
+        return cls(labels, objectives, constraints, list(variables))
+
+
+def headings_of(problem: Problem) -> Headings:
+    return Headings.of(variable_headings(problem), problem.objective_names, problem.constraint_names)
+
+
 def value_headings(problem: Problem) -> list[str]:
-    return [*problem.objective_names, *problem.constraint_names]
+    headings = headings_of(problem)
+    return [*headings.objectives, *headings.constraints]
+
+
+def taken_names(problem: Problem) -> set[str]:
+    """The columns of a frame that are no extra outputs."""
+    return {name for names in headings_of(problem) for name in names}
+
+
+def _in_a_log(headings: Headings, problem: Problem) -> list[str]:
+    objectives = [name + MAXIMIZED * flag for name, flag in zip(headings.objectives, problem.maximize, strict=True)]
+    return [*headings.labels, *objectives, *headings.constraints, *headings.variables]
 
 
 def log_header(problem: Problem) -> list[str]:
-    objectives = [name + MAXIMIZED * flag for name, flag in zip(problem.objective_names, problem.maximize, strict=True)]
-    return ["run", "seed", *objectives, *problem.constraint_names, *variable_headings(problem)]
+    return _in_a_log(headings_of(problem), problem)
+
+
+def is_our_log(names: Sequence[str], problem: Problem) -> bool:
+    """Earlier releases wrote a name twice where a variable was called "seed", say."""
+    ours = headings_of(problem)
+    earlier = Headings(["run", "seed"], [*problem.objective_names], [*problem.constraint_names], ours.variables)
+    headers = _in_a_log(ours, problem), _in_a_log(earlier, problem)
+    return [revived(name) for name in names[: len(headers[0])]] in headers
+
+
+def is_our_table(names: Sequence[str], problem: Problem) -> bool:
+    """Say whether it is a log or a result's table."""
+    ours = headings_of(problem)
+    start = [*ours.labels, *ours.objectives, *ours.variables]
+    return is_our_log(names, problem) or [*map(bare, names[: len(start)])] == start
 
 
 def places_in(names: Sequence[str], problem: Problem) -> Places:
-    header, width = log_header(problem), problem.n_obj + problem.n_con
-    if [revived(name) for name in names[: len(header)]] == header:  # where a variable may be called "seed"
-        return Places(list(range(2 + width, len(header))), list(range(2, 2 + width)), 0, 1)
-    variables = variable_headings(problem)
-    *found, run, seed = matched_names(names, [*variables, *value_headings(problem), "run", "seed"])
+    headings, width = headings_of(problem), problem.n_obj + problem.n_con
+    variables = headings.variables
+    if is_our_log(names, problem):
+        return Places(list(range(2 + width, 2 + width + len(variables))), list(range(2, 2 + width)), 0, 1)
+    ours = [*headings.objectives, *headings.constraints, *headings.labels]
+    plain, present = [*problem.objective_names, *problem.constraint_names, "run", "seed"], set(map(bare, names))
+    wanted = [heading if heading in present else name for heading, name in zip(ours, plain, strict=True)]
+    *found, run, seed = matched_names(names, [*variables, *wanted])
     values = found[len(variables) :]
     numbered = [f"values_{index}" for index in range(problem.n_obj)]  # by Optuna
     numbered += [f"{'h' if index in problem.equalities else 'g'}{index + 1}" for index in range(problem.n_con)]
     others = matched_names(["" if place in found else name for place, name in enumerate(names)], numbered)
     values = [other if place is None else place for place, other in zip(values, others, strict=True)]
     return Places(found[: len(variables)], values, run, seed)
-
-
-def _folded(name: str) -> str:
-    name = unicodedata.normalize("NFKC", name)
-    return re.sub(r"[\s_]", "", _OPTUNAS_PREFIX.sub("", bare(name.strip().removeprefix("# "))).casefold())
-
-
-def _alike_but_for_a_unit(name: str, wanted: str) -> bool:
-    """If both state one, they must agree, or millimetres would be read as metres."""
-    ours, theirs = (_folded(each).replace("[", "(").replace("]", ")") for each in (wanted, name))
-    bare_ours, bare_theirs = (_folded(_UNIT.sub("", bare(each))) for each in (wanted, name))
-    return ours == theirs or bare_ours == _folded(name) or bare_theirs == _folded(wanted)
-
-
-def matched_names(names: Sequence[str], wanted: Sequence[str]) -> list[int | None]:
-    """Exact matches come first, then those in another letter case, then those with or without a unit."""
-    found: list[int | None] = [None] * len(wanted)
-    free = dict(enumerate(names))
-
-    def claim(index: int, alike: list[int]) -> None:
-        if len(alike) > 1 and list(wanted).count(wanted[index]) < len(alike):
-            listed = " and ".join(f"column {place + 1} ({names[place]!r})" for place in alike[:2])
-            raise ValueError(f"{listed} may both hold {wanted[index]!r}; rename or remove one")
-        if alike:
-            found[index] = alike[0]
-            del free[alike[0]]
-
-    spellings: tuple[Callable[[str], str], ...] = revived, _folded
-    for spelling in spellings:
-        places: dict[str, list[int]] = {}
-        for place, name in free.items():
-            places.setdefault(spelling(name), []).append(place)
-        for index, name in enumerate(wanted):
-            if found[index] is None:
-                claim(index, [place for place in places.get(spelling(name), []) if place in free])
-    with_units = [name for name in (*free.values(), *wanted) if _UNIT.search(bare(name))]
-    for index, name in enumerate(wanted) if with_units else ():
-        if found[index] is None:
-            claim(index, [place for place, each in free.items() if each and _alike_but_for_a_unit(each, name)])
-    return found

@@ -56,7 +56,7 @@ def bad_rows(
     unnamed = range(last + 1, last + 1 + sizes.get("constraints", 0)) if not any(table.names) else range(0)
     for column, name in enumerate(table.names):
         key = columns.key_of(name)
-        if column in objectives:
+        if column in objectives or (column != chosen and columns.is_our_solutions(table) and _is_written(key)):
             continue
         if column == chosen or (chosen is None and columns.VIOLATION.fullmatch(key)):
             infeasible |= ~(_largest(table, column) <= 0)
@@ -69,6 +69,11 @@ def bad_rows(
             continue
         used.append(column)
     return failed, infeasible, used
+
+
+def _is_written(key: str) -> bool:
+    """Say whether `torchmoead run` may have written a column that would mark rows in another table."""
+    return bool(re.fullmatch(r"h\d+|state|status", key))
 
 
 def _largest(table: Table, column: int) -> np.ndarray:

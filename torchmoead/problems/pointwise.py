@@ -1,34 +1,24 @@
 """Call a function of one point: here or on an executor, with its failures, its time limit and its cache."""
 
 import ctypes
+import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from torch import Tensor
 
+from torchmoead.problems.outputs import Ordered, copied, in_order
+from torchmoead.problems.records import Extras, Key, Point, Record, extras_array, plain_output
+
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 5.0
-
-Key = tuple[int, bytes]
-Extras = dict[Key, dict[str, Any]]  # by the point, whose run is 0 unless each run has its own instance
-
-
-class Point(NamedTuple):
-    run: int
-    x: np.ndarray
-
-    @property
-    def key(self) -> Key:
-        return self.run, (self.x.astype(np.float64) + 0.0).tobytes()
-
-
-def points_of(X: Tensor) -> Iterator[Point]:
-    return (Point(run, x) for run, points in enumerate(X.cpu().numpy().copy()) for x in points)
+SIGNAL_SECONDS = 0.5  # by which a scheduler's signal may reach a simulator before it reaches us
+SIGNALLED = {code for number in (signal.SIGINT, signal.SIGTERM) for code in (-number, 128 + number)}  # exit codes
 
 
 @dataclass
@@ -38,9 +28,8 @@ class Policy:
     per_run: bool
     skip: bool
     timeout: float | None
-    cache: dict[Key, np.ndarray] | None
+    cache: dict[Key, Record] | None
     names: tuple[str, ...] = ()  # of the objectives, then the constraints
-    extras: Extras = field(default_factory=dict, compare=False)
     first_error: str | None = field(default=None, compare=False)
 
     def key(self, point: Point) -> Key:
@@ -48,29 +37,23 @@ class Policy:
 
     def failure(self, error: Exception) -> np.ndarray:
         """Raise the error, or return the values of a failed evaluation."""
+        if isinstance(code := getattr(error, "returncode", None), int) and code in SIGNALLED:
+            time.sleep(SIGNAL_SECONDS)
         # A pool that has lost a process fails all later points too, which says nothing about them.
         if not self.skip or isinstance(error, BrokenExecutor | CancelledError):
             raise error
         self.first_error = self.first_error or f"{type(error).__name__}: {error}"
         return np.full(self.n_obj + self.n_con, np.nan)
 
-    def _from_dict(self, output: Mapping[Any, Any], point: Point) -> list[Any]:
-        if missing := [name for name in self.names if name not in output]:
-            raise ValueError(
-                f"the objective returned a dict without {missing[0]!r}; "
-                f"give it the keys {', '.join(self.names)}, or set objective_names and constraint_names"
-            )
-        if extras := {str(name): _plain(value) for name, value in output.items() if name not in self.names}:
-            self.extras[self.key(point)] = extras
-        values = [output[name] for name in self.names]
-        return [values[: self.n_obj], values[self.n_obj :]] if self.n_con else values
+    def read(self, output: Any) -> tuple[np.ndarray, Extras | None]:
+        """Return the values and the extra outputs of what `copied` made of the function's output."""
+        output, named = in_order(output, self.names[: self.n_obj], self.names[self.n_obj :], pointwise=True)
+        return self._values_of(output), plain_output(named) or None
 
-    def values_of(self, output: Any, point: Point) -> np.ndarray:
-        if isinstance(output, Mapping):
-            output = self._from_dict(output, point)
+    def _values_of(self, output: Any) -> np.ndarray:
         if output is None and self.skip:
             return self.failure(ValueError("the objective returned None"))
-        if self.n_con and not (isinstance(output, list) and len(output) == 2):
+        if self.n_con and not (isinstance(output, list | tuple) and len(output) == 2):
             raise ValueError("with constraints the objective must return a pair; end it with `return [f1, f2], [g1]`")
         parts = [np.array(part, dtype=np.float64).ravel() for part in (output if self.n_con else [output, []])]
         if [len(part) for part in parts] != [self.n_obj, self.n_con]:
@@ -95,14 +78,18 @@ class PointwiseFunction:
         rows = X.reshape(-1, X.shape[-1])
         policy = self.policy
         if self.executor is None and policy.timeout is None and policy.cache is None and not policy.per_run:
-            values = self._one_by_one(rows)
+            values, extras = self._one_by_one(rows)
         else:
             points = [Point(row // X.shape[1] if X.ndim == 3 else 0, x) for row, x in enumerate(rows)]
-            values = Calls(self).all_of(points).reshape(*X.shape[:-1], -1)
-        return tuple(np.split(values, [self.policy.n_obj], axis=-1)) if self.constrained else values
+            records = Calls(self).all_of(points)
+            values = np.array([each.values for each in records]).reshape(*X.shape[:-1], policy.n_obj + policy.n_con)
+            extras = extras_array([each.extras for each in records])
+        output = tuple(np.split(values, [self.policy.n_obj], axis=-1)) if self.constrained else values
+        return output if extras is None else Ordered(output, extras)
 
-    def _one_by_one(self, rows: np.ndarray) -> np.ndarray:
+    def _one_by_one(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The plain case is a plain loop. The function may do as it likes with its row."""
+        extras: list[Extras | None] = [None] * len(rows)
         fn, policy = self.fn, self.policy
         n_obj, values = policy.n_obj, np.empty((len(rows), policy.n_obj + policy.n_con))
         flat = () if self.constrained else (list, tuple, np.ndarray)
@@ -118,8 +105,8 @@ class PointwiseFunction:
                     continue
             except (TypeError, ValueError, RuntimeError):  # such as a sequence among them
                 pass
-            values[row] = policy.values_of(_copied(output), Point(0, rows[row]))
-        return values
+            values[row], extras[row] = policy.read(copied(output))
+        return values, extras_array(extras)
 
 
 class Abandoned(BaseException):
@@ -127,14 +114,14 @@ class Abandoned(BaseException):
 
 
 def call(fn: Callable[..., Any], timeout: float | None, *arguments: Any) -> Any:
-    """This is what a worker runs. The output is copied, in case the function returns the same buffer each time."""
+    """This is what a worker runs."""
     if timeout is None:
-        return _copied(fn(*arguments))
+        return copied(fn(*arguments))
     outcome: Future[Any] = Future()
 
     def work() -> None:
         try:
-            outcome.set_result(_copied(fn(*arguments)))
+            outcome.set_result(copied(fn(*arguments)))
         except BaseException as error:
             if not outcome.done():
                 outcome.set_exception(error)
@@ -152,53 +139,39 @@ def _timed_out(timeout: float) -> TimeoutError:
     return TimeoutError(f'an evaluation took over timeout={timeout:g} s; raise that, or pass on_error="skip"')
 
 
-def _copied(output: Any) -> Any:
-    if isinstance(output, tuple | list):
-        return [_copied(part) for part in output]
-    if isinstance(output, Mapping):
-        return {name: _copied(part) for name, part in output.items()}
-    return output.tolist() if isinstance(output, Tensor | np.ndarray | np.generic) else output
-
-
-def _plain(value: Any) -> Any:
-    """Return an extra output as JSON can hold it."""
-    if isinstance(value, list):
-        return [_plain(each) for each in value]
-    if isinstance(value, dict):
-        return {str(name): _plain(each) for name, each in value.items()}
-    return value if isinstance(value, str | int | float | None) else str(value)
-
-
 class Calls:
-    """The evaluations under way. `paid` hears of each as it ends, on whatever thread that happens."""
+    """The evaluations under way. `paid` hears of each as it ends, and may give its record an id.
 
-    def __init__(self, function: PointwiseFunction, paid: Callable[[Point, np.ndarray], None] | None = None) -> None:
+    Ctrl-C and SIGTERM also kill the running simulators, which then seem to fail. So a success is filed at once, on
+    whatever thread, but a failure only by `finished`, which an interrupted search never gets to.
+    """
+
+    def __init__(self, function: PointwiseFunction, paid: Callable[[Record], Record] | None = None) -> None:
         self._function, self._policy, self._paid = function, function.policy, paid
-        self._waiting: dict[Future[np.ndarray], list[tuple[Point, Any]]] = {}
-        self._submitted: dict[Future[np.ndarray], Future[Any]] = {}
-        self._running_since: dict[Future[np.ndarray], float] = {}
-        self._under_way: dict[Key, Future[np.ndarray]] = {}
+        self._waiting: dict[Future[Record], list[tuple[Point, Any]]] = {}
+        self._submitted: dict[Future[Record], Future[Any]] = {}
+        self._running_since: dict[Future[Record], float] = {}
+        self._under_way: dict[Key, Future[Record]] = {}
+        self._unfiled: set[Future[Record]] = set()
         self._lock = threading.RLock()
 
     def __len__(self) -> int:
         return len(self._waiting)
 
-    def all_of(self, points: list[Point]) -> np.ndarray:
-        """Return `[points, n_obj + n_con]`."""
-        values = np.empty((len(points), self._policy.n_obj + self._policy.n_con))
+    def all_of(self, points: list[Point]) -> list[Record]:
+        records: dict[int, Record] = {}
         try:
             for row, point in enumerate(points):
                 self.submit(point, row)
                 while self and (self._function.executor is None or row == len(points) - 1):
-                    for _, place, found in self.finished():
-                        values[place] = found
+                    records.update(self.finished())
         finally:
             self.cancel()
-        return values
+        return [records[row] for row in range(len(points))]
 
     def submit(self, point: Point, tag: Any = None) -> None:
         function, policy = self._function, self._policy
-        outcome: Future[np.ndarray] = Future()
+        outcome: Future[Record] = Future()
         if policy.cache is not None:
             if (key := policy.key(point)) in policy.cache:
                 outcome.set_result(policy.cache[key])
@@ -219,14 +192,13 @@ class Calls:
         self, point: Point, outcome: Future[Any], result: Callable[[], Any], interruptible: bool = True
     ) -> None:
         try:
-            values = self._values(result, point)
+            record = self._record(result, point)
+            sound = np.isfinite(record.values).all()
             with self._lock:
                 if not outcome.done():
-                    if self._policy.cache is not None:
-                        self._policy.cache[self._policy.key(point)] = values
-                    if self._paid is not None:
-                        self._paid(point, values)
-                    outcome.set_result(values)
+                    if not sound:
+                        self._unfiled.add(outcome)
+                    outcome.set_result(self._filed(record) if sound else record)
         except BaseException as error:
             if interruptible:
                 raise
@@ -234,24 +206,35 @@ class Calls:
                 if not outcome.done():
                     outcome.set_exception(error)
 
-    def _values(self, result: Callable[[], Any], point: Point) -> np.ndarray:
+    def _record(self, result: Callable[[], Any], point: Point) -> Record:
         try:
             output = result()
         except Exception as error:
-            return self._policy.failure(error)
-        return self._policy.values_of(output, point)
+            return Record(point, self._policy.failure(error))
+        return Record(point, *self._policy.read(output))
 
-    def finished(self) -> Iterator[tuple[Point, Any, np.ndarray]]:
-        """Wait a little, and yield each point that has ended with its tag and its values. Errors come last."""
+    def _filed(self, record: Record) -> Record:
+        record = record if self._paid is None else self._paid(record)
+        if self._policy.cache is not None:
+            self._policy.cache[self._policy.key(record.point)] = record
+        return record
+
+    def finished(self) -> Iterator[tuple[Any, Record]]:
+        """Wait a little, and yield the tag and the record of each point that has ended. Errors come last."""
         done = wait(self._waiting, POLL_SECONDS, FIRST_COMPLETED).done
         self._give_up_on_stuck_workers()
         for outcome in sorted(
             (each for each in self._waiting if each in done), key=lambda each: bool(each.exception())
         ):
             self._submitted.pop(outcome, None), self._running_since.pop(outcome, None)
-            for point, tag in self._waiting.pop(outcome):
-                self._under_way.pop(self._policy.key(point), None)
-                yield point, tag, outcome.result()
+            askers = self._waiting.pop(outcome)
+            self._under_way.pop(self._policy.key(askers[0][0]), None)
+            record = outcome.result()
+            if outcome in self._unfiled:
+                self._unfiled.remove(outcome)
+                record = self._filed(record)
+            for point, tag in askers:
+                yield tag, record._replace(point=point)
 
     def _give_up_on_stuck_workers(self) -> None:
         """Native code that holds the GIL keeps its worker from watching the clock."""
@@ -271,9 +254,5 @@ class Calls:
         for future in self._submitted.values():
             future.cancel()
 
-    def unfinished(self) -> list[Future[np.ndarray]]:
+    def unfinished(self) -> list[Future[Record]]:
         return [outcome for outcome in self._submitted if not outcome.done()]
-
-
-def extras_of(function: Any) -> Extras:
-    return function.policy.extras if isinstance(function, PointwiseFunction) else {}

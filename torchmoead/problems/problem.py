@@ -4,12 +4,14 @@ import contextlib
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead.kernels.trace.graph import UntraceableError
 from torchmoead.problems import adapters
 from torchmoead.problems.arguments import (
     checked_bounds,
@@ -22,7 +24,9 @@ from torchmoead.problems.arguments import (
 from torchmoead.problems.layout import ByName, Layout
 from torchmoead.problems.linear import LinearRules, checked_rules
 from torchmoead.problems.modules import in_eval_mode
+from torchmoead.problems.outputs import Ordered, extras_of_batch, in_order
 from torchmoead.problems.pointwise import PointwiseFunction, Policy
+from torchmoead.problems.records import RecentCalls, extras_array, records_of
 from torchmoead.problems.variables import Variable
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
@@ -38,6 +42,17 @@ NEEDS_TORCH = (
 class Evaluation(NamedTuple):
     F: Tensor
     G: Tensor
+
+
+class Outputs(NamedTuple):
+    """What one call of the objective gave."""
+
+    F: Tensor
+    G: Tensor | None
+    extras: np.ndarray | None  # a dict for each point
+
+    def values(self) -> np.ndarray:
+        return (self.F if self.G is None else torch.cat([self.F, self.G], dim=-1)).detach().cpu().numpy()
 
 
 @dataclass
@@ -56,6 +71,7 @@ class Formulation:
     warned_of_training: bool = False
     calls: int = 0  # of the objective by searches, and their time
     seconds: float = 0.0
+    recent: RecentCalls = field(default_factory=RecentCalls, compare=False)
 
     def identity(self) -> dict[str, Any]:
         """A study's key leaves out the settings that have their defaults."""
@@ -74,6 +90,7 @@ class Problem:
 
     Args:
         fn: Maps a tensor `[points, n_var]` to `[points, n_obj]`, or to `(F, G)` when `n_con > 0`.
+            A dict, a DataFrame or a named tuple is read by its names, and its other columns are extra outputs.
             `None` leaves the evaluation to you, through `Optimizer.ask` and `tell`.
         lower: Each variable's lower bound; a single number is repeated to the length of `upper`.
         upper: Each variable's upper bound. Equal bounds fix a variable.
@@ -190,7 +207,9 @@ class Problem:
             )
         leading = points.shape[:-1]
         with evaluating(self):
-            F, G = evaluate_rows(self, points.reshape(-1, self.n_var).clone(), len(points))
+            outputs = outputs_at(self, points.reshape(-1, self.n_var).clone(), len(points))
+        remember_call(self, points, outputs)
+        F, G, _ = outputs
         G = F.new_zeros(len(F), 0) if G is None else G
         return Evaluation(F.reshape(*leading, self.n_obj), G.reshape(*leading, self.n_con))
 
@@ -242,8 +261,8 @@ class Problem:
         """Like `Problem`, for a function of one NumPy point `[n_var]`. With `per_run=True` it is `fn(x, run)`.
 
         Args:
-            fn: Returns the objectives, or `(objectives, constraints)`, or a dict with `objective_names` and
-                `constraint_names` among its keys. Its other keys are extra outputs, which are kept with each point.
+            fn: Returns the objectives, or `(objectives, constraints)`, or a dict, a Series or a named tuple
+                with `objective_names` and `constraint_names`. Its other names are extra outputs, which are kept too.
             lower: As in `Problem`.
             upper: As in `Problem`.
             executor: Any `concurrent.futures` executor, to run the calls side by side.
@@ -329,26 +348,62 @@ class Problem:
         return Problem(**adapters.pygmo_arguments(problem))
 
 
-def evaluate_rows(problem: Problem, X: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
+def outputs_at(problem: Problem, X: Tensor, runs: int) -> Outputs:
     """Evaluate `[runs * points, n_var]`. The objective may do as it likes with X."""
     if problem.formulation.function is None:
         raise ValueError("this problem has fn=None; give it a function, or drive it with Optimizer.ask() and tell()")
     function = problem.formulation.function
     if not problem.per_run:
-        return checked_values(problem, function(X), X, X.shape[:1])
-    F, G = checked_values(problem, function(X.view(runs, -1, X.shape[1])), X, (runs, len(X) // runs))
-    return F.flatten(0, 1), None if G is None else G.flatten(0, 1)
+        return checked_outputs(problem, function(X), X, X.shape[:1])
+    F, G, extras = checked_outputs(problem, function(X.view(runs, -1, X.shape[1])), X, (runs, len(X) // runs))
+    return Outputs(F.flatten(0, 1), None if G is None else G.flatten(0, 1), extras)
 
 
-def checked_values(problem: Problem, output: Any, X: Tensor, leading: tuple[int, ...]) -> tuple[Tensor, Tensor | None]:
+def ordered_output(problem: Problem, output: Any) -> Ordered:
+    if type(output) is Tensor or (type(output) is tuple and len(output) == 2 and {*map(type, output)} == {Tensor}):
+        return Ordered(output, None)
+    return in_order(output, problem.objective_names, problem.constraint_names)
+
+
+def checked_outputs(problem: Problem, output: Any, X: Tensor, leading: tuple[int, ...]) -> Outputs:
     dtype, device = X.dtype, X.device
     G, in_numpy = None, isinstance(problem.formulation.function, adapters.NumpyFunction)
+    output, named = ordered_output(problem, output)
     if problem.n_con:
         if not isinstance(output, tuple | list) or len(output) != 2:
             raise ValueError(f"n_con={problem.n_con}, so the objective must return a pair; end it with `return F, G`")
         output, G = output
         G = checked_output(G, leading, "n_con", problem.n_con, dtype, device, in_numpy=in_numpy)
-    return checked_output(output, leading, "n_obj", problem.n_obj, dtype, device, in_numpy=in_numpy), G
+    F = checked_output(output, leading, "n_obj", problem.n_obj, dtype, device, in_numpy=in_numpy)
+    return Outputs(F, G, extras_of_batch(named, leading))
+
+
+def remember_call(problem: Problem, X: Tensor, outputs: Outputs) -> None:
+    """Keep the extra outputs of `[..., n_var]` for whoever is told just F and G."""
+    if outputs.extras is not None:
+        points = X.detach().reshape(len(X) if problem.per_run else 1, -1, problem.n_var)
+        problem.formulation.recent.add(records_of(points, outputs.values().copy(), outputs.extras), problem.per_run)
+
+
+def recent_extras(problem: Problem, X: Tensor, values: np.ndarray) -> np.ndarray | None:
+    """Return the extra outputs of the calls that gave `[runs, points, n_var]` these values."""
+    recent = problem.formulation.recent
+    return extras_array([recent.extras_for(each, problem.per_run) for each in records_of(X, values, None)])
+
+
+def evaluate_rows(problem: Problem, X: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
+    """Like `outputs_at`, for compiling."""
+    output = problem.formulation.function(X.view(runs, -1, X.shape[1]) if problem.per_run else X)
+    F, G = checked_values(problem, output, X, (runs, len(X) // runs) if problem.per_run else X.shape[:1])
+    return (F.flatten(0, 1), None if G is None else G.flatten(0, 1)) if problem.per_run else (F, G)
+
+
+def checked_values(problem: Problem, output: Any, X: Tensor, leading: tuple[int, ...]) -> tuple[Tensor, Tensor | None]:
+    """Like `checked_outputs`, for compiling."""
+    ordered = ordered_output(problem, output)
+    if ordered.extras is not None and len(ordered.extras):
+        raise UntraceableError("it returns extra outputs, which compiled code would lose")
+    return checked_outputs(problem, ordered, X, leading)[:2]
 
 
 @functools.singledispatch

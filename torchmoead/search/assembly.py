@@ -4,24 +4,16 @@ import functools
 import math
 from dataclasses import replace
 
+import numpy as np
 import torch
 
 from torchmoead import selection
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.evolution.ask_tell import Search
 from torchmoead.kernels.data import Points
-from torchmoead.problems.pointwise import Extras, points_of
 from torchmoead.problems.problem import Problem
-from torchmoead.search.result import Result
-
-
-def extras_in(result: Result, extras: Extras, per_run: bool) -> Extras:
-    """Return those of the result's points."""
-    if not extras:
-        return {}
-    points = points_of((result._candidates or result).X)
-    pairs = ((point.run, point.key[1]) for point in points)
-    return {(result.seeds[run], x): extras[run * per_run, x] for run, x in pairs if (run * per_run, x) in extras}
+from torchmoead.search.ledger import Ledger
+from torchmoead.search.result import Result, extras_key
 
 
 def _in_users_signs(points: Points, search: Search) -> Points:
@@ -39,32 +31,50 @@ def _result(points: Points, search: Search, problem: Problem, seeds: tuple[int, 
         maximize=problem.maximize,
         variable_names=problem.variable_names,
         objective_names=problem.objective_names,
+        constraint_names=problem.constraint_names,
         _layout=problem.formulation.layout,
     )
 
 
-def early_result(told: Points, search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
+def _with_records(result: Result, pool: Points, ledger: Ledger | None) -> Result:
+    """`pool` is what the result is chosen from, as the search holds it. A snapshot needs no ledger."""
+    if ledger is None:
+        return result
+    G, extras = ledger.find(pool.X, pool.F)
+    if extras is not None:
+        X, F = (each.cpu().numpy() for each in (result._candidates or (result.X, result.F))[:2])
+        found = ((run, row, outputs) for (run, row), outputs in np.ndenumerate(extras) if outputs)
+        filed = {extras_key(result.seeds[run], X[run, row], F[run, row]): outputs for run, row, outputs in found}
+        result = replace(result, _extras=filed)
+    return replace(result, G=G) if result._candidates is None else replace(result, _candidate_G=G)
+
+
+def early_result(
+    told: Points, search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int, ledger: Ledger | None
+) -> Result:
     """Before the first population is done, its points repeat, so that a result always has its size."""
     rows = torch.arange(max(search.reported, told.X.shape[1]), device=told.X.device) % told.X.shape[1]
-    result = _result(Points(*(each[:, rows] for each in told)), search, problem, seeds, evaluations)
+    points = Points(*(each[:, rows] for each in told))
+    result = _with_records(_result(points, search, problem, seeds, evaluations), points, ledger)
     errors = torch.full_like(result.F, math.nan) if problem.noisy else None
     result = replace(result, failures=told.violation.isinf().sum(dim=1), standard_error=errors)
     return result if len(rows) == search.reported else result.select(search.reported)
 
 
-def result_of(search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int) -> Result:
+def result_of(
+    search: Search, problem: Problem, seeds: tuple[int, ...], evaluations: int, ledger: Ledger | None
+) -> Result:
     population, archived = search.population(), search.archived()
     result = _result(population, search, problem, seeds, evaluations)
     if (estimates := search.estimates()) is not None:
-        pool, errors = (
-            _in_users_signs(estimates.points._replace(X=estimates.points.X.clone()), search),
-            estimates.errors,
-        )
-        return replace(result, _candidates=pool, _candidate_errors=errors).select(search.reported)
+        pool = _in_users_signs(estimates.points._replace(X=estimates.points.X.clone()), search)
+        result = replace(result, _candidates=pool, _candidate_errors=estimates.errors)
+        return _with_records(result, estimates.points, ledger).select(search.reported)
     if archived is None:
-        return result
+        return _with_records(result, population, ledger)
     candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))
-    result = replace(result, _candidates=(pool := _in_users_signs(candidates, search)))
+    pool = _in_users_signs(candidates, search)
+    result = _with_records(replace(result, _candidates=pool), candidates, ledger)
     if not isinstance(search, Evolution):
         return result.select(search.reported)
     return result._chosen(pool, functools.partial(selection.choose_result, count=search.pop))

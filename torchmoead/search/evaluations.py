@@ -8,7 +8,7 @@ copied. After that, the table keeps its own waiting and running points, and has 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -20,7 +20,7 @@ from torchmoead.evolution.starting import first_points, random_points
 from torchmoead.kernels.data import Points
 from torchmoead.kernels.torch.evaluate import calibrate, violation_of
 from torchmoead.kernels.torch.replace import mark_failures
-from torchmoead.search.paid import Paid
+from torchmoead.search.paid import Paid, within_slack
 from torchmoead.support.tensors import rows_at
 
 STAND_IN_DRAWS, MOST_STAND_INS = 2**26, 3  # random points take the place of those that are paid for
@@ -68,6 +68,10 @@ class Evaluations:
         """Say whether the next points are just the batch that the search has bred."""
         return self.started and self.in_order and not self.told and not self._queue.shape[1]
 
+    @property
+    def is_between_batches(self) -> bool:
+        return self.started and not (self.told if self.in_order else self._repeated.shape[1])
+
     def ask(self, limit: float) -> Tensor:
         """Return a copy of the next points, at most `limit` in each run."""
         size = self._search.batch if self.started else self._search.pop
@@ -80,7 +84,8 @@ class Evaluations:
                 return points.clone()
             return points.narrow(1, self.told, self.asked).clone(memory_format=torch.contiguous_format)
         if not self._repeated.shape[1]:
-            self._repeated = self.ask_new(int(min(limit, size - self.told)))
+            # Where `minimize` cuts a batch short, the rest of it waits, so that a longer run takes the same course.
+            self._repeated = self.ask_new(int(min(math.inf if self.driven else limit, size - self.told)))
         self.asked = int(min(limit, self._repeated.shape[1]))
         return self._repeated[:, : self.asked].clone(memory_format=torch.contiguous_format)
 
@@ -143,9 +148,8 @@ class Evaluations:
         """Take the values of any points, asked for or not. One within its `slack` of a running point settles that."""
         self._leave_order()
         started = self.started
-        tags = [
-            [_settled(run, tuple(x)) for x in points] for run, points in zip(self._running, X.tolist(), strict=True)
-        ]
+        runs = zip(self._running, X.cpu().numpy(), strict=True)
+        tags = [[_settled(run, tuple(x.tolist())) for x in points] for run, points in runs]
         if any(None in run for run in tags):
             self._settle_rounded(X, tags, slack and slack())
         self._seat(Batch(X, X.new_tensor(tags, dtype=torch.int32)), F, G)
@@ -159,15 +163,16 @@ class Evaluations:
     def _settle_rounded(self, X: Tensor, tags: list[list[Any]], slack: Tensor | None) -> None:
         self.paid.add(X, slack)
         for index, run in enumerate(self._running):
-            for row in (row for row, tag in enumerate(tags[index]) if tag is None):
+            rows = [row for row, tag in enumerate(tags[index]) if tag is None]
+            points = list(run)
+            near: Iterable[Iterable[int]] = [()] * len(rows)
+            if run and slack is not None:
+                near = within_slack(np.array(points), X[index].cpu().numpy()[rows], slack[index].numpy()[rows])
+            for row, places in zip(rows, near, strict=True):
                 tags[index][row] = [-1] * TAGS
-                if run and slack is not None:
-                    points = list(run)
-                    offsets = np.abs(np.array(points) - X[index, row].cpu().numpy())
-                    distances = (offsets / (slack[index, row].numpy() + 1e-300)).clip(max=2).max(axis=1)
-                    if distances.min() <= 1:
-                        self._taken_as_rounded.add(nearest := points[distances.argmin()])
-                        tags[index][row] = _settled(run, nearest)
+                if (nearest := next((points[place] for place in places if points[place] in run), None)) is not None:
+                    self._taken_as_rounded.add(nearest)
+                    tags[index][row] = _settled(run, nearest)
 
     def know(self, X: Tensor, F: Tensor, G: Tensor | None, slack: Tensor, *, in_order: bool) -> None:
         """Take points that cost nothing. A search that stays `in_order` is faster, but may breed a copy of one."""
@@ -210,12 +215,15 @@ class Evaluations:
     def forget_roundings(self) -> None:
         self._taken_as_rounded.clear()
 
-    def recall(self) -> None:
-        """Whoever was evaluating the running points is gone, so they wait again, first of all."""
+    def recall(self, *, keeps_batch: bool) -> None:
+        """Whoever was evaluating the running points is gone, so they wait again, first of all.
+
+        With `keeps_batch`, the points that `ask` gives stay as they are, if no others are running.
+        """
         self.asked = 0
-        if self.in_order:
-            return
         counts = [sum(map(len, run.values())) for run in self._running]
+        if self.in_order or (keeps_batch and set(counts) == {self._repeated.shape[1]}):
+            return
         if min(counts) < max(counts):
             self.ask_new(max(counts) - min(counts))
         self._waiting = self._running_lot().part(0, max(counts)).then(self._waiting)

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections import deque
+from collections import Counter, deque
 from concurrent.futures import Future
 from typing import Any
 
@@ -15,8 +15,9 @@ from torchmoead.algorithms.evolution import Evolution
 from torchmoead.kernels import queue
 from torchmoead.kernels.stalls import StallGuard
 from torchmoead.problems.adapters import NumpyFunction
-from torchmoead.problems.pointwise import Calls, Key, Point, PointwiseFunction, points_of
-from torchmoead.problems.problem import checked_values, evaluate_rows
+from torchmoead.problems.pointwise import Calls, PointwiseFunction
+from torchmoead.problems.problem import Outputs, checked_outputs, outputs_at, recent_extras
+from torchmoead.problems.records import Point, Record, extras_array, points_of
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.signals import Signals
@@ -24,7 +25,7 @@ from torchmoead.search.stopping import Stopping
 
 QUICK_SECONDS = 0.02  # for one call of the objective, and for one stretch of the fast path
 
-Told = tuple[Tensor, Tensor | None, Tensor | None]  # the arguments of `tell`
+Told = tuple[Tensor, Tensor | None, Tensor | None, np.ndarray | None]  # F, G, X and the extra outputs
 
 
 class Batched:
@@ -44,7 +45,8 @@ class Batched:
         self._takes_arrays = isinstance(self._problem.formulation.function, NumpyFunction | PointwiseFunction)
         self._point_seconds: float | None = None  # for one more point in each run
         self._last_calls: Calls | None = None
-        self.evaluated: list[Point] = []  # what the journal must hear of, once it is told
+        self._extras: np.ndarray | None = None  # of the last `_call`
+        self.evaluated: list[Record] = []  # what the journal must hear of, once it is told
 
     def __enter__(self) -> None:
         self._stalls.__enter__()
@@ -65,9 +67,9 @@ class Batched:
         until = min(now + QUICK_SECONDS, self._stopping.deadline)
         seconds, calls = 0.0, 0
         while calls < generations and (now < until or not calls):
-            F, G = self._call_on_arrays(rows.copy())
+            outputs = self._call_on_arrays(rows.copy())
             seconds += time.monotonic() - now
-            signals.shield(tell, F, G)
+            signals.shield(tell, *outputs)
             now, calls = time.monotonic(), calls + 1
             self._stalls.note(now)
         self._journal.batch_seconds = seconds / calls
@@ -83,7 +85,7 @@ class Batched:
         until_a_look = min(stopping.next_look(), optimizer._next_snapshot(), next_look) - optimizer.evaluations
         return min(max(1, math.ceil(min(until_a_look, left) / batch)), left // batch)
 
-    def _call_on_arrays(self, rows: np.ndarray) -> tuple[Any, Tensor | None]:
+    def _call_on_arrays(self, rows: np.ndarray) -> tuple[Any, Tensor | None, np.ndarray | None]:
         problem, function = self._problem, self._problem.formulation.function
         F = function.on_arrays(rows) if self._takes_arrays else function(torch.from_numpy(rows))
         if type(F) is Tensor:
@@ -91,8 +93,8 @@ class Batched:
         else:
             plain = type(F) is np.ndarray and F.dtype == rows.dtype
         if plain and not problem.n_con and F.shape == (len(rows), problem.n_obj):
-            return F, None
-        return checked_values(problem, F, torch.from_numpy(rows), rows.shape[:1])
+            return F, None, None
+        return checked_outputs(problem, F, torch.from_numpy(rows), rows.shape[:1])
 
     def verify(self) -> bool:
         """Say whether the search holds the function's own values. If it does not, it goes back to where it did."""
@@ -129,44 +131,46 @@ class Batched:
         self._journal.batch_seconds = seconds = time.monotonic() - began
         self._problem.formulation.calls += 1
         self._problem.formulation.seconds += seconds
-        return F.reshape(runs, count, -1), None if G is None else G.reshape(runs, count, -1), None
+        return F.reshape(runs, count, -1), None if G is None else G.reshape(runs, count, -1), None, self._extras
 
     def _call(self, rows: Tensor, runs: int) -> tuple[Tensor, Tensor | None]:
-        return evaluate_rows(self._problem, rows, runs)
+        F, G, self._extras = outputs_at(self._problem, rows, runs)
+        return F, G
 
     def _evaluate_on_record(self, X: Tensor) -> Told:
         """What was paid for before the search was interrupted comes from the journal."""
-        problem, journal = self._problem, self._journal
-        points = self.evaluated = list(points_of(X))
-        values = np.empty((len(points), problem.n_obj + problem.n_con))
-        paid: dict[Key, list[np.ndarray]] = {}
-        for entry in journal.untold():
-            paid.setdefault(entry.point.key, []).append(entry.values)
-        missing = []
-        for row, point in enumerate(points):
-            if paid and paid.get(point.key):
-                values[row] = paid[point.key].pop(0)
-            else:
-                missing.append(row)
-        if missing and isinstance(problem.formulation.function, PointwiseFunction):
-            values[missing] = self._calls().all_of([points[row] for row in missing])
-        elif missing:
-            rows, began = list(range(len(points))) if problem.per_run else missing, time.monotonic()
-            F, G = self._call(X.flatten(0, 1)[rows], len(X))
-            values[rows] = (F if G is None else torch.cat([F, G], dim=-1)).cpu().numpy()
-            journal.batch_seconds = time.monotonic() - began
-            journal.record([points[row] for row in missing], values[missing])
-        return *self._split(values), None
+        points = list(points_of(X))
+        paid = self._journal.paid_for(points)
+        missing = [row for row, record in enumerate(paid) if record is None]
+        if missing and isinstance(self._problem.formulation.function, PointwiseFunction):
+            new = self._calls().all_of([points[row] for row in missing])
+        else:
+            new = self._call_on_record(X, points, missing) if missing else []
+        fresh = iter(new)
+        return self._told([record or next(fresh) for record in paid], None)
+
+    def _call_on_record(self, X: Tensor, points: list[Point], missing: list[int]) -> list[Record]:
+        rows, began = list(range(len(points))) if self._problem.per_run else missing, time.monotonic()
+        values = Outputs(*self._call(X.flatten(0, 1)[rows], len(X)), None).values().copy()
+        self._journal.batch_seconds = time.monotonic() - began
+        extras = [None] * len(rows) if self._extras is None else self._extras
+        records = dict(zip(rows, map(Record, (points[row] for row in rows), values, extras), strict=True))
+        return self._record([records[row] for row in missing])
+
+    def _record(self, records: list[Record]) -> list[Record]:
+        return self._signals.finish_first(self._journal.record, records)  # type: ignore[no-any-return]
 
     def _calls(self) -> Calls:
-        function = self._problem.formulation.function
-        self._last_calls = Calls(function, lambda point, values: self._journal.record([point], values[None]))
+        self._last_calls = Calls(self._problem.formulation.function, lambda record: self._record([record])[0])
         return self._last_calls
 
-    def _split(self, values: np.ndarray) -> tuple[Tensor, Tensor | None]:
-        task = self._optimizer._search.task
-        both = task.tensor(values).view(task.runs, len(values) // task.runs, values.shape[-1])
-        return both[..., : task.n_obj], both[..., task.n_obj :] if self._problem.n_con else None
+    def _told(self, records: list[Record], X: Tensor | None) -> Told:
+        """The records are in the order of their runs."""
+        task, self.evaluated = self._optimizer._search.task, records
+        values = task.tensor(np.array([record.values for record in records], dtype=np.float64))
+        both = values.view(task.runs, len(records) // task.runs, task.n_obj + self._problem.n_con)
+        G = both[..., task.n_obj :] if self._problem.n_con else None
+        return both[..., : task.n_obj], G, X, extras_array([record.extras for record in records])
 
 
 class InFlight(Batched):
@@ -177,13 +181,13 @@ class InFlight(Batched):
         self._size = size
         self._running = self._calls()
         self._unsent = [deque[Point]() for _ in optimizer._seeds]
-        self._ended = [deque[tuple[Point, np.ndarray]]() for _ in optimizer._seeds]
+        self._ended = [deque[Record]() for _ in optimizer._seeds]
 
     def __enter__(self) -> None:
-        entries = self._journal.untold()
-        for entry in entries:
-            self._ended[entry.point.run].append((entry.point, entry.values))
-        self._paid_before = {entry.point.key for entry in entries}
+        records = self._journal.untold()
+        for record in records:
+            self._ended[record.point.run].append(record)
+        self._paid_before = Counter(record.point.key for record in records)
         self._started = [self._optimizer.evaluations + len(ended) for ended in self._ended]
 
     def __exit__(self, *error: object) -> None:
@@ -211,16 +215,12 @@ class InFlight(Batched):
         for point in points_of(points):
             self._unsent[point.run].append(point)
         while not all(self._ended) and self._start_calls():
-            for point, _, values in self._running.finished():
-                self._ended[point.run].append((point, values))
+            for _, record in self._running.finished():
+                self._ended[record.point.run].append(record)
         count = min(self._stopping.budget - self._optimizer.evaluations, *map(len, self._ended))
         ended = [run.popleft() for run in self._ended for _ in range(count)]
-        self.evaluated = [point for point, _ in ended]
-        X = points.new_tensor(np.array([point.x for point in self.evaluated])).view(
-            len(points), count, points.shape[-1]
-        )
-        width = self._problem.n_obj + self._problem.n_con
-        return *self._split(np.array([values for _, values in ended]).reshape(-1, width)), X
+        X = points.new_tensor(np.array([record.point.x for record in ended]))
+        return self._told(ended, X.view(len(points), count, points.shape[-1]))
 
     def _start_calls(self) -> bool:
         """Say whether the points sufficed to fill every vacancy."""
@@ -228,8 +228,8 @@ class InFlight(Batched):
             if not self._unsent[run]:
                 return False
             point = self._unsent[run].popleft()
-            if point.key in self._paid_before:
-                self._paid_before.remove(point.key)
+            if self._paid_before[point.key]:
+                self._paid_before[point.key] -= 1
             else:
                 self._started[run] += 1
                 self._running.submit(point)
@@ -252,5 +252,8 @@ class WithGradients(Batched):
         table, n_obj = self._optimizer._table, self._problem.n_obj
         if not (table.started and table.in_order) or len(rows) < runs * table.asked:
             return super()._call(rows, runs)
-        values = self._descent.evaluate(rows.view(runs, table.asked, -1), table.told).flatten(0, 1)
+        X = rows.view(runs, table.asked, -1)
+        values = self._descent.evaluate(X, table.told).flatten(0, 1)
+        if self._problem.formulation.recent:
+            self._extras = recent_extras(self._problem, X, values.cpu().numpy())
         return values[:, :n_obj], values[:, n_obj:] if self._problem.n_con else None

@@ -10,12 +10,14 @@ from torch import Tensor
 
 from torchmoead.evolution.task import Task
 from torchmoead.io.evaluations import breaks_rules, read_points
-from torchmoead.io.naming import matched_names, variable_headings
+from torchmoead.io.naming import variable_headings
 from torchmoead.io.sheets import is_frame
 from torchmoead.problems.layout import faults
+from torchmoead.problems.outputs import is_positional
 from torchmoead.problems.problem import Problem
 from torchmoead.search.inputs import groups_of
 from torchmoead.support import checks
+from torchmoead.support.names import matched_names
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats
 
@@ -81,19 +83,7 @@ def names_any(frame: Any, wanted: Sequence[str]) -> bool:
     if not hasattr(frame, "columns"):
         return True
     places = matched_names([str(name) for name in frame.columns], wanted)
-    in_place = len(frame.columns) == len(wanted) and all(place in (None, index) for index, place in enumerate(places))
-    return None not in places or (not in_place and any(place is not None for place in places))
-
-
-def by_name(label: str, values: Any, wanted: Sequence[str]) -> Any:
-    """Put a DataFrame's or a dict's columns in the order of the problem's objectives or constraints."""
-    if not (hasattr(values, "columns") or isinstance(values, Mapping)) or not wanted or not names_any(values, wanted):
-        return values
-    names = list(getattr(values, "columns", values))
-    places = matched_names([str(name) for name in names], wanted)
-    if None in places:
-        raise ValueError(f"{label} has no column {wanted[places.index(None)]!r}; name them {', '.join(wanted)}")
-    return np.stack([np.asarray(values[names[place or 0]], dtype=np.float64) for place in places], axis=-1)
+    return not is_positional(places, len(frame.columns))
 
 
 def warn_of_codes(name: str, given: Any, problem: Problem) -> None:

@@ -13,11 +13,14 @@ from torch import Tensor
 from torchmoead import selection
 from torchmoead.evolution.ask_tell import Search
 from torchmoead.io.evaluations import Evaluated, excess_of, read_evaluations
+from torchmoead.io.naming import taken_names
 from torchmoead.io.sheets import is_frame
+from torchmoead.problems.outputs import by_name, extras_of_batch
 from torchmoead.problems.pointwise import PointwiseFunction
-from torchmoead.problems.problem import Problem
+from torchmoead.problems.problem import Problem, recent_extras
 from torchmoead.search.evaluations import Evaluations
-from torchmoead.search.given import by_name, checked_points, in_task, warn_of_codes
+from torchmoead.search.given import checked_points, in_task, warn_of_codes
+from torchmoead.search.ledger import Ledger
 from torchmoead.search.paid import digest_of, rounding_slack
 from torchmoead.support.tensors import host_floats
 
@@ -27,15 +30,17 @@ class Known(NamedTuple):
 
     X: Tensor
     values: Tensor
+    extras: np.ndarray | None
 
 
 class KnownPoints:
     """It remembers which rows a search has taken, so that a resumed one takes only those that are new."""
 
-    def __init__(self, problem: Problem, search: Search, table: Evaluations) -> None:
+    def __init__(self, problem: Problem, search: Search, table: Evaluations, ledger: Ledger) -> None:
         self._problem = problem
         self._search = search
         self._table = table
+        self._ledger = ledger
         self._digests: set[int] | None = set()  # None after a checkpoint that did not list them
         self.failures = search.task.full(dtype=torch.int64)  # which the search counts, and a result must not
 
@@ -54,29 +59,32 @@ class KnownPoints:
         self._tell(*good)
         failed = chosen(new & ~sound & ~running)
         if self._search.gives_up:  # its population has no use for them
-            self._table.paid.add(in_task(failed.X, task), rounding_slack(problem, failed.X))
+            self._table.paid.add(in_task(failed.X, task), _slack(problem, failed.X))
         else:
-            self._tell(failed.X, failed.values * math.nan)
+            self._tell(failed.X, failed.values * math.nan, failed.extras)
             self.failures += failed.X.shape[1]
         if (X := chosen(new & running).X).shape[1]:
-            self._table.reserve(in_task(X, task), rounding_slack(problem, X))
+            self._table.reserve(in_task(X, task), _slack(problem, X))
 
     def _new(self, rows: Evaluated) -> Tensor:
         if self._digests is None:
             return torch.zeros_like(rows.running)
         held = self._search.standing().X.flatten(0, 1).tolist() if self._table.count else []
-        digests, seen = [digest_of(x) for x in rows.X.tolist()], self._digests | set(map(digest_of, held))
+        digests, seen = [digest_of(x.tolist()) for x in rows.X.numpy()], self._digests | set(map(digest_of, held))
         self._digests.update(digests)
         return rows.running.new_tensor([each not in seen for each in digests])
 
-    def _tell(self, X: Tensor, values: Tensor) -> None:
+    def _tell(self, X: Tensor, values: Tensor, extras: np.ndarray | None) -> None:
         problem, task = self._problem, self._search.task
         function = problem.formulation.function
         cheap = function is not None and not isinstance(function, PointwiseFunction)
         if X.shape[1]:
+            slack = _slack(problem, X)
             F, G = values.to(task.lower).split([problem.n_obj, problem.n_con], dim=-1)
             F, G = F * task.tensor(task.signs), G if problem.n_con else None
-            self._table.know(in_task(X, task), F, G, rounding_slack(problem, X), in_order=cheap)
+            points = in_task(X, task)
+            self._ledger.add(points, F, G, extras)
+            self._table.know(points, F, G, slack, in_order=cheap)
 
     def tensors(self) -> dict[str, Tensor]:
         listed = {} if self._digests is None else {"known_digests": self.failures.new_tensor(sorted(self._digests))}
@@ -85,6 +93,11 @@ class KnownPoints:
     def restore(self, tensors: dict[str, Tensor]) -> None:
         self.failures.copy_(tensors.get("known_failures", self.failures))
         self._digests = set(tensors["known_digests"].tolist()) if "known_digests" in tensors else None
+
+
+def _slack(problem: Problem, X: Tensor) -> Tensor:
+    """The runs often share their points."""
+    return rounding_slack(problem, X[:1] if X.stride(0) == 0 else X).expand_as(X)
 
 
 def read_known(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bool]:
@@ -103,16 +116,13 @@ def read_known(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bool
 def for_each_run(rows: Evaluated, chosen: Tensor, owned: bool, runs: int, order: Any = None) -> Known:
     """`order` maps one run's X and values to the order of its rows."""
     masks = [chosen & (rows.run == run) for run in range(runs)] if owned else [chosen]
-    sets = [(rows.X[mask], rows.values[mask]) for mask in masks]
-    most = max(len(X) for X, _ in sets)
-    if not all(len(X) for X, _ in sets):
-        most = 0
-    orders = [torch.arange(len(X)) if order is None else order(X, values) for X, values in sets]
-    picks = [each[torch.arange(most) % max(1, len(each))] for each in orders]
-    X, values = (
-        torch.stack([each[pick] for each, pick in zip(part, picks, strict=True)]) for part in zip(*sets, strict=True)
-    )
-    return Known(X.expand(runs, -1, -1), values.expand(runs, -1, -1))
+    sets = [mask.nonzero()[:, 0] for mask in masks]
+    most = max(map(len, sets)) if all(map(len, sets)) else 0
+    if order is not None:
+        sets = [each[order(rows.X[each], rows.values[each])] for each in sets]
+    picks = torch.stack([each[torch.arange(most, device="cpu") % max(1, len(each))] for each in sets])
+    extras = None if rows.extras is None else np.broadcast_to(rows.extras[picks.numpy()], (runs, most))
+    return Known(rows.X[picks].expand(runs, -1, -1), rows.values[picks].expand(runs, -1, -1), extras)
 
 
 def worked(problem: Problem, values: Tensor) -> Tensor:
@@ -124,7 +134,7 @@ def worked(problem: Problem, values: Tensor) -> Tensor:
 def best_first(problem: Problem, count: int, X: Tensor, values: Tensor) -> Tensor:
     """The first points become the population, so they should span the front."""
     if len(X) <= count:
-        return torch.arange(len(X))
+        return torch.arange(len(X), device="cpu")
     F = values[:, : problem.n_obj].numpy() * np.where(problem.maximize, -1, 1)
     violation = excess_of(problem, values[:, problem.n_obj :].numpy()).clip(min=0).sum(axis=1)
     best = np.unique(selection.choose(F, violation, count, "spread"))
@@ -137,11 +147,18 @@ def _from_arrays(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bo
         raise TypeError(f"known must be {'(X, F, G)' if problem.n_con else '(X, F)'}, a DataFrame, or a table's path")
     X, parts = checked_points("known", known[0], problem, runs, measured=True), []
     warn_of_codes("known X", known[0], problem)
+    named: dict[str, Any] = {}
     for letter, given, wanted in zip("FG", known[1:], names, strict=False):
-        values, width = host_floats(f"known {letter}", by_name(f"known {letter}", given, wanted)), len(wanted)
+        ordered, others = by_name(given, wanted, f"known {letter} holds")
+        named |= {name: each for name, each in others.items() if name not in taken_names(problem)}
+        values, width = host_floats(f"known {letter}", ordered), len(wanted)
         if values.numel() != X.shape[:2].numel() * width or (width > 1 and values.shape[-1:] != (width,)):
             raise ValueError(f"known {letter} has shape {list(values.shape)}; give {width} values for each point of X")
         parts.append(values.reshape(*X.shape[:2], width))
     real = X.isfinite().all(dim=-1)
     run = real.nonzero()[:, 0].double()
-    return Evaluated(X[real], torch.cat(parts, dim=-1)[real], run < 0, run, run * math.nan, {}), len(X) > 1
+    values, extras = torch.cat(parts, dim=-1), extras_of_batch(named, (real.numel(),))
+    if extras is None and problem.formulation.recent:
+        extras = recent_extras(problem, X, values.numpy())
+    extras = None if extras is None else extras[real.flatten().numpy()]
+    return Evaluated(X[real], values[real], run < 0, run, run * math.nan, extras), len(X) > 1

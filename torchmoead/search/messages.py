@@ -1,8 +1,10 @@
 """What a search says: its progress, what it shows to be amiss, and why it failed."""
 
 import contextlib
+import datetime
 import math
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator
 
@@ -19,6 +21,7 @@ from torchmoead.support.process import in_notebook, is_watched
 
 UNEVEN_RANGES = 100
 QUICK_CALL_SECONDS = 0.002
+LEAST_LINE_SECONDS, MOST_LINE_SECONDS = 2.0, 300.0  # between plain lines of progress
 
 
 def say(line: str) -> None:
@@ -103,6 +106,10 @@ def progress_bar(label: str, total: int, shown: bool | None) -> Iterator[Callabl
         with _line_of_progress(label, total) as show:
             yield show
         return
+    if not is_watched():  # a file cannot redraw a bar
+        with _plain_lines(label, total) as show:
+            yield show
+        return
     from rich import console, progress
 
     columns = (
@@ -116,6 +123,32 @@ def progress_bar(label: str, total: int, shown: bool | None) -> Iterator[Callabl
     ) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.update(task, completed=done)
+
+
+@contextlib.contextmanager
+def _plain_lines(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Write a line for each tenth of the work, but neither too often nor too seldom, and one at the end."""
+    began = written_at = time.monotonic()
+    latest = written = 0
+
+    def write() -> None:
+        nonlocal written, written_at
+        written, written_at = latest, time.monotonic()
+        elapsed = datetime.timedelta(seconds=round(written_at - began))
+        say(f"{label}: {100 * latest // max(1, total)}% ({latest:,} of {total:,}) after {elapsed}")
+
+    def show(done: int) -> None:
+        nonlocal latest
+        latest, new_tenth = done, 10 * done // max(1, total) > 10 * written // max(1, total)
+        pause = LEAST_LINE_SECONDS if new_tenth or not written else MOST_LINE_SECONDS
+        if done and time.monotonic() >= written_at + pause:
+            write()
+
+    try:
+        yield show
+    finally:
+        if latest != written:
+            write()
 
 
 @contextlib.contextmanager

@@ -17,13 +17,13 @@ from torchmoead.algorithms.adaptive.descent import Descent
 from torchmoead.algorithms.base import Algorithm, first_population, variations_of
 from torchmoead.io.log import Log
 from torchmoead.problems.fingerprint import steady_fingerprint
-from torchmoead.problems.pointwise import Point, extras_of
 from torchmoead.problems.problem import Problem, evaluating
+from torchmoead.problems.records import Point, Record
 from torchmoead.search import checkpoint as checkpoints
 from torchmoead.search import inputs, messages
 from torchmoead.search.compiled import Compiled
 from torchmoead.search.evaluations import AllFailedError
-from torchmoead.search.evaluators import Batched, InFlight, WithGradients
+from torchmoead.search.evaluators import Batched, InFlight, Told, WithGradients
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.result import Result
@@ -73,7 +73,7 @@ def minimize(
         initial: Any number of starting points: `[points, n_var]`, or such a table for each run.
         checkpoint: A file to resume from if it exists, and to save to along the way and at the end.
         callback: Gets the `Optimizer` after each batch, and stops the search by returning True.
-        progress: Show a progress bar; by default only on a terminal or in a notebook.
+        progress: Show progress; by default only on a terminal or in a notebook. A file gets a plain line now and then.
         time_limit: Stop after this many seconds.
         stagnation: Stop when each run has gone this many evaluations without improving. `result.last_improved`
             then says which run kept the search going.
@@ -104,13 +104,14 @@ def minimize(
         options: dict[str, Any] = {"device": device, "dtype": dtype, "backend": backend, "history": history}
         optimizer = Optimizer(problem, algorithm, seeds=seeds, initial=initial, **options)
         cached = _take_up(optimizer, stored, known, log_path, stopping.budget)
+        optimizer._table.recall(keeps_batch=in_flight is None)
         code = steady_fingerprint(problem, catalog.own_functions(algorithm)) if path is not None else None
         if stored is not None:
+            stopping.restore(stored.tensors, optimizer._device)
             messages.resumed(stored, code, shown=progress is not False)
             code = stored.header.get("code", code)
 
-        extras = extras_of(problem.formulation.function)
-        journal = Journal(problem, path, Log(log_path, problem, optimizer._seeds, extras) if log_path else None)
+        journal = Journal(problem, path, Log(log_path, problem, optimizer._seeds) if log_path else None)
         journal.resume(stored and stored.header)
         journal.fill_cache(cached)
         signals = Signals(saves=bool(path or log_path))
@@ -141,18 +142,18 @@ def _evaluator(
 
 def _take_up(
     optimizer: Optimizer, stored: checkpoints.Stored | None, known: Any, log: Path | None, budget: int
-) -> Iterable[Any]:
+) -> Iterable[Record]:
     """Go on from a checkpoint and from the known points. Return those, for a cache."""
     table = optimizer._table
     table.driven = True
-    cached: Iterable[Any] = ()
+    cached: Iterable[Record] = ()
     if stored is not None:
         optimizer._resume(stored)
     if known is not None:
         own_log = isinstance(known, str | os.PathLike) and log is not None and Path(known).resolve() == log.resolve()
         rows = optimizer._know(known, own_log=own_log and stored is not None)
-        parts = zip(rows.run.long().tolist(), rows.X.numpy(), rows.values.numpy(), strict=True)
-        cached = ((Point(run, x), values) for run, x, values in parts)
+        points = map(Point, rows.run.long().tolist(), rows.X.numpy())
+        cached = map(Record, points, rows.values.numpy(), [None] * len(rows.X) if rows.extras is None else rows.extras)
     if stored is not None and table.count > budget:
         raise ValueError(
             f"{stored.path} already holds {table.count:,} evaluations; ask for at least as many, or use another path"
@@ -164,7 +165,6 @@ def _take_up(
             f"evaluations={budget} does not cover the {table.given} points of initial; raise evaluations, "
             "or give fewer points"
         )
-    table.recall()
     return cached
 
 
@@ -185,8 +185,7 @@ class Loop:
         while not (self.stopping.reached(optimizer) and shield(evaluator.verify)):
             if not evaluator.run_whole_batches():
                 points = shield(evaluator.ask)
-                values = evaluator.evaluate(points)
-                shield(self._tell, *values)
+                shield(self._tell, evaluator.evaluate(points))
             now = time.monotonic()
             if now >= next_refresh:
                 show(optimizer.evaluations)
@@ -197,8 +196,8 @@ class Loop:
                 next_save = time.monotonic() + self.checkpoint_seconds
         show(optimizer.evaluations)
 
-    def _tell(self, F: torch.Tensor, G: torch.Tensor | None, X: torch.Tensor | None) -> None:
-        self.optimizer.tell(F, G, X)
+    def _tell(self, told: Told) -> None:
+        self.optimizer._tell(*told)
         if self.evaluator.evaluated:
             self.journal.mark_told(self.evaluator.evaluated)
             self.evaluator.evaluated = []
@@ -224,7 +223,7 @@ class Loop:
             self.journal.around_saving(functools.partial(self._save_to, self.checkpoint))
 
     def _save_to(self, path: Path, journal: dict[str, Any]) -> None:
-        self.optimizer._save(path, journal | {"code": self.code})
+        self.optimizer._save(path, journal | {"code": self.code}, self.stopping.tensors())
 
     def _await_running(self) -> None:
         """The journal and the log hear of each as it ends."""

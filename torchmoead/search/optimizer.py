@@ -19,19 +19,21 @@ from torchmoead.algorithms.base import Algorithm, build_search
 from torchmoead.algorithms.evolution import Evolution
 from torchmoead.io.evaluations import Evaluated, read_evaluations
 from torchmoead.io.log import Log
-from torchmoead.io.naming import value_headings, variable_columns
+from torchmoead.io.naming import headings_of, taken_names, value_headings, variable_columns
 from torchmoead.io.results import data_frame
 from torchmoead.problems.arguments import checked_output
-from torchmoead.problems.pointwise import Extras, extras_of, points_of
-from torchmoead.problems.problem import Problem
+from torchmoead.problems.outputs import by_name, extras_of_batch, in_order
+from torchmoead.problems.problem import Outputs, Problem, recent_extras
+from torchmoead.problems.records import extras_array, records_of
 from torchmoead.search import checkpoint, given, inputs
-from torchmoead.search.assembly import early_result, extras_in, result_of
+from torchmoead.search.assembly import early_result, result_of
 from torchmoead.search.evaluations import Evaluations
 from torchmoead.search.known import KnownPoints, for_each_run, read_known
+from torchmoead.search.ledger import Ledger
 from torchmoead.search.messages import why_evaluations_failed
 from torchmoead.search.paid import rounding_slack
 from torchmoead.search.repeats import NoiseWatch
-from torchmoead.search.result import History, Result, feasible_F, listed_extras, unlisted_extras
+from torchmoead.search.result import History, Result, feasible_F
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import DTYPES, as_floats, resolve_device
@@ -78,14 +80,14 @@ class Optimizer:
         self._first_format = storage.VERSIONS["checkpoint"]  # in which this search began
         self._warned = False
         self._last: Tensor | None = None  # what was asked for last, where the table does not know
-        self._extras: Extras = {}  # from tables
-        self._known = KnownPoints(problem, self._search, self._table)
+        self._ledger = Ledger(self._search, problem.per_run)
+        self._known = KnownPoints(problem, self._search, self._table, self._ledger)
         self._noise = NoiseWatch(declared=problem.noisy)
         self._log = None
         if known is not None:
             self._know(known, waits=True)
         if log is not None:
-            self._log = Log(Path(log), problem, self._seeds, self._extras)
+            self._log = Log(Path(log), problem, self._seeds)
 
     @property
     def evaluations(self) -> int:
@@ -116,7 +118,7 @@ class Optimizer:
         columns = variable_columns(self._problem, X.flatten(0, 1), as_text=False)
         columns += [(name, [math.nan] * len(X) * count) for name in value_headings(self._problem)]
         runs = [run for run in range(len(X)) for _ in range(count)]
-        return data_frame([("run", runs), *columns] if len(X) > 1 else columns)
+        return data_frame([(headings_of(self._problem).labels[0], runs), *columns] if len(X) > 1 else columns)
 
     def tell_frame(self, frame: Any) -> None:
         """Report a DataFrame, or a table's file, with a column for each variable, objective and constraint.
@@ -129,51 +131,88 @@ class Optimizer:
             counts = [int((rows.run[~rows.running] == run).sum()) for run in range(runs)]
             if sum(counts) != (~rows.running).sum() or len(set(counts)) > 1:
                 raise ValueError(f"the runs move on together, but have {counts} rows; give each of them as many")
-        self._extras.update(rows.extras)
-        X, values = for_each_run(rows, ~rows.running, owned, runs)
-        self.tell(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X)
+        X, values, extras = for_each_run(rows, ~rows.running, owned, runs)
+        self._tell_from_outside(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X, extras)
 
     def tell(self, F: ArrayLike, G: ArrayLike = None, X: ArrayLike = None) -> None:
         """Report objectives `[runs, points, n_obj]`, and any constraints.
 
         They are those of the points last asked for or, with `X`, of any points in any order, asked for or not.
-        A DataFrame is matched by its columns' names.
+        A DataFrame or a dict is matched by its names. It may hold the constraints too, and extra outputs.
         """
-        table, problem = self._table, self._problem
-        if type(F) is not Tensor:
-            F, G = self._by_name(F, problem.objective_names, X), self._by_name(G, problem.constraint_names, X)
-        named = X is not None
-        if named:
+        named: dict[str, Any] = {}
+        if type(F) is not Tensor or not (G is None or type(G) is Tensor):
+            F, G, named = self._by_name(F, G, X)
+        self._tell_from_outside(F, G, X, named)
+
+    def _by_name(self, F: Any, G: Any, X: Any) -> tuple[Any, Any, dict[str, Any]]:
+        problem, source = self._problem, "tell() got"
+        names = problem.objective_names, problem.constraint_names
+        if G is None and problem.n_con and hasattr(F, "keys") and set(names[1]) <= set(F.keys()):
+            parts, named = in_order(F, *names, source)
+        else:
+            first, second = (by_name(each, wanted, source) for each, wanted in zip((F, G), names, strict=True))
+            parts, named = (first.output, second.output), first.extras | second.extras
+
+        def with_runs(ordered: Any, given: Any) -> Any:
+            """A table with names has no dimension for the runs."""
+            flat = X is None and (ordered is not given or hasattr(given, "columns")) and np.ndim(ordered) == 2
+            return as_floats("what tell() got", ordered).unflatten(0, (len(self._seeds), -1)) if flat else ordered
+
+        taken = taken_names(problem) if named else ()
+        named = {name: each for name, each in named.items() if name not in taken}
+        return with_runs(parts[0], F), with_runs(parts[1], G), named
+
+    def _tell_from_outside(self, F: Any, G: Any, X: Any, named: Any) -> None:
+        """`named` holds the extra outputs by name, or a dict of them for each point."""
+        shared = X is not None and len(self._seeds) > 1 and np.ndim(F) < 3
+        F, G, X, own_points = self._checked(F, G, X)
+        problem, extras = self._problem, named
+        if isinstance(named, dict):
+            extras = extras_of_batch(named, (1 if shared else len(F), F.shape[1]))
+            extras = np.tile(extras, len(F)) if shared and extras is not None else extras
+        if F.shape[1] and (self._log is not None or problem.formulation.recent):
+            points = self._table.ask(self._table.asked) if X is None else X
+            values = Outputs(self._signed(F), G, None).values()
+            if problem.formulation.recent and (called := recent_extras(problem, points, values)) is not None:
+                told = [None] * len(called) if extras is None else extras.ravel()
+                extras = extras_array([(a or {}) | (b or {}) for a, b in zip(called, told, strict=True)])
+            if self._log is not None:
+                self._log.append(records_of(points, values, extras))
+        self._take(F, G, X, own_points, extras)
+
+    def _tell(self, F: Tensor, G: Tensor | None, X: Tensor | None, extras: np.ndarray | None) -> None:
+        """Report what `minimize` has evaluated."""
+        self._take(*self._checked(F, G, X), extras)
+
+    def _checked(self, F: Any, G: Any, X: Any) -> tuple[Tensor, Tensor | None, Tensor | None, bool]:
+        """Return F, G and X as the table takes them, and whether the caller named the points."""
+        table, own_points = self._table, X is not None
+        if own_points:
             X, F, G = self._for_each_run(X, F, G)
             self._last = table.ask(table.asked) if table.asked and self._last is None else self._last
         elif self._last is not None and table.await_values(self._last):
             X = self._last
         elif not table.asked:
             raise RuntimeError("no points are waiting for their values; call ask() before each tell(), or pass X=")
-        F, G = self._checked_values(F, G, table.asked if X is None else X.shape[1])
-        if named:
+        return *self._checked_values(F, G, table.asked if X is None else X.shape[1]), X, own_points
+
+    def _take(self, F: Tensor, G: Tensor | None, X: Tensor | None, own_points: bool, extras: np.ndarray | None) -> None:
+        table, ledger = self._table, self._ledger
+        if X is not None and own_points:
             self._noise.note(X, F)
-        if self._log is not None:
-            self._write_log(self._log, table.ask(table.asked) if X is None else X, F, G)
+        if ledger.is_active or extras is not None:
+            points = table.ask(table.asked) if X is None else X.clone()
+            ledger.add(points, F.clone(), None if G is None else G.clone(), extras)
         if X is None:
             table.tell(F, G)
         elif X.shape[1]:
-            table.tell_points(X, F, G, functools.partial(rounding_slack, problem, X) if named else None)
-        if not named:
+            table.tell_points(X, F, G, functools.partial(rounding_slack, self._problem, X) if own_points else None)
+        if not own_points:
             table.forget_roundings()
+        ledger.tidy()
         if self._history_every:
             self._take_snapshot()
-
-    def _by_name(self, values: Any, names: tuple[str, ...], X: Any) -> Any:
-        ordered = given.by_name("what tell() got", values, names)
-        if X is None and hasattr(values, "columns"):  # a frame has no dimension for the runs
-            return np.asarray(ordered).reshape(len(self._seeds), -1, np.shape(ordered)[-1])
-        return ordered
-
-    def _write_log(self, log: Log, X: Tensor, F: Tensor, G: Tensor | None) -> None:
-        F = self._signed(F)
-        if X.shape[1]:
-            log.append(list(points_of(X)), (F if G is None else torch.cat([F, G], dim=-1)).flatten(0, 1).cpu().numpy())
 
     def _checked_values(self, F: ArrayLike, G: ArrayLike, count: int) -> tuple[Tensor, Tensor | None]:
         """Return them as the table takes them."""
@@ -205,7 +244,6 @@ class Optimizer:
     def _know(self, known: Any, *, waits: bool = False, own_log: bool = False) -> Evaluated:
         """Take the known points that are new to this search, and return all of them."""
         rows, owned = read_known(known, self._problem, len(self._seeds))
-        self._extras.update(rows.extras)
         first = ~rows.running & (rows.run == 0 if owned else True)
         self._noise.note(rows.X[None, first], self._signed(rows.values[None, first, : self._problem.n_obj]))
         self._known.take(rows, owned=owned, waits=waits, own_seeds=self._seeds if own_log else ())
@@ -214,16 +252,17 @@ class Optimizer:
     def _signed(self, F: Tensor) -> Tensor:
         return F if self._signs is None else F * self._signs.to(F.device)
 
-    def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Tensor | None], None]]:
+    def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Tensor | None, np.ndarray | None], None]]:
         """Ask and tell at their cheapest, on the CPU: the rows in which each batch waits, and their `tell`."""
         search, table, signs = self._search, self._table, self._signs
         assert isinstance(search, Evolution)
         rows, new_F, new_G = (
             each.flatten(0, 1) for each in (search.offspring, search.state.new_F, search.constraints.G)
         )
-        as_array = new_F.numpy()
+        as_array, ledger = new_F.numpy(), self._ledger
+        batch = search.offspring.numpy(), search.state.new_F.numpy(), search.constraints.G.numpy()
 
-        def tell(F: Any, G: Tensor | None) -> None:
+        def tell(F: Any, G: Tensor | None, extras: np.ndarray | None) -> None:
             if type(F) is Tensor:
                 new_F.copy_(F)
             else:
@@ -232,7 +271,12 @@ class Optimizer:
                 new_F.mul_(signs)
             if G is not None:
                 new_G.copy_(G)
-            search.advance()
+            if ledger.is_active or extras is not None:
+                ledger.add(batch[0].copy(), batch[1].copy(), batch[2].copy(), extras)
+                search.advance()
+                ledger.tidy()
+            else:
+                search.advance()
             table.count += search.batch
             if self._history_every:
                 self._take_snapshot()
@@ -241,7 +285,16 @@ class Optimizer:
 
     def _run_fused(self, run: Callable[[int], None], generations: int) -> None:
         """Whole generations are asked, evaluated and told inside the kernels."""
-        run(generations)
+        search = self._search
+        if self._ledger.is_active:
+            assert isinstance(search, Evolution)
+            for _ in range(generations):
+                X = search.offspring.clone()
+                run(1)
+                self._ledger.add(X, search.state.new_F.clone(), search.constraints.G.clone())
+                self._ledger.tidy()
+        else:
+            run(generations)
         self._table.count += generations * self._search.batch
         if self._history_every:
             self._take_snapshot()
@@ -256,27 +309,28 @@ class Optimizer:
         if table.started and not (table.in_order and table.told) and table.count >= self._next_snapshot():
             self._snapshots[table.count] = feasible_F(self._current_result()).cpu()
 
-    def _current_result(self) -> Result:
+    def _current_result(self, ledger: Ledger | None = None) -> Result:
         """The told points of an unfinished batch count too. The search is left as it was."""
         search, table = self._search, self._table
         if not table.started and not table.told:
             raise RuntimeError("there is no result before the first evaluation; call ask() and tell() first")
         if not table.started:
-            return early_result(table.first_told(), search, self._problem, self._seeds, table.count)
+            return early_result(table.first_told(), search, self._problem, self._seeds, table.count, ledger)
         if not table.told:
-            return result_of(search, self._problem, self._seeds, table.count)
+            return result_of(search, self._problem, self._seeds, table.count, ledger)
+        if ledger is not None:
+            ledger.sweep()  # while the state still holds every point
         step, saved = search.step, {name: tensor.clone() for name, tensor in search.tensors().items()}
         try:
             missing = table.tell_unfinished_batch()
             search.failures -= missing
-            return result_of(search, self._problem, self._seeds, table.count)
+            return result_of(search, self._problem, self._seeds, table.count, ledger)
         finally:
             search.restore(saved, step)
 
     def _result_with_history(self) -> Result:
-        result = self._current_result()
-        extras = extras_in(result, self._extras | extras_of(self._problem.formulation.function), self._problem.per_run)
-        result = replace(result, failures=result.failures - self._known.failures, _extras=extras)
+        result = self._current_result(self._ledger)
+        result = replace(result, failures=result.failures - self._known.failures)
         if self._history_every is None:
             return result
         snapshots = {**self._snapshots, self.evaluations: feasible_F(result).cpu()}
@@ -298,11 +352,11 @@ class Optimizer:
 
     def save(self, path: storage.FilePath) -> None:
         """Write a checkpoint atomically. It holds everything but the objective."""
-        self._save(path, {})
+        self._save(path, {}, {})
 
-    def _save(self, path: storage.FilePath, extra: dict[str, Any]) -> None:
+    def _save(self, path: storage.FilePath, extra: dict[str, Any], extra_tensors: dict[str, Tensor]) -> None:
         header, tensors = self._whole_state()
-        checkpoint.write(path, header | extra | {"settings": self._settings()}, tensors)
+        checkpoint.write(path, header | extra | {"settings": self._settings()}, tensors | extra_tensors)
 
     @classmethod
     def load(
@@ -340,7 +394,8 @@ class Optimizer:
             "first_format": self._first_format,
         }
         tensors |= {f"snapshot_{count}": F for count, F in self._snapshots.items()}
-        return header, tensors | self._search.tensors()
+        records, record_tensors = self._ledger.stored()
+        return header | records, tensors | record_tensors | self._search.tensors()
 
     def _copy_of_state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header, tensors = self._state()
@@ -351,18 +406,19 @@ class Optimizer:
     def _restore(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
         self._search.restore(tensors, header["step"])
         self._table.restore(header, tensors)
+        self._ledger.restore(header, tensors)
         self._snapshots = {count: tensors[f"snapshot_{count}"] for count in header["snapshots"]}
         self._history_every = self._history_every or header["history_every"]
         self._initial_digest = header["initial"]
 
     def _whole_state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header, tensors = self._state()
-        header["extras"] = listed_extras(self._extras | extras_of(self._problem.formulation.function))
+        tensors |= {} if self._last is None else {"last_asked": self._last}
         return header, tensors | self._known.tensors()
 
     def _restore_whole(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
         self._restore(header, tensors)
-        self._extras.update(unlisted_extras(header.get("extras", [])))
+        self._last = self._search.task.tensor(tensors["last_asked"]) if "last_asked" in tensors else None
         self._known.restore(tensors)
 
     def _resume(self, stored: checkpoint.Stored) -> None:
@@ -379,14 +435,13 @@ class Optimizer:
             "arguments": (self._problem, self._algorithm),
             "options": options,
             "state": (header, copies),
-            "last": self._last,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         Optimizer.__init__(self, *state["arguments"], **state["options"])
         self._restore_whole(*state["state"])
         self._first_format = state["state"][0]["first_format"]
-        self._last = state["last"]
+        self._last = state.get("last", self._last)  # where earlier releases had it
 
     def __deepcopy__(self, memo: Any) -> "Optimizer":
         """The problem is shared, as it may hold an executor."""

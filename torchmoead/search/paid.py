@@ -1,5 +1,7 @@
 """The points that were asked for or told, so that none is paid for twice, not even as a rounded copy."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -9,6 +11,7 @@ from torchmoead.problems.problem import Problem
 MOST_REMEMBERED, MOST_ROUNDED = 200_000, 2000  # points of each run
 COARSEST = 0.1  # of a variable's range
 FLOAT32_ROUNDING = 2e-7
+CHUNK = 8192  # numbers whose digits are counted at once
 
 
 def rounding_slack(problem: Problem, X: Tensor) -> Tensor:
@@ -17,14 +20,39 @@ def rounding_slack(problem: Problem, X: Tensor) -> Tensor:
     logs = layout.logarithmic_columns() if layout else []
     values = codes.copy()
     values[..., logs] = np.exp(codes[..., logs])
-    units = 10.0 ** np.arange(-12, 7)
     with np.errstate(all="ignore"):
-        counts = values[..., None] / units
-        fits = (np.abs(counts - counts.round()) <= 1e-13 * np.abs(counts)) & (np.abs(counts) < 1e9)
-        slack = np.maximum(0.501 * (fits * units).max(axis=-1), FLOAT32_ROUNDING * np.abs(values))
-        slack[..., logs] = -np.log1p(-(slack / values)[..., logs].clip(max=0.9))
+        flat = values.ravel()
+        chunks = (_last_digit(flat[start : start + CHUNK]) for start in range(0, max(1, len(flat)), CHUNK))
+        slack = np.concatenate([*chunks]).reshape(values.shape)
+        np.maximum(0.501 * slack, FLOAT32_ROUNDING * np.abs(values), out=slack)
+        slack[..., logs] = -np.log1p(-(slack[..., logs] / values[..., logs]).clip(max=0.9))
     slack[..., list(problem.integer)] = 0
     return torch.from_numpy(np.minimum(slack, COARSEST * (problem.upper - problem.lower).numpy()))
+
+
+def _last_digit(values: np.ndarray) -> np.ndarray:
+    """Return the unit of each value's last digit, or 0 if it has many."""
+    units = 10.0 ** np.arange(-12, 7)
+    counts = values[:, None] / units
+    fits = (np.abs(counts - counts.round()) <= 1e-13 * np.abs(counts)) & (np.abs(counts) < 1e9)
+    return (fits * units).max(axis=-1)  # type: ignore[no-any-return]
+
+
+def within_slack(points: np.ndarray, told: np.ndarray, slack: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield, for each told row, the places of the points that it may be a rounding of, the nearest first.
+
+    Only those are compared that are near it in one column: the one that leaves the fewest.
+    """
+    order = np.argsort(points, axis=0)
+    columns = list(zip(np.take_along_axis(points, order, 0).T, told.T, 1.001 * slack.T, strict=True))
+    starts = np.column_stack([np.searchsorted(ordered, x - reach, "left") for ordered, x, reach in columns])
+    ends = np.column_stack([np.searchsorted(ordered, x + reach, "right") for ordered, x, reach in columns])
+    for row, column in enumerate((ends - starts).argmin(axis=1).tolist()):
+        places = np.sort(order[starts[row, column] : ends[row, column], column])
+        with np.errstate(over="ignore"):
+            distances = (np.abs(points[places] - told[row]) / (slack[row] + 1e-300)).max(axis=1)
+        near = distances <= 1
+        yield places[near][np.argsort(distances[near], kind="stable")]
 
 
 class Paid:
@@ -35,12 +63,12 @@ class Paid:
 
     def add(self, X: Tensor, slack: Tensor | None = None) -> None:
         self.count += X.shape[1]
-        for digests, points in zip(self._digests, X.tolist(), strict=True):
-            digests.update(dict.fromkeys(map(digest_of, points)))
+        for digests, points in zip(self._digests, X.cpu().numpy(), strict=True):
+            digests.update(dict.fromkeys(digest_of(x.tolist()) for x in points))
             for old in list(digests)[: len(digests) - MOST_REMEMBERED] if len(digests) > 2 * MOST_REMEMBERED else ():
                 del digests[old]
         if slack is not None:
-            told = torch.stack([X.cpu().double(), slack], dim=2)
+            told = torch.stack([X[:, -MOST_ROUNDED:].cpu().double(), slack[:, -MOST_ROUNDED:]], dim=2)
             self._rounded = torch.cat([self._rounded, told], dim=1)[:, -MOST_ROUNDED:]
 
     def holds(self, X: Tensor, *, coarsely: bool) -> Tensor:

@@ -14,18 +14,24 @@ from torch import Tensor
 from torchmoead import selection
 from torchmoead.explorer import designs
 from torchmoead.indicators.volume import hypervolume
+from torchmoead.io.naming import Headings
 from torchmoead.io.results import ERROR_PREFIX, data_frame, front_columns
 from torchmoead.kernels.data import Points
 from torchmoead.problems.layout import Layout
-from torchmoead.problems.pointwise import Extras, Point
+from torchmoead.problems.records import Extras
 from torchmoead.support import checks, storage
+from torchmoead.support.names import SEARCH, free_names, renamed_outputs
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats, rows_at
 
 _TENSORS = ("X", "F", "violation", "failures")
 _OPTIONAL = ("last_improved", "standard_error", "_candidate_errors")
+_CONSTRAINTS = ("G", "_candidate_G")
 _SEQUENCES = ("seeds", "maximize", "variable_names", "objective_names")
 _SCALARS = ("evaluations", "stopped_by", "backend", "compiled")
+FOUND_BY = "found by seed"
+
+ExtrasKey = tuple[int, bytes, bytes | None]  # the seed, x and f. Up to format 4, files have no f.
 
 
 class History(NamedTuple):
@@ -45,6 +51,8 @@ class Result:
     Attributes:
         X: The variables, `[runs, pop, n_var]`.
         F: The objectives, `[runs, pop, n_obj]`; NaN where the evaluation failed.
+        G: The constraints, `[runs, pop, n_con]`, from the same evaluations as F. A search that was stored before
+            results had them gives None, or NaN for the points that it had found by then.
         violation: `[runs, pop]`; 0 where feasible, infinite where the evaluation failed.
         failures: The number of failed evaluations in each run.
         seeds: Each run's seed.
@@ -58,10 +66,12 @@ class Result:
         maximize: Which objectives were maximised.
         variable_names: The names of the columns of X.
         objective_names: The names of the columns of F.
+        constraint_names: The names of the columns of G.
     """
 
     X: Tensor
     F: Tensor
+    G: Tensor | None = None
     violation: Tensor
     failures: Tensor
     seeds: tuple[int, ...]
@@ -75,10 +85,12 @@ class Result:
     maximize: tuple[bool, ...]
     variable_names: tuple[str, ...]
     objective_names: tuple[str, ...]
+    constraint_names: tuple[str, ...] = ()
     _candidates: Points | None = field(default=None)  # the archive and the population
     _candidate_errors: Tensor | None = field(default=None)
+    _candidate_G: Tensor | None = field(default=None)
     _layout: Layout | None = field(default=None)
-    _extras: Extras = field(default_factory=dict)  # by seed, not by run, so that they survive a study's joining
+    _extras: dict[ExtrasKey, Extras] = field(default_factory=dict)  # so that they survive choosing and joining
 
     def __repr__(self) -> str:
         runs, pop, n_obj = self.F.shape
@@ -110,7 +122,12 @@ class Result:
         rows = torch.from_numpy(np.stack(list(runs))).to(self.X.device)
         errors = self.standard_error if self._candidates is None else self._candidate_errors
         chosen = Points(rows_at(pool.X, rows), rows_at(pool.F, rows), pool.violation.gather(1, rows))
-        return replace(self, **chosen._asdict(), standard_error=None if errors is None else rows_at(errors, rows))
+        G = self.G if self._candidates is None else self._candidate_G
+        G = None if G is None else G.gather(1, rows[..., None].expand(-1, -1, G.shape[-1]))
+        return replace(self, **chosen._asdict(), G=G, standard_error=None if errors is None else rows_at(errors, rows))
+
+    def _extras_at(self, seed: int, x: np.ndarray, f: np.ndarray) -> Extras:
+        return self._extras.get(extras_key(seed, x, f)) or self._extras.get(extras_key(seed, x, None), {})
 
     def knee(self, run: int = 0) -> tuple[Tensor, Tensor]:
         """Return `(x, f)` where the front bulges most toward the ideal point, whatever the units.
@@ -137,7 +154,7 @@ class Result:
         return X[index], F[index]
 
     def to_pandas(self) -> Any:
-        """Return every run's front as a DataFrame: run, seed, the objectives, your variables and any extra outputs."""
+        """Return every run's front as a DataFrame: run, seed, objectives, variables, extra outputs, constraints."""
         return data_frame(front_columns(self, variables=True, as_text=False))
 
     def merged(self) -> "Result":
@@ -151,14 +168,16 @@ class Result:
         found = selection.front_indices(self._minimized(F), violation.cpu().numpy())
         rows = torch.from_numpy(found).to(X.device) if len(found) else violation.argmin()[None]
         seeds = [self.seeds[row // self.X.shape[1]] for row in rows.tolist()]
-        extras = {
-            Point(self.seeds[0], x).key: self._extras.get(Point(seed, x).key, {})
-            | ({"found by seed": seed} if len(self.seeds) > 1 else {})
-            for seed, x in zip(seeds, X[rows].cpu().numpy(), strict=True)
-        }
+        extras = {}
+        for seed, x, f in zip(seeds, X[rows].cpu().numpy(), F[rows].cpu().numpy(), strict=True):
+            outputs = self._extras_at(seed, x, f)
+            if len(self.seeds) > 1:
+                outputs = {**renamed_outputs(outputs, [FOUND_BY]), FOUND_BY: seed}
+            extras[extras_key(self.seeds[0], x, f)] = outputs
         return replace(
             self,
             **Points(X[None, rows], F[None, rows], violation[None, rows])._asdict(),
+            G=None if self.G is None else self.G.flatten(0, 1)[None, rows],
             standard_error=None if self.standard_error is None else self.standard_error.flatten(0, 1)[None, rows],
             failures=self.failures.sum(dim=0, keepdim=True),
             seeds=self.seeds[:1],
@@ -167,6 +186,7 @@ class Result:
             last_improved=None,
             _candidates=None,
             _candidate_errors=None,
+            _candidate_G=None,
             _extras=extras,
         )
 
@@ -236,7 +256,11 @@ def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
     if result._layout is not None:
         header["variables"] = result._layout.described()
     if result._extras:
-        header["extras"] = listed_extras(result._extras)
+        header["extras"] = _listed(result._extras)
+    if result.G is not None:
+        header["constraint_names"] = result.constraint_names
+    if result.constraint_names:
+        tensors |= {name.lstrip("_"): each for name in _CONSTRAINTS if (each := getattr(result, name)) is not None}
     tensors |= {name.lstrip("_"): each for name in _OPTIONAL if (each := getattr(result, name)) is not None}
     if result.history is not None:
         header["history"], tensors["history"] = result.history
@@ -250,11 +274,15 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     members |= {name: tuple(header[name]) for name in _SEQUENCES} | {
         name: header[name] for name in _SCALARS if name in header
     }
-    members |= {name: tensors.get(name.lstrip("_")) for name in _OPTIONAL}
+    members |= {name: tensors.get(name.lstrip("_")) for name in _OPTIONAL + _CONSTRAINTS}
+    if header.get("constraint_names") in ([], ()):
+        members["G"] = tensors["F"][..., :0]
+        members["_candidate_G"] = tensors["candidate_F"][..., :0] if "candidate_F" in tensors else None
     return Result(
         **members,
         _layout=Layout.from_description(header["variables"]) if "variables" in header else None,
-        _extras=unlisted_extras(header.get("extras", [])),
+        constraint_names=tuple(header.get("constraint_names", ())),
+        _extras={extras_key(seed, x, f[0] if f else None): each for seed, x, each, *f in header.get("extras", [])},
         history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,
         _candidates=Points(*(tensors[f"candidate_{name}"] for name in Points._fields))
         if "candidate_X" in tensors
@@ -266,32 +294,46 @@ def feasible_F(result: Result) -> Tensor:
     return torch.where(result.violation[..., None] == 0, result.F, math.nan)
 
 
-def listed_extras(extras: Extras) -> list[Any]:
-    return [[run, np.frombuffer(x).tolist(), outputs] for (run, x), outputs in extras.copy().items()]
+def extras_key(seed: int, x: Any, f: Any) -> ExtrasKey:
+    x, f = (None if each is None else (np.asarray(each, dtype=np.float64) + 0.0).tobytes() for each in (x, f))
+    return seed, x, f
 
 
-def unlisted_extras(listed: list[Any]) -> Extras:
-    return {Point(run, np.array(x)).key: outputs for run, x, outputs in listed}
+def _listed(extras: dict[ExtrasKey, Extras]) -> list[Any]:
+    return [
+        [seed, np.frombuffer(x).tolist(), outputs, None if f is None else np.frombuffer(f).tolist()]
+        for (seed, x, f), outputs in extras.items()
+    ]
 
 
 @front_columns.register
 def _front_columns(result: Result, *, variables: bool, as_text: bool) -> list[tuple[str, list[Any]]]:
-    fronts = [result.front(run) for run in range(len(result.seeds))]
-    X, F = (torch.cat(parts).cpu() for parts in zip(*fronts, strict=True))
-    runs = [run for run, (points, _) in enumerate(fronts) for _ in range(len(points))]
+    rows = [front_rows(result, run) for run in range(len(result.seeds))]
+
+    def on_fronts(values: Tensor) -> Tensor:
+        return torch.cat([each[front] for each, front in zip(values, rows, strict=True)]).cpu()
+
+    X, F, layout = on_fronts(result.X), on_fronts(result.F), result._layout
+    runs = [run for run, front in enumerate(rows) for _ in range(len(front))]
     seeds = [result.seeds[run] for run in runs]
-    columns: list[tuple[str, list[Any]]] = [("run", runs), ("seed", seeds)]
-    columns += zip(result.objective_names, F.T.tolist(), strict=True)
+    own: list[tuple[str, list[Any]]] = []
+    if variables and layout is None:
+        own += zip(result.variable_names, X.T.tolist(), strict=True)
+    elif variables and layout is not None:
+        own += (layout.text_table(X) if as_text else layout.table(X)).items()
+    G = on_fronts(result.G) if variables and result.G is not None else F[:, :0]
+    G = G[:, :0] if len(G) and G.isnan().all() else G  # as from a checkpoint that did not keep them
+    headings = Headings.of([name for name, _ in own], result.objective_names, result.constraint_names[: G.shape[1]])
+    columns = [*zip([*headings.labels, *headings.objectives], [runs, seeds, *F.T.tolist()], strict=True), *own]
     if not variables:
         return columns
-    if result._layout is None:
-        columns += zip(result.variable_names, X.T.tolist(), strict=True)
-    else:
-        columns += (result._layout.text_table(X) if as_text else result._layout.table(X)).items()
+    taken = {name for names in headings for name in names}
     if result.standard_error is not None:
-        errors = torch.cat([each[front_rows(result, run)] for run, each in enumerate(result.standard_error)])
-        columns += zip((ERROR_PREFIX + name for name in result.objective_names), errors.T.tolist(), strict=True)
-    taken = {name for name, _ in columns}
-    outputs = [result._extras.get(Point(seed, x).key, {}) for seed, x in zip(seeds, X.numpy(), strict=True)]
-    names = dict.fromkeys(name for each in outputs for name in each)
-    return columns + [(name + " (output)" * (name in taken), [each.get(name) for each in outputs]) for name in names]
+        names = free_names([ERROR_PREFIX + name for name in result.objective_names], taken, SEARCH)
+        columns += zip(names, on_fronts(result.standard_error).T.tolist(), strict=True)
+        taken.update(names)
+    if result._extras:
+        outputs = [renamed_outputs(each, taken) for each in map(result._extras_at, seeds, X.numpy(), F.numpy())]
+        for name in dict.fromkeys(name for each in outputs for name in each):
+            columns.append((name, [each.get(name) for each in outputs]))
+    return [*columns, *zip(headings.constraints, G.T.tolist(), strict=True)]

@@ -41,6 +41,15 @@ class Signals:
             raise self._pending
         return outcome
 
+    def finish_first(self, write: Callable[..., Any], *arguments: Any) -> Any:
+        """Like `shield`, for a write that leaves the state sound if it fails. Any thread may call it."""
+        if self.held or threading.current_thread() is not threading.main_thread():
+            return write(*arguments)
+        try:
+            return self.shield(write, *arguments)
+        finally:
+            self.held = False
+
     def _handle(self, number: int, _: Any) -> None:
         error = KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number)
         if not self.held:

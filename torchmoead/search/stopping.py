@@ -39,7 +39,7 @@ class Stopping:
         self._seen: int | None = None  # the evaluations at the last look
 
     def reached(self, optimizer: Optimizer) -> bool:
-        """Say whether the search ends here. Only the budget counts until something new has been told."""
+        """Say whether the search ends here. The callback and the clock count once something new has been told."""
         count = optimizer.evaluations
         progressed = self._seen is not None and count > self._seen
         self._seen = count
@@ -47,7 +47,7 @@ class Stopping:
             self.reason = "callback"
         elif count >= self.budget:
             self.reason = self._last_reason
-        elif progressed and self._stagnation is not None and self._stagnation.is_complete(optimizer):
+        elif self._stagnation is not None and self._stagnation.is_complete(optimizer):
             self.reason = "stagnation"
         elif progressed and time.monotonic() >= self.deadline:
             self.reason = "time_limit"
@@ -64,6 +64,13 @@ class Stopping:
         """Return the count of evaluations at which `reached` must be asked again, at the latest."""
         return 0 if self._callback is not None else math.inf if self._stagnation is None else self._stagnation.next_look
 
+    def tensors(self) -> dict[str, Tensor]:
+        return {} if self._stagnation is None else self._stagnation.tensors()
+
+    def restore(self, tensors: dict[str, Tensor], device: torch.device) -> None:
+        if self._stagnation is not None and "stagnation_look" in tensors:
+            self._stagnation.restore(tensors, device)
+
     @property
     def last_improved(self) -> Tensor | None:
         return None if self._stagnation is None else self._stagnation.last_improved
@@ -73,25 +80,48 @@ class Stagnation:
     """Each run is compared with its own points at its last improvement, so slow progress adds up."""
 
     def __init__(self, window: int) -> None:
-        self.window, self.next_look = window, 0
+        self.window = window
+        self._last_look = 0  # in evaluations
         self._marks: Points | None = None
         self.last_improved: Tensor | None = None
+        self._latest_improvement = 0  # of any run
+
+    @property
+    def next_look(self) -> int:
+        return self._last_look and self._last_look + math.ceil(self.window / LOOKS_IN_A_WINDOW)
 
     def is_complete(self, optimizer: Optimizer) -> bool:
-        if optimizer.evaluations < self.next_look or not optimizer._table.started:
-            return False
-        self.next_look = optimizer.evaluations + math.ceil(self.window / LOOKS_IN_A_WINDOW)
+        """It looks only between batches, so that one which a budget or a time limit cuts short changes nothing."""
+        if optimizer.evaluations >= max(1, self.next_look) and optimizer._table.is_between_batches:
+            self._look(optimizer)
+        return self._last_look - self._latest_improvement >= self.window
+
+    def _look(self, optimizer: Optimizer) -> None:
+        self._last_look = optimizer.evaluations
         now = optimizer._search.standing()
         now = _padded(now, now.F.shape[1] if self._marks is None else self._marks.F.shape[1])
         if self._marks is None or self.last_improved is None:
             self._marks = Points(now.X[:, :0], now.F.clone(), now.violation.clone())
             self.last_improved = torch.full_like(optimizer._search.failures, optimizer.evaluations)
-            return False
+            self._latest_improvement = optimizer.evaluations
+            return
         self._marks = _padded(self._marks, now.F.shape[1])
         improved = has_improved(self._marks, now)
         self._marks.F[improved], self._marks.violation[improved] = now.F[improved], now.violation[improved]
         self.last_improved.masked_fill_(improved, optimizer.evaluations)
-        return optimizer.evaluations - int(self.last_improved.max()) >= self.window
+        self._latest_improvement = int(self.last_improved.max())
+
+    def tensors(self) -> dict[str, Tensor]:
+        if self._marks is None or self.last_improved is None:
+            return {}
+        own = {"F": self._marks.F, "violation": self._marks.violation, "improved": self.last_improved}
+        own["look"] = self.last_improved.new_tensor([self._last_look])
+        return {f"stagnation_{name}": tensor for name, tensor in own.items()}
+
+    def restore(self, tensors: dict[str, Tensor], device: torch.device) -> None:
+        F, violation, improved = (tensors[f"stagnation_{name}"].to(device) for name in ("F", "violation", "improved"))
+        self._marks, self.last_improved = Points(F[:, :0], F, violation), improved
+        self._last_look, self._latest_improvement = int(tensors["stagnation_look"]), int(improved.max())
 
 
 def _padded(points: Points, size: int) -> Points:
