@@ -1,5 +1,6 @@
 """Choose a few points of one run's front. This runs on the host, in normalised objectives."""
 
+import functools
 import itertools
 from collections.abc import Callable
 
@@ -10,6 +11,7 @@ import torch
 from torchmoead.directions import farthest_points, sphere_sample
 from torchmoead.kernels.choice import nearest
 from torchmoead.kernels.data import Distance
+from torchmoead.support.large_fronts import is_nondominated
 
 TRADE_OFF = 1e-3  # a point that gains less than this for each unit it loses is an outlier
 MOST_JUDGEMENTS = 8
@@ -22,12 +24,14 @@ REFERENCE = 1.1
 RAYS = 2000
 ROUNDS = 12
 SWEEPS, NEIGHBOURS = 2, 10
+MOST_DROPPED_SINGLY = 400
+ROWS_AT_ONCE = 64  # whose values along all rays fit a processor's cache
 
 
 def front_indices(F: np.ndarray, violation: np.ndarray) -> np.ndarray:
     """Return the feasible, distinct, non-dominated rows, in order of their objectives."""
     feasible = np.flatnonzero((violation == 0) & np.isfinite(F).all(axis=1))
-    best = feasible[moocore.is_nondominated(F[feasible], keep_weakly=False)] if len(feasible) else feasible
+    best = feasible[is_nondominated(F[feasible], keep_weakly=False)] if len(feasible) else feasible
     return best[np.lexsort(F[best].T[::-1])]
 
 
@@ -50,7 +54,7 @@ def without_outliers(F: np.ndarray) -> np.ndarray:
     for _ in range(MOST_JUDGEMENTS):
         points = (shifted / ranges).clip(max=1e100)
         softened = points + TRADE_OFF * points.sum(axis=1, keepdims=True)
-        kept = moocore.is_nondominated(softened, keep_weakly=True)
+        kept = is_nondominated(softened, keep_weakly=True)
         # A very far outlier makes good rows look like outliers too, so it goes first and alone.
         far_out = trusted & ~kept & (points.max(axis=1) > 1 / STRETCHED)
         trusted = trusted & ~far_out if far_out.any() else kept
@@ -202,12 +206,13 @@ def _completed(points: np.ndarray, chosen: np.ndarray, count: int) -> np.ndarray
 def _greatest_cover(worth: np.ndarray, count: int) -> np.ndarray:
     """Choose rows so that the columns' maxima have a large sum: greedily, then by swaps."""
     chosen: list[int] = []
-    held = np.full(worth.shape[1], worth.min(), dtype=worth.dtype)
+    least = worth.min()
+    held = np.full(worth.shape[1], least, dtype=worth.dtype)
     for turn in range(2 * count):
         if turn >= count:
             chosen.pop(0)
-            held = worth[chosen].max(axis=0, initial=worth.min())
-        gain = np.maximum(worth - held, 0).sum(axis=1)
+            held = worth[chosen].max(axis=0, initial=least)
+        gain = np.concatenate([np.maximum(rows - held, 0).sum(axis=1) for rows in _in_parts(worth)])
         gain[chosen] = -1
         chosen.append(int(gain.argmax()))
         held = np.maximum(held, worth[chosen[-1]])
@@ -216,10 +221,14 @@ def _greatest_cover(worth: np.ndarray, count: int) -> np.ndarray:
 
 def _reach(points: np.ndarray, reduce: np.ufunc, count: int = RAYS) -> np.ndarray:
     rays = sphere_sample(points.shape[1], count).numpy()
-    total = points[:, :1] / rays[:, 0]
-    for k in range(1, points.shape[1]):
-        total = reduce(total, points[:, k, None] / rays[:, k])
-    return np.asarray(total, dtype=np.float32)
+    reach = np.empty((len(points), len(rays)), dtype=np.float32)
+    for rows, part in zip(_in_parts(points), _in_parts(reach), strict=True):
+        part[:] = functools.reduce(reduce, (rows[:, k, None] / ray for k, ray in enumerate(rays.T)))
+    return reach
+
+
+def _in_parts(rows: np.ndarray) -> list[np.ndarray]:
+    return [rows[first : first + ROWS_AT_ONCE] for first in range(0, len(rows), ROWS_AT_ONCE)]
 
 
 def _by_r2(points: np.ndarray, count: int) -> np.ndarray:
@@ -233,10 +242,23 @@ def _by_hypervolume(points: np.ndarray, count: int) -> np.ndarray:
         return covering
     # Dropping exact contributions is better for many points, and the estimate along rays for few.
     kept, corner = np.arange(len(points)), np.full(n_obj, REFERENCE)
-    while len(kept) > count:
-        kept = np.delete(kept, moocore.hv_contributions(points[kept], ref=corner).argmin())
+    while (surplus := len(kept) - count) > 0:
+        contributions = moocore.hv_contributions(points[kept], ref=corner)
+        many = surplus > MOST_DROPPED_SINGLY
+        kept = np.delete(
+            kept, _least_around(points[kept], contributions, surplus // 2) if many else contributions.argmin()
+        )
     volume = moocore.Hypervolume(ref=corner)
     return _polished(points, max(kept, covering, key=lambda rows: volume(points[rows])), volume)
+
+
+def _least_around(points: np.ndarray, contributions: np.ndarray, count: int) -> np.ndarray:
+    """Of the `count` rows that contribute least, return those below their neighbours, who then stand in for them."""
+    from scipy.spatial import KDTree
+
+    order = contributions.argsort(kind="stable")
+    near = KDTree(points).query(points[order[:count]], k=2 * points.shape[1])[1]
+    return order[:count][order.argsort()[near].min(axis=1) >= np.arange(count)]
 
 
 def _polished(points: np.ndarray, chosen: np.ndarray, worth: Callable[[np.ndarray], float]) -> np.ndarray:

@@ -13,6 +13,7 @@ SUITES = {
     "coco": "the default on bbob-biobj, beside NSGA-II",
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
+    "choosing": "select and knee on large fronts",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
     "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",
     "gradients": "differentiable=True beside the default and scipy's L-BFGS-B",
