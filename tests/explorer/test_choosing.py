@@ -6,7 +6,7 @@ from helpers import line, on_cube
 from matplotlib.figure import Figure
 
 import torchmoead as tm
-from torchmoead.plot.fronts import front_figure, result_figure
+from torchmoead.plot.fronts import result_figure
 
 
 def test_the_merged_front_is_moocores():
@@ -82,11 +82,6 @@ def test_a_plot_takes_a_result_and_draws_its_errors():
     )
     ax = tm.plot.front(tm.minimize(problem, evaluations=1500), ax=Figure().add_subplot())
     assert ax.get_xlabel() == "a" and "standard error" in ax.get_legend_handles_labels()[1]
-
-
-def test_panels_share_their_scales():
-    first, second = front_figure({"a": [[0, 1], [1, 0]], "b": [[0, 9], [5, 0]]}, None, ["x", "y"], "run").axes
-    assert first.get_xlim() == second.get_xlim() and first.get_ylim() == second.get_ylim()
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The points of a front as people see them: named columns, in their own units."""
 
+import math
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,6 +10,7 @@ from torchmoead.io.columns import GROUP, RUN, bare, is_maximized, key_of
 from torchmoead.io.fronts import Options, objectives_in
 from torchmoead.io.results import ERROR_PREFIX, front_columns
 from torchmoead.io.table import Table
+from torchmoead.problems.conditions import INACTIVE
 from torchmoead.support.text import revived
 
 LABELS = {"number", "index", "id", "duration", "datetimestart", "datetimecomplete", "foundbyseed"}
@@ -66,4 +68,10 @@ def _cells(table: Table, place: int) -> list[Any]:
 
 
 def is_numeric(values: list[Any]) -> bool:
-    return all(each is None or (isinstance(each, int | float) and not isinstance(each, bool)) for each in values)
+    given = (each for each in values if each is not None and is_active(each))
+    return all(isinstance(each, int | float) and not isinstance(each, bool) for each in given)
+
+
+def is_active(value: Any) -> bool:
+    """A result marks the cell of an inactive variable, and a table of numbers has NaN in an empty one."""
+    return value is not INACTIVE and not (isinstance(value, float) and not math.isfinite(value))

@@ -57,7 +57,7 @@ function marksOf(row) {
 function ticksOf(column) {
   if (!column.options) {
     const share = (step) => column.low + (step / 4) * (column.high - column.low);
-    const whole = column.values.every(Number.isInteger);
+    const whole = column.values.every((value) => value === null || Number.isInteger(value));
     const tickvals = [...new Set([0, 1, 2, 3, 4].map((step) => (whole ? Math.round(share(step)) : share(step))))];
     return { tickvals, ticktext: tickvals.map((value) => shown(column, value, column.digits - 1)) };
   }
@@ -166,7 +166,8 @@ function drawDesign() {
   byId("design-title").textContent = `Design ${state.chosen}${marks && `: ${marks}`}`;
   byId("design").replaceChildren();
   const body = byId("design").createTBody();
-  for (const column of columns) {
+  const isInactive = (column) => column.kind === "variable" && column.values[state.chosen] === null;
+  for (const column of columns.filter((each) => !isInactive(each))) {
     const line = body.insertRow();
     element("th", heading(column), line);
     element("td", shown(column, column.values[state.chosen], Math.min(17, column.digits + 3)), line);
@@ -182,7 +183,8 @@ function drawDrivers(ranked) {
     const line = body.insertRow();
     element("th", column.name, line);
     for (const share of column.shares) {
-      element("td", `${Math.round(100 * share)}%`, line).style.background = `rgba(86, 180, 233, ${share})`;
+      const text = share === null ? "unknown" : `${Math.round(100 * share)}%`;
+      element("td", text, line).style.background = `rgba(86, 180, 233, ${share ?? 0})`;
     }
   }
 }
@@ -204,7 +206,7 @@ function choose(row) {
 const csvText = (text) => `"${(/^ *[=+\-@\t\r]/.test(text) ? `'${text}` : text).replace(/"/g, '""')}"`;
 
 function download() {
-  const cell = (column, value) => (column.options ? csvText(column.options[value]) : value ?? "");
+  const cell = (column, value) => (value === null ? "" : column.options ? csvText(column.options[value]) : value);
   const header = columns.map((column) => csvText(column.name + (data.maximize[objectives.indexOf(column)] ? " (max)" : "")));
   const lines = [header, ...inOrder().map((row) => columns.map((column) => cell(column, column.values[row])))];
   const link = document.createElement("a");

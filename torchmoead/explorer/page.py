@@ -2,7 +2,6 @@
 
 import html
 import json
-import math
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from torchmoead import selection
-from torchmoead.explorer.designs import Column, Designs, is_numeric
+from torchmoead.explorer.designs import Column, Designs, is_active, is_numeric
 from torchmoead.explorer.drivers import driver_shares
+from torchmoead.problems.conditions import INACTIVE
 from torchmoead.support.files import write_atomically
 
 MOST_POINTS, MOST_CELLS = 10_000, 1_000_000
@@ -54,7 +54,7 @@ def _data(designs: Designs, title: str) -> dict[str, Any]:
     F = designs.minimized
     rows = selection.front_indices(F, np.zeros(len(F)))
     notes = [f"{len(F) - len(rows):,} of {len(F):,} points are left out, as others are as good in every objective."]
-    notes, shares, F = notes[: len(F) > len(rows)], driver_shares(designs), F[rows]
+    notes, F = notes[: len(F) > len(rows)], F[rows]
     marked = [selection.knee(F), *F.argmin(axis=0).tolist()]
     sound = np.isin(np.arange(len(F)), selection.without_outliers(F))
     columns = len(designs.objectives) + len(designs.variables) + len(designs.others)
@@ -64,6 +64,7 @@ def _data(designs: Designs, title: str) -> dict[str, Any]:
     if len(shown) < len(F):
         notes.append(f"The front is thinned: {len(shown):,} of its {len(F):,} points are shown, with the marked ones.")
     designs = designs.at(rows[shown])
+    shares = driver_shares(designs)
     kinds = {"objective": designs.objectives, "variable": designs.variables, "output": designs.others}
     knee, *best = np.searchsorted(shown, marked).tolist()
     return {
@@ -75,7 +76,7 @@ def _data(designs: Designs, title: str) -> dict[str, Any]:
         "best": best,
         "sound": sound[shown].astype(int).tolist(),
         "ranges": [F[sound].min(axis=0).tolist(), F[sound].max(axis=0).tolist()],
-        "drivers": shares.round(3).tolist(),
+        "drivers": np.where(np.isnan(shares), None, shares.round(3)).tolist(),
     }
 
 
@@ -86,8 +87,9 @@ def _column(column: Column, kind: str) -> dict[str, Any]:
         return {
             "name": name,
             "kind": kind,
-            "values": [x if x is not None and math.isfinite(x) else None for x in values],
+            "values": [x if is_active(x) else None for x in values],
         }
-    labels = ["" if each is None and kind == "output" else str(each) for each in values]
-    options = {label: index for index, label in enumerate(sorted(set(labels)))}
-    return {"name": name, "kind": kind, "values": [options[label] for label in labels], "options": list(options)}
+    labels = [None if each is INACTIVE else "" if each is None and kind == "output" else str(each) for each in values]
+    options = sorted({label for label in labels if label is not None})
+    places: dict[str | None, int] = {label: index for index, label in enumerate(options)}
+    return {"name": name, "kind": kind, "values": [places.get(label) for label in labels], "options": options}

@@ -1,6 +1,6 @@
 "use strict";
 // Parallel coordinates. plotly's need WebGL, and take many seconds for 10,000 lines on a machine with no GPU.
-const AXIS_WIDTH = 85, LABEL_LENGTH = 12, LINE_HEIGHT = 15, HEIGHT = 280, LEFT = 85, RIGHT = 50, GRIP = 14;
+const AXIS_WIDTH = 85, LABEL_LENGTH = 12, LINE_HEIGHT = 15, HEIGHT = 280, LEFT = 85, RIGHT = 50, GRIP = 14, GAP = 24;
 const VIRIDIS = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [220, 200, 30]];
 const parallel = { axes: [], width: 0, top: 0 };
 
@@ -11,7 +11,9 @@ function svg(tag, attributes, parent) {
 }
 
 const shareOf = (column, value) => (column.high > column.low ? (value - column.low) / (column.high - column.low) : 0.5);
-const heightOf = (column, value) => (HEIGHT - 1) * (1 - shareOf(column, value ?? column.low));
+// An empty cell, as of an inactive variable, lies below its axis, where it cannot pass for the least value.
+const lengthOf = (column) => HEIGHT - 1 - ((column.hasGaps ??= column.values.includes(null)) ? GAP : 0);
+const heightOf = (column, value) => (value === null ? HEIGHT - 1 : lengthOf(column) * (1 - shareOf(column, value)));
 const placeOf = (index) => Math.round(LEFT + (index * (parallel.width - LEFT - RIGHT)) / Math.max(1, parallel.axes.length - 1));
 
 function drawAxes() {
@@ -31,7 +33,8 @@ function drawAxes() {
       const y = LINE_HEIGHT * (number - labels[index].length);
       svg("text", { y, "text-anchor": "middle", "font-size": 12 }, axis).textContent = line;
     });
-    svg("line", { y2: HEIGHT, stroke: "#333" }, axis);
+    svg("line", { y2: lengthOf(column) + 1, stroke: "#333" }, axis);
+    if (column.hasGaps) svg("text", { class: "tick", x: -5, y: HEIGHT + 3 }, axis).textContent = "(empty)";
     const { tickvals, ticktext } = ticksOf(column);
     tickvals.forEach((value, tick) => {
       svg("text", { class: "tick", x: -5, y: heightOf(column, value) + 4 }, axis).textContent = ticktext[tick];
@@ -44,7 +47,7 @@ function addBrush(axis, column) {
   const band = svg("rect", { x: -5, width: 10, fill: RED, opacity: 0.6 }, axis);
   const grip = svg("rect", { class: "grip", x: -GRIP, y: -8, width: 2 * GRIP, height: HEIGHT + 16 }, axis);
   const extent = column.high - column.low || 1;
-  const valueAt = (event) => column.low + extent * (1 - (event.clientY - grip.getBoundingClientRect().top - 8) / (HEIGHT - 1));
+  const valueAt = (event) => column.low + extent * (1 - (event.clientY - grip.getBoundingClientRect().top - 8) / lengthOf(column));
   const show = ([low, high] = [0, 0]) => {
     band.setAttribute("y", Math.max(0, heightOf(column, high)));
     band.setAttribute("height", Math.max(0, Math.min(HEIGHT, heightOf(column, low)) - Math.max(0, heightOf(column, high))));
