@@ -73,7 +73,7 @@ def _points(table: Sheet | Frame, problem: Problem) -> tuple[np.ndarray, dict[in
             columns = [places[name]] if size is None else [places[f"{name}[{index}]"] for index in range(size)]
             parts.append(_codes(table, columns, name, layout))
             sources += columns * (parts[-1].shape[1] // len(columns))
-        X = np.hstack(parts)
+        X = layout.canonical(torch.from_numpy(np.hstack(parts))).numpy()
     lower, upper = problem.lower.numpy(), problem.upper.numpy()
     slack = PAST_A_BOUND * np.maximum(upper - lower, np.abs(upper) * (upper == lower))
     sound = (lower - slack <= X) & (upper + slack >= X)
@@ -103,7 +103,7 @@ def _codes(table: Sheet | Frame, columns: list[int], name: str, layout: Any) -> 
     variable = layout.variables[name]
     if isinstance(variable, Choice):
         find = option_finder(variable)
-        return np.array([find(cell) for cell in table.objects(columns[0])], dtype=np.float64).reshape(-1, 1)
+        return np.array([[find(cell) for cell in table.objects(place)] for place in columns], dtype=np.float64).T
     if isinstance(variable, Permutation | Subset):
         size = variable.n if isinstance(variable, Permutation) else variable.k
         lists = [

@@ -46,7 +46,10 @@ class Sheet(Table):
             if any(map(is_number, row.cells[len(self.names) :])):
                 cause = f"it has {len(row.cells)} cells, not {len(self.names)}"
                 raise self.error(row, f"{cause}; name every column, and quote numbers that hold a comma")
-        needed = max(place for place in self.places.variables if place is not None) + ("None" not in options)
+        places = zip(variable_headings(problem), self.places.variables, strict=True)
+        optional = {name for name, each in layout.variables.items() if each.when} if layout else set()
+        always = (place or 0 for name, place in places if not optional & {name, name.rpartition("[")[0]})
+        needed = max(always) + ("None" not in options)
         self.short = [row.number for row in self.rows if len(row.cells) < needed]
         self.rows = [row for row in self.rows if len(row.cells) >= needed]
         self.value_columns = tuple(

@@ -68,6 +68,7 @@ class Formulation:
     noisy: bool = False
     differentiable: bool = False
     front: Callable[[], Any] | None = None  # gives a wrapped problem's true front, or None
+    pymoo: Any = None  # the wrapped problem, whose own method is compiled
     warned_of_training: bool = False
     calls: int = 0  # of the objective by searches, and their time
     seconds: float = 0.0
@@ -106,7 +107,8 @@ class Problem:
         objective_names: Names for the columns of F.
         compile: Promise that `fn` is pure and treats each point alone, so that it may be traced and run inside
             the kernels. What cannot be traced gets one warning, and runs as it does without this.
-        linear: A `scipy.optimize.LinearConstraint` on real columns of X, or a list. Every point holds them to 1e-8.
+        linear: A `scipy.optimize.LinearConstraint` on real or whole variables, or a list. Every point holds them
+            to 1e-8.
         repair: Maps `[points, n_var]` to the same. The repaired point is the one that is evaluated and kept. With
             `linear`, it is moved back within those rules afterwards.
         constraint_names: Names for the columns of G.
@@ -304,7 +306,8 @@ class Problem:
 
         Args:
             fn: Gets tensors: `[points]` for a number, the option's index for a `Choice`, and `[points, size]` for a
-                vector or for the indices of a `Permutation` or a `Subset`.
+                vector or for the indices of a `Permutation` or a `Subset`. An inactive variable (see `when`) holds a
+                fixed stand-in value, and a function of one point does not get it.
             variables: Maps names to `Real`, `Integer`, `Choice`, `Permutation` and `Subset`.
             n_obj: The number of objectives.
             pointwise: Give `fn` one point's plain values, with the option itself for a `Choice`. The arguments of
@@ -318,15 +321,12 @@ class Problem:
             clash := set(options) & {"executor", "on_error", "timeout", "cache"}
         ):
             raise TypeError(f"{min(clash)} belongs to a function of one point; add pointwise=True")
+        options["linear"] = layout.rules_in_codes(options.get("linear"))
         make: Any = Problem.from_pointwise if pointwise and fn is not None else Problem
         problem: Problem = make(
             ByName(fn, layout) if callable(fn) else fn, **layout.arguments(), n_obj=n_obj, **options
         )
-        problem.formulation.layout, rules = layout, problem.formulation.linear
-        if rules is not None and rules.A[:, layout.logarithmic_columns()].any():
-            raise ValueError(
-                "a linear rule uses a variable on a log scale; leave out log=True, or use n_con or repair="
-            )
+        problem.formulation.layout = layout
         return problem
 
     @staticmethod
@@ -339,6 +339,7 @@ class Problem:
         layout = None if variables is None else Layout(variables)
         wrapped = Problem(**adapters.pymoo_arguments(problem, layout), compile=compile)
         wrapped.formulation.layout = layout
+        wrapped.formulation.pymoo = problem
         wrapped.formulation.front = functools.partial(adapters.pymoo_front, problem)
         return wrapped
 

@@ -27,8 +27,9 @@ GIVEN_SLACK = 1e-6  # a starting point may miss a linear rule by so much
 def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int, *, measured: bool = False) -> Tensor:
     """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
     layout = problem.formulation.layout
-    if layout is not None and _are_named(initial) and all(key in initial[0] for key in layout.variables):
-        initial = layout.encode({key: [_value(name, point, key) for point in initial] for key in layout.variables})
+    always = [key for key, each in layout.variables.items() if not each.when] if layout else []
+    if layout is not None and _are_named(initial) and all(key in initial[0] for key in always):
+        initial = layout.codes(name, initial)
     elif is_frame(initial) and names_any(initial, variable_headings(problem)):
         initial = read_points(name, initial, problem)
     try:
@@ -48,6 +49,7 @@ def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int, *
             f"{problem.n_var}] for each run"
         )
     points = points.view(*[1] * (3 - points.ndim), *points.shape)
+    points = points if layout is None else layout.canonical(points)
     # A float32 copy of a bound may lie just outside it.
     slack = torch.finfo(torch.float32).eps * torch.maximum(problem.lower.abs(), problem.upper.abs())
     sound = (points >= problem.lower) & (points <= problem.upper)
@@ -101,9 +103,3 @@ def warn_of_codes(name: str, given: Any, problem: Problem) -> None:
 
 def _are_named(points: Any) -> bool:
     return isinstance(points, list | tuple) and bool(points) and all(isinstance(each, Mapping) for each in points)
-
-
-def _value(name: str, point: Mapping[str, Any], key: str) -> Any:
-    if key not in point:
-        raise ValueError(f"a point of {name} lacks {key!r}; give every variable")
-    return point[key]

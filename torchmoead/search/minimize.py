@@ -16,7 +16,7 @@ from torchmoead.algorithms import catalog
 from torchmoead.algorithms.adaptive.descent import Descent
 from torchmoead.algorithms.base import Algorithm, first_population, variations_of
 from torchmoead.io.log import Log
-from torchmoead.problems.fingerprint import steady_fingerprint
+from torchmoead.problems.fingerprint import in_todays_terms, steady_fingerprint
 from torchmoead.problems.problem import Problem, evaluating
 from torchmoead.problems.records import Point, Record
 from torchmoead.search import checkpoint as checkpoints
@@ -108,6 +108,9 @@ def minimize(
         code = steady_fingerprint(problem, catalog.own_functions(algorithm)) if path is not None else None
         if stored is not None:
             stopping.restore(stored.tensors, optimizer._device)
+            if "code" in stored.header:
+                functions = catalog.own_functions(algorithm)
+                stored.header["code"] = in_todays_terms(stored.header["code"], problem, functions)
             messages.resumed(stored, code, shown=progress is not False)
             code = stored.header.get("code", code)
 

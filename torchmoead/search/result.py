@@ -193,7 +193,8 @@ class Result:
     def drivers(self) -> Any:
         """Return a DataFrame, variables by objectives: each one's share of the objective's variance along the front.
 
-        A variable at 0 may still matter, as it may have one best value everywhere.
+        A variable at 0 may still matter, as it may have one best value everywhere. A column is NaN where the model
+        cannot tell.
         """
         from torchmoead.explorer.drivers import driver_shares
 

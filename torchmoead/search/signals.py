@@ -15,7 +15,7 @@ class Signals:
 
     def __init__(self, *, saves: bool = False) -> None:
         self.held = False
-        self._pending: BaseException | None = None
+        self.pending: BaseException | None = None
         self._defaults: dict[signal.Signals, Any] = {signal.SIGINT: signal.default_int_handler}
         if saves:
             self._defaults[signal.SIGTERM] = signal.SIG_DFL
@@ -37,8 +37,8 @@ class Signals:
         self.held = True
         outcome = change(*arguments)
         self.held = False
-        if self._pending is not None:
-            raise self._pending
+        if self.pending is not None:
+            raise self.pending
         return outcome
 
     def finish_first(self, write: Callable[..., Any], *arguments: Any) -> Any:
@@ -54,4 +54,4 @@ class Signals:
         error = KeyboardInterrupt() if number == signal.SIGINT else Terminated(128 + number)
         if not self.held:
             raise error
-        self._pending = error
+        self.pending = error
