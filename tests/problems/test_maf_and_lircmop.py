@@ -158,3 +158,17 @@ def test_maf13s_published_optimal_set_lies_on_its_front():
     assert_close(F[:, 4], F[:, 0] ** 2 + F[:, 1] ** 10 + F[:, 2] ** 10)
     X[:, 3] += 0.1  # one of the two variables of the first objective
     assert_close(problem.evaluate(X).F[:, :3] - F[:, :3], torch.tensor([[0.1**2, 0, 0]] * 20, dtype=torch.float64))
+
+
+@pytest.mark.parametrize(("name", "n_obj"), [("maf10", 2), ("maf10", 10), ("maf11", 5), ("wfg1", 8), ("wfg2", 10)])
+def test_a_convex_wfg_front_reaches_its_ends(name, n_obj):
+    front = tm.problems.get(name, n_obj=n_obj).pareto_front()
+    np.testing.assert_allclose(front.aminmax(dim=0), [[0] * n_obj, 2 * np.arange(1, n_obj + 1)], atol=1e-9)
+    assert len(front) > 500
+
+
+def test_maf2s_front_spans_its_whole_optimal_set():
+    problem = tm.problems.MaF2(10)
+    corners = torch.cartesian_prod(*[torch.tensor([0.0, 1.0], dtype=torch.float64)] * 9)
+    F = problem.evaluate(torch.cat([corners, torch.full((512, 10), 0.5)], dim=1)).F
+    assert_close(problem.pareto_front().aminmax(dim=0), F.aminmax(dim=0))

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from torchmoead.io.fronts import Fronts
 
 Several = Parameter(consume_multiple=True)
+MOST_PAIRED_POINTS = 5000
 
 
 def score(
@@ -19,6 +20,7 @@ def score(
     reference: Path | None = None,
     problem: str | None = None,
     reference_point: Annotated[list[float] | None, Several] = None,
+    normalize: bool = False,
     maximize: Annotated[list[int] | None, Several] = None,
     columns: Annotated[list[str] | None, Several] = None,
     decimal: Literal[".", ","] | None = None,
@@ -38,6 +40,7 @@ def score(
         reference: A file with the reference front. If it has several runs, their joint front counts.
         problem: A built-in problem whose true front is the reference.
         reference_point: For the hypervolume; by default a tenth of the range past the reference front.
+        normalize: Scale each objective so that the reference front spans 0 to 1.
         maximize: The objectives that are maximised, counted from 1, if the files do not say.
         columns: The headers or numbers of the objectives' columns in the scored files.
         decimal: The decimal mark, where a file leaves it open.
@@ -73,13 +76,14 @@ def score(
         front = problems.get(str(problem), n_obj=n_obj).pareto_front()
     else:
         front = scoring.reference_front(target.F, senses, str(reference))
-    yardstick = scoring.Yardstick.around(front, senses, reference_point)
+    yardstick = scoring.Yardstick.around(front, senses, reference_point, normalize=normalize)
     document = {
         "reference_points": len(front),
         "reference_read_as": target and target.reading,
         "ideal": yardstick.ideal.tolist(),
         "reference_point": yardstick.reference_point.tolist(),
         "maximize": senses,
+        "normalize": normalize,
         "files": [
             {
                 "file": str(path),
@@ -97,7 +101,10 @@ def _scores(fronts: "Fronts", yardstick: "Yardstick") -> list[dict[str, Any]]:
     from torchmoead.indicators import scoring
 
     columns = {"points": (~fronts.F.isnan().any(dim=-1)).sum(dim=-1)}
-    columns |= {name: yardstick.score(name, fronts.F) for name in scoring.NAMES if not name.startswith("hypervolume")}
+    # The diversity indicators compare all pairs of points, which a log of every evaluation has too many of.
+    names = [*scoring.DISTANCES, *scoring.R2_KINDS, "r2_from_reference"]
+    names += ["spacing", "spread"] * (fronts.F.shape[1] <= MOST_PAIRED_POINTS)
+    columns |= {name: yardstick.score(name, fronts.F) for name in names}
     try:
         columns["hypervolume"] = yardstick.score("hypervolume", fronts.F)
     except ValueError:  # too costly; the column's name says that it is an estimate
@@ -116,6 +123,8 @@ def _print(document: dict[str, Any]) -> None:
     output.say(
         f"The reference has {document['reference_points']:,} points; ideal point ({ideal}); reference point ({corner})"
     )
+    if document["normalize"]:
+        output.say("The objectives were normalised, so that the reference spans 0 to 1 in each")
     if document["reference_read_as"]:
         output.say(f"It was read so: {document['reference_read_as']}")
     if maximised := [str(index) for index, flag in enumerate(document["maximize"], 1) if flag]:

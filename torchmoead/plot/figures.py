@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import matplotlib
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from torchmoead.geometry import Regions
+from torchmoead.indicators.scoring import quartiles
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats
 
@@ -47,8 +47,7 @@ def convergence(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], *, name: str 
                 f"{label!r} has evaluations {list(x.shape)} and scores {list(scores.shape)}; "
                 "give [snapshots] and [snapshots, runs]"
             )
-        with np.errstate(invalid="ignore"):  # an infeasible run scores infinity
-            low, middle, high = np.quantile(scores, [0.25, 0.5, 0.75], axis=1)
+        low, middle, high = quartiles(scores)
         (line,) = ax.plot(
             x,
             middle,

@@ -50,7 +50,8 @@ class MaF2(DTLZ):
     def _front(self) -> Tensor:
         count = CURVE_POINTS if self.n_obj == 2 else SURFACE_POINTS
         cube = torch.from_numpy(directions.cube_sample(self.n_obj - 1, count))
-        positions = (cube * 1.02 - 0.01).clamp(0, 1).unique(dim=0)  # puts a share of the points on the edges
+        axes = torch.eye(self.n_obj, dtype=torch.float64)[:, 1:]  # these corners hold each objective's extremes
+        positions = torch.cat([cube, axes, 1 - axes]).unique(dim=0)
         return torch.stack(on_unit_sphere(positions / 2 + 0.25), dim=-1)
 
 
@@ -166,6 +167,8 @@ class MaF9(Polygon):
 
 
 class SmallWFG(WFG):
+    _most_sampled = 0  # the published fronts are projected lattices
+
     def __init__(self, n_obj: int = 3, n_var: int | None = None, *, differentiable: bool = False) -> None:
         n_obj = checks.whole("n_obj", n_obj, 2, MAX_OBJECTIVES)
         super().__init__(n_obj, n_obj + 9 if n_var is None else n_var, n_obj - 1, differentiable=differentiable)

@@ -12,6 +12,7 @@ from torchmoead.problems.benchmarks.common import (
     nested_products,
     power,
     record_lows,
+    simplex,
     span,
     sphere,
     spread_out,
@@ -68,6 +69,7 @@ def convex(positions: Tensor) -> list[Tensor]:
 
 class WFG(Benchmark):
     _paired = False
+    _most_sampled = 5  # with more objectives, a random sample of a convex front misses its ends
 
     def __init__(
         self, n_obj: int = 3, n_var: int | None = None, k: int | None = None, *, differentiable: bool = False
@@ -115,10 +117,28 @@ class WFG(Benchmark):
 
     def _sampled_front(self, first: Tensor) -> Tensor:
         """Spread points evenly over the shape, with the first position among the values `first`."""
+        if self.n_obj > self._most_sampled:
+            return self._projected_lattice(first)
         cube = torch.from_numpy(directions.cube_sample(self.n_obj - 1, 2**15))
         cube = (cube * 1.1 - 0.05).clamp(0, 1)  # puts a share of the points on the edges
         cube[:, 0] = first[(cube[:, 0] * (len(first) - 1)).round().long()]
         return spread_out(best_of(self._stretched(cube)))
+
+    def _projected_lattice(self, first: Tensor) -> Tensor:
+        """Return where the rays through a lattice meet a convex shape. A ray through a gap gives no point."""
+        size, *middle, last = simplex(self.n_obj).unbind(1)
+        others: list[Tensor] = []
+        for height in middle:  # each pair lies on a circle around (radius, radius)
+            radius = size + height + (2 * size * height).sqrt()
+            others.insert(0, torch.atan2(radius - height, radius - size) / (math.pi / 2))
+            size = radius
+        line = first[:, None].expand(-1, self.n_obj - 1)
+        slopes = torch.atan2(1 - (first * (math.pi / 2)).cos(), self._shape(line)[-1])
+        wanted = torch.atan2(size, last)
+        places = torch.searchsorted(slopes, wanted).clamp(max=len(first) - 1)
+        positions = torch.stack([first[places], *others], dim=-1)
+        front = self._stretched(positions[(slopes[places] - wanted).abs() < 1e-3])
+        return best_of(torch.where(front < 1e-12, 0, front))  # rounding must not let a point dominate on an edge
 
 
 class WFG1(WFG):
