@@ -30,6 +30,7 @@ def test_results_are_bit_equal_also_when_a_worker_is_killed(tmp_path, command):
     study = tmp_path / "study.toml"
     study.write_text(
         'problems = ["mine.py:problem", "dtlz2"]\nalgorithms = ["adaptive", "nsga3"]\nseeds = 4\nevaluations = 900'
+        "\nfigures = []"
     )
     local = tm.study.run(study, tmp_path / "local", device="cpu")
     with cluster.connect(2, None) as executor:

@@ -12,6 +12,7 @@ from scipy import stats
 
 import torchmoead as tm
 from torchmoead.study import statistics
+from torchmoead.study.planning import FIGURES
 from torchmoead.study.report import document_of
 
 SPEC = {
@@ -19,6 +20,7 @@ SPEC = {
     "algorithms": ["moead-2tchmfi", "moead-tch", "nsga3"],
     "seeds": 8,
     "evaluations": 600,
+    "figures": [],
 }
 HOSTILE = r"<script>x</script> $a_b$ & 50% \input{x} | *é λ 中 ~^#`"
 SLOW = """
@@ -31,6 +33,7 @@ problem = tm.Problem(fn, [0] * 3, [1] * 3, n_obj=2)
 SWEEP = """
 problems = ["mine.py:problem"]
 seeds = 3
+figures = []
 evaluations = 400
 algorithms = [{ name = "moead-2tchmfi", sweep = { p = [1, 2, 3, 4] } }]
 """
@@ -48,26 +51,34 @@ def test_cells_equal_minimize_and_marks_equal_scipy(tmp_path):
     rows = [row for row in csv.DictReader((tmp_path / "summary.csv").read_text().splitlines()) if row["p"]]
     for row in rows:
         own, baseline = (report.scores(row["problem"], name).numpy() for name in (row["algorithm"], "moead-2tchmfi"))
-        p = stats.ranksums(own, baseline).pvalue
+        p = stats.mannwhitneyu(own, baseline).pvalue
         assert float(row["p"]) == pytest.approx(p) and float(row["sd"]) == pytest.approx(own.std(ddof=1))
         assert row["versus_baseline"] == (
             "tie" if p >= 0.05 else "better" if np.median(own) < np.median(baseline) else "worse"
         )
     assert len(rows) == 4 and {row["versus_baseline"] for row in rows} != {"tie"}
     medians = [[np.median(report.scores(row, column)) for row in report.problems] for column in report.algorithms]
-    assert report._friedman("igd")[1] == pytest.approx(stats.friedmanchisquare(*medians).pvalue)
+    assert report._rankings["igd"].p == pytest.approx(stats.friedmanchisquare(*medians).pvalue)
 
 
 def test_holm_and_identical_samples():
     assert statistics.holm_adjusted([0.01, 0.04, 0.03, 0.005]).tolist() == pytest.approx([0.03, 0.06, 0.06, 0.02])
     samples = {"base": np.arange(4.0), "same": np.arange(4.0), "twin": np.arange(4.0), "low": np.arange(4.0) - 9}
-    assert [mark for mark, _ in statistics.marks(samples, "base", holm=False).values()] == ["=", "=", "+"]
-    assert statistics.marks(samples, "base", holm=True)["low"][0] == "="
-    assert statistics.marks({"a": np.ones(9), "b": np.ones(9)}, "a", holm=False) == {"b": ("=", 1)}
+    tests = statistics.rank_sum_tests(list(samples.values()))
+    assert [mark for mark, _ in statistics.marks(tests, list(samples), "base", holm=False).values()] == ["=", "=", "+"]
+    assert statistics.marks(tests, list(samples), "base", holm=True)["low"][0] == "="
+    assert statistics.marks(statistics.rank_sum_tests([np.ones(9)] * 2), ["a", "b"], "a", holm=False) == {"b": ("=", 1)}
 
 
 def test_only_what_is_missing_or_changed_is_computed(tmp_path):
-    spec = {"problems": ["zdt1"], "algorithms": ["adaptive"], "seeds": 2, "evaluations": 300, "snapshots": 2}
+    spec = {
+        "problems": ["zdt1"],
+        "algorithms": ["adaptive"],
+        "seeds": 2,
+        "evaluations": 300,
+        "snapshots": 2,
+        "figures": [],
+    }
     steps = [
         ({}, 2),
         ({"indicators": ["hypervolume"]}, 0),
@@ -91,6 +102,7 @@ def test_a_changed_function_is_computed_again(tmp_path):
             "algorithms": [tm.MOEAD(20)],
             "seeds": 1,
             "evaluations": 40,
+            "figures": [],
         }
         return tm.study.run(spec, tmp_path).computed
 
@@ -149,6 +161,7 @@ def hostile(tmp_path_factory):
         "title": HOSTILE,
         "problems": [{"name": "zdt1", "label": HOSTILE}],
         "indicators": ["igd", "hypervolume"],
+        "figures": FIGURES,
     }
     return tm.study.run(
         spec | {"fronts": [{"label": "=theirs", "files": {HOSTILE: folder / "theirs.dat"}}]}, folder
@@ -165,9 +178,9 @@ def test_other_tools_fronts_join_as_a_column(hostile):
 def test_names_stay_text(hostile):
     page, markdown, scores = ((hostile[1] / name).read_text() for name in ("report.html", "tables.md", "scores.csv"))
     assert "<script" not in page + markdown and "&lt;script&gt;" in page and "http" not in page.split("base64")[0]
-    assert page.count('src="data:image/png') == page.count("src=") == 2
+    assert page.count('src="data:image/svg') == page.count("src=") == 4
     assert r"\| \*é" in markdown and ",'=theirs," in scores
-    assert r"\input" not in (hostile[1] / "tables.tex").read_text()
+    assert r"\input{" not in (hostile[1] / "tables.tex").read_text()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
@@ -175,7 +188,7 @@ def test_the_latex_compiles(hostile):
     done = subprocess.run(
         ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"], cwd=hostile[1], capture_output=True
     )
-    assert done.returncode == 0, done.stdout[-1500:]
+    assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-1500:]
 
 
 def test_an_edited_operator_is_computed_again(tmp_path):
@@ -186,7 +199,7 @@ def test_an_edited_operator_is_computed_again(tmp_path):
             f"    return torch.where(uniform() < 0.001, parents[0] + {step}, parents[1])\n"
         )
         (tmp_path / "study.toml").write_text(
-            'problems = ["zdt1"]\nseeds = 2\nevaluations = 200\n'
+            'problems = ["zdt1"]\nseeds = 2\nevaluations = 200\nfigures = []\n'
             'algorithms = [{ name = "moead-2tchmfi", label = "mine", variation = "mine.py:vary" }]\n'
         )
         return tm.study.run(tmp_path / "study.toml", tmp_path / "out").computed
@@ -196,6 +209,6 @@ def test_an_edited_operator_is_computed_again(tmp_path):
 
 def test_a_table_says_which_columns_used_gradients(tmp_path):
     problems = [{"name": "zdt1", "options": {"differentiable": True}}]
-    tm.study.run({"problems": problems, "algorithms": ["adaptive", "nsga3"], "seeds": 2, "evaluations": 200}, tmp_path)
+    tm.study.run(SPEC | {"problems": problems, "algorithms": ["adaptive", "nsga3"], "seeds": 2}, tmp_path)
     (row, *_) = (line for path in tmp_path.glob("*.md") for line in path.read_text().splitlines() if "ZDT1" in line)
     assert ["gradients" in cell for cell in row.split("|")[2:4]] == [True, False]

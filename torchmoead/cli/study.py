@@ -42,7 +42,7 @@ def study(
         floods: With paper: a folder that holds level_storage.csv and inflow_*.csv.
         json: Print one JSON document.
     """
-    from torchmoead.study import cluster, paper, planning, region_trials, running
+    from torchmoead.study import cache, cluster, paper, planning, region_trials, running
     from torchmoead.study.report import document_of
 
     if file != "paper" and (parts or quick or floods or seeds is not None):
@@ -57,7 +57,7 @@ def study(
     documents: dict[str, Any] = {name: document_of(report) for name, report in reports.items()}
     if file == "paper" and (not parts or "regions" in parts):
         documents["regions"] = region_trials.run_trials(
-            out / "regions", paper.run_count(quick, seeds), out / "cells" / "figures"
+            out / "regions", paper.run_count(quick, seeds), out / cache.FOLDER
         )
     if json:
         output.print_json(documents.get("", {"parts": documents}))
@@ -71,14 +71,19 @@ def study(
 
 
 def _print(report: "Report") -> None:
-    from torchmoead.study import tables
+    from torchmoead.study import captions, tables
+    from torchmoead.study.markup import full_caption
 
-    output.say("\n".join([*tables.findings(report), ""]))
+    output.say("\n".join([*captions.findings(report), ""]))
     for table in tables.headline_tables(report):
         output.say(f"{report.title}: {table.title}\n")
-        output.print_table(table.header, [[cell.text for cell in row] for row in table.rows])
+        output.print_table(table.header, [[cell.plain for cell in row] for row in table.rows])
+        output.say(full_caption(table) + "\n")
     output.say(
         "\n".join(
-            [*tables.notes(report), f"{report.computed} runs were computed, and {report.reused} were already stored.\n"]
+            [
+                *captions.notes(report),
+                f"{report.computed} runs were computed, and {report.reused} were already stored.\n",
+            ]
         )
     )

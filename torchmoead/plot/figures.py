@@ -82,12 +82,6 @@ def regions(partition: Regions, *, ax: Any = None) -> Axes:
     return ax
 
 
-def convergence_figure(curves: Mapping[str, tuple[ArrayLike, ArrayLike]], name: str) -> Figure:
-    figure = Figure(figsize=(6.4, 4), layout="constrained")
-    convergence(curves, name=name, ax=figure.add_subplot())
-    return figure
-
-
 def as_png(figure: Figure) -> bytes:
     png = io.BytesIO()
     with warnings.catch_warnings():

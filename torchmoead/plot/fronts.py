@@ -38,7 +38,7 @@ class Drawing(NamedTuple):
         return self._replace(names=[self.names[column] for column in columns], **kept)
 
 
-def _rows(name: str, values: ArrayLike, most: int | None = None) -> np.ndarray:
+def drawable_rows(name: str, values: ArrayLike, most: int | None = None) -> np.ndarray:
     points = host_floats(name, values).numpy()
     if points.ndim != 2 or points.shape[1] < 2:
         raise ValueError(
@@ -60,10 +60,10 @@ def _drawing(F: Any, reference: ArrayLike, names: Sequence[str] | None, label: s
         errors = None if F.standard_error is None else F.standard_error[run].cpu().numpy()[rows]
         names, marks, F = names or F.objective_names, [" (max)" * flag for flag in result.maximize], values[rows]
         knee = selection.knee(F * signs) if len(F) > 2 else None
-    points = _rows("F", F)
+    points = drawable_rows("F", F)
     n_obj = points.shape[1]
     most = MOST_REFERENCE_POINTS if n_obj <= 3 else MOST_REFERENCE_LINES
-    truth = None if reference is None else _rows("reference", reference, most)
+    truth = None if reference is None else drawable_rows("reference", reference, most)
     names = names or [f"f{k + 1}" for k in range(n_obj)]
     if len(names) != n_obj or (truth is not None and truth.shape[1] != n_obj):
         raise ValueError(f"F has {n_obj} objectives; give as many names, and a reference with as many columns")

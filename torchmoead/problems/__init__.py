@@ -51,6 +51,7 @@ from torchmoead.problems.benchmarks.maf import (
     MaF13,
 )
 from torchmoead.problems.benchmarks.mw import MW1, MW2, MW3, MW4, MW5, MW6, MW7, MW8, MW9, MW10, MW11, MW12, MW13, MW14
+from torchmoead.problems.benchmarks.pymoo_suite import from_pymoo
 from torchmoead.problems.benchmarks.rotated import UF11, UF12
 from torchmoead.problems.benchmarks.uf import UF1, UF2, UF3, UF4, UF5, UF6, UF7, UF8, UF9, UF10
 from torchmoead.problems.benchmarks.wfg import UF13, WFG1, WFG2, WFG3, WFG4, WFG5, WFG6, WFG7, WFG8, WFG9
@@ -169,7 +170,12 @@ def names() -> list[str]:
 
 
 def get(name: str, **options: Any) -> Problem:
-    """Return a test problem by name, in any letter case, as in `get("dtlz2", n_obj=5)`."""
+    """Return a test problem by name, in any letter case, as in `get("dtlz2", n_obj=5)`.
+
+    "pymoo:name" is that problem of pymoo's, with pymoo's options.
+    """
+    if str(name).startswith("pymoo:"):
+        return from_pymoo(name.removeprefix("pymoo:"), options)
     name = checks.one_of("problem", re.sub(r"^(c\d|lir)-", r"\1", str(name).lower().replace("_", "-")), _BY_NAME)
     accepted = inspect.signature(_BY_NAME[name]).parameters
     n_obj = None if "n_obj" in accepted else options.pop("n_obj", None)

@@ -30,6 +30,8 @@ class Recipe:
         file, _, name = text.rpartition(":")
         if text.endswith(".py"):
             file, name = text, "problem"
+        if file == "pymoo":
+            return cls(text, options)
         if not file:
             return cls(name, options)
         path = folder / file

@@ -5,11 +5,13 @@ import hashlib
 import itertools
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import torch
 from torch import Tensor
 
 from torchmoead.algorithms import catalog
@@ -24,9 +26,10 @@ from torchmoead.search import inputs
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.study import protocol
 from torchmoead.study.cells import OPERATOR_CODE, Cell
+from torchmoead.study.measures import Measure, read_measure, try_out
 from torchmoead.support import checks
 from torchmoead.support.storage import FilePath
-from torchmoead.support.tensors import DTYPES
+from torchmoead.support.tensors import DTYPES, host_floats
 from torchmoead.support.text import read_toml
 
 FORMAT = 1
@@ -39,11 +42,14 @@ KEYS = (
     "seeds",
     "evaluations",
     "indicators",
+    "normalize",
+    "figures",
     "baseline",
     "holm",
     "snapshots",
     "dtype",
 )
+FIGURES = ("fronts", "convergence", "boxes", "attainment", "ranks")
 PROBLEM_KEYS = ("name", "label", "evaluations", "pop_size", "reference", "reference_point", "n_obj", "n_var", "options")
 
 
@@ -56,6 +62,7 @@ class Row:
     pop_size: int | None
     reference: Tensor | None
     reference_point: list[float] | None
+    reference_kind: str
 
 
 @dataclass(frozen=True)
@@ -66,11 +73,14 @@ class Plan:
     cells: dict[tuple[str, str], Cell]
     imported: dict[tuple[str, str], Tensor]
     seeds: tuple[int, ...]
-    indicators: list[str]
+    indicators: list[Measure]
     baseline: str
     holm: bool
     inputs: tuple[Path, ...]
+    normalize: bool
+    figures: tuple[str, ...]
     remarks: tuple[str, ...] = ()
+    former_labels: dict[str, str] = field(default_factory=dict)  # that earlier releases gave to columns
 
     def uses_gradients(self, row: str, column: str) -> bool:
         cell = self.cells.get((row, column))
@@ -110,11 +120,15 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
     _require_distinct("seed", list(seeds), "give each once")
     dtype = checks.one_of("dtype", spec.get("dtype", "float64"), DTYPES)
     snapshots = checks.whole("snapshots", spec.get("snapshots", 20), 0, 1000)
-    indicators = [checks.one_of("indicator", name, scoring.NAMES) for name in _listed(spec, "indicators", ["igd"])]
+    indicators = _indicators(spec, folder)
+    normalize, figures = checks.flag("normalize", spec.get("normalize", False)), _figures(spec)
     rows = []
     for number, entry in enumerate(_listed(spec, "problems"), 1):
         with _within(f"problem {number}"):
             rows.append(_row(_table(entry), spec.get("evaluations"), folder))
+    for row, measure in itertools.product(rows, indicators):
+        with _within(f"{measure.label} cannot be computed on {row.label}"):
+            try_out(measure, _trial_yardstick(row, normalize))
     methods = [method for entry in _listed(spec, "algorithms") for method in _swept(_table(entry))]
     fronts = [_table(entry) for entry in _listed(spec, "fronts")] if spec.get("fronts") else []
     imported = {key: F for entry in fronts for key, F in _imported(entry, rows, folder).items()}
@@ -130,7 +144,7 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
                 algorithm = replace(name, **settings)
             cells[row.label, label] = _cell(row, algorithm, seeds, dtype, snapshots)
     baseline = checks.one_of("baseline", spec.get("baseline", columns[0]), columns)
-    files = [entry["reference"] for entry in map(_table, spec["problems"]) if "reference" in entry]
+    files = [entry["reference"] for entry in map(_table, spec["problems"]) if _is_path(entry.get("reference"))]
     files += [file for entry in fronts for file in entry["files"].values()]
     holm = checks.flag("holm", spec.get("holm", False))
     return Plan(
@@ -140,11 +154,34 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
         cells,
         imported,
         seeds,
-        list(dict.fromkeys(indicators)),
+        indicators,
         baseline,
         holm,
         tuple(folder / name for name in files),
+        normalize,
+        figures,
     )
+
+
+def _indicators(spec: Mapping[str, Any], folder: Path) -> list[Measure]:
+    measures = [read_measure(entry, folder) for entry in _listed(spec, "indicators", ["igd"])]
+    measures = list({(each.label, each.larger, each.code): each for each in measures}.values())
+    _require_distinct("indicator", [each.label for each in measures], "give each its own label")
+    return measures
+
+
+def _figures(spec: Mapping[str, Any]) -> tuple[str, ...]:
+    kinds = spec.get("figures", FIGURES)
+    if not isinstance(kinds, list | tuple):
+        raise ValueError(f"figures must be a list of any of {', '.join(FIGURES)}; write figures = [] for none")
+    return tuple(checks.one_of("figure", kind, FIGURES) for kind in kinds)
+
+
+def _trial_yardstick(row: Row, normalize: bool) -> scoring.Yardstick:
+    """Where the front is still to be found, a simplex stands in for it."""
+    corners = torch.eye(row.problem.n_obj, dtype=torch.float64, device="cpu")
+    front = torch.cat([corners, corners.mean(dim=0, keepdim=True)]) + 1 if row.reference is None else row.reference
+    return scoring.Yardstick.around(front, row.problem.maximize, normalize=normalize)
 
 
 def _listed(spec: Mapping[str, Any], key: str, default: list[Any] | None = None) -> list[Any]:
@@ -171,19 +208,36 @@ def _row(entry: dict[str, Any], budget: Any, folder: Path) -> Row:
     name, options = entry.get("name"), _table(entry.get("options", {}))
     options |= {key: entry[key] for key in ("n_obj", "n_var") if key in entry}
     if not isinstance(name, str | Problem) or (isinstance(name, Problem) and options):
-        raise ValueError('name must be a built-in problem such as "zdt1", "file.py:name", or a Problem without options')
+        raise ValueError('name must be like "zdt1", "pymoo:name", "file.py:name", or a Problem without options')
     source = Recipe.parse(name, options, folder) if isinstance(name, str) else name
     problem = source.build() if isinstance(source, Recipe) else source
     label = source.name if isinstance(source, Recipe) and problem.name == "problem" else problem.name
     budget = entry.get("evaluations", protocol.budget(problem) if budget is None else budget)
-    reference = known_front(problem)
-    if "reference" in entry:
-        path = folder / entry["reference"]
-        reference = scoring.reference_front(_fronts(path, problem, pooled=True), problem.maximize, str(path))
+    reference = _reference(entry["reference"], problem, folder) if "reference" in entry else known_front(problem)
+    kind = "given front" if "reference" in entry else "joint front" if reference is None else "true front"
     if (corner := entry.get("reference_point")) is not None:
         scoring.Yardstick.around(problem.lower.new_zeros(1, problem.n_obj), problem.maximize, corner)
     label = str(entry.get("label", label + _suffix(options)))
-    return Row(label, problem, source, checks.whole("evaluations", budget, 1), entry.get("pop_size"), reference, corner)
+    budget = checks.whole("evaluations", budget, 1)
+    return Row(label, problem, source, budget, entry.get("pop_size"), reference, corner, kind)
+
+
+def _is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _reference(given: Any, problem: Problem, folder: Path) -> Tensor:
+    if _is_path(given):
+        path = folder / given
+        return scoring.reference_front(_fronts(path, problem, pooled=True), problem.maximize, str(path))
+    if hasattr(given, "columns") and set(problem.objective_names) <= set(given.columns):
+        given = given[list(problem.objective_names)].to_numpy()
+    points = host_floats("reference", given).detach()
+    if points.ndim not in (2, 3) or points.shape[-1] != problem.n_obj or points.isinf().any():
+        raise ValueError(
+            f"reference has shape {list(points.shape)}; give a file, or finite points [points, {problem.n_obj}]"
+        )
+    return scoring.reference_front(points if points.ndim == 3 else points[None], problem.maximize, "reference")
 
 
 def _suffix(settings: Mapping[str, Any]) -> str:
@@ -218,13 +272,16 @@ def _swept(entry: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
 
 def _imported(entry: dict[str, Any], rows: list[Row], folder: Path) -> dict[tuple[str, str], Tensor]:
     for key in entry:
-        checks.one_of("key of fronts", key, ("label", "files"))
+        checks.one_of("key of fronts", key, ("label", "files", "runs"))
     if "label" not in entry or not isinstance(entry.get("files"), Mapping):
         raise ValueError('fronts need a label and files; write label = "other tool" and files = { ZDT1 = "runs.csv" }')
     labels, found = {row.label.lower(): row for row in rows}, {}
     for label, file in entry["files"].items():
         row = labels[checks.one_of("problem in fronts", str(label).lower(), labels)]
-        found[row.label, str(entry["label"])] = _fronts(folder / file, row.problem)
+        F = _fronts(folder / file, row.problem)
+        with _within(f"{file} holds {len(F)} runs"):  # a run without a feasible point leaves no row in most files
+            omitted = checks.whole("runs", entry.get("runs", len(F)), len(F), 10**4) - len(F)
+        found[row.label, str(entry["label"])] = torch.cat([F, F.new_full((omitted, *F.shape[1:]), math.nan)])
     return found
 
 

@@ -17,7 +17,7 @@ from torchmoead.problems.problem import Problem
 from torchmoead.scalarization import MTCH, PTch, Scaled
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.result import History
-from torchmoead.study.pictures import kept
+from torchmoead.study.cache import kept
 from torchmoead.support.files import write_atomically
 from torchmoead.support.folders import PNG, claimed
 

@@ -1,19 +1,34 @@
 """A finished study's scores."""
 
-from typing import Any
+import math
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.indicators import scoring
-from torchmoead.search.result import Result, feasible_F
+from torchmoead.indicators.scoring import quartiles
+from torchmoead.search.result import Result
 from torchmoead.study import statistics
-from torchmoead.study.cells import Store
+from torchmoead.study.cache import kept_array
+from torchmoead.study.cells import KIND, Store
+from torchmoead.study.measures import Measure
+from torchmoead.study.measuring import RowScores
 from torchmoead.study.planning import Plan, Row
-from torchmoead.support import checks
+from torchmoead.support import checks, storage
 
 Place = tuple[str, str]
+VERDICTS = {statistics.BETTER: "better", statistics.TIE: "tie", statistics.WORSE: "worse", None: None}
+
+
+class Ranking(NamedTuple):
+    """Friedman's ranks of the medians, and what they rest on."""
+
+    ranks: dict[str, float]
+    problems: list[str]
+    p: float | None = None
+    critical_difference: float | None = None
 
 
 class Report:
@@ -28,17 +43,14 @@ class Report:
         reused: The number of runs that were already stored.
     """
 
-    def __init__(self, plan: Plan, store: Store, failures: dict[Place, str], computed: int, reused: int) -> None:
-        self._plan, self._store = plan, store
+    def __init__(
+        self, plan: Plan, store: Store, failures: dict[Place, str], computed: int, reused: int, cache: Path
+    ) -> None:
+        self._plan, self._store, self._cache = plan, store, cache
         self.title, self.problems, self.algorithms = plan.title, [row.label for row in plan.rows], list(plan.columns)
         self.failures, self.computed, self.reused = failures, computed, reused
-        self._scores: dict[str, dict[Place, np.ndarray]] = {name: {} for name in plan.indicators}
-        self._yardsticks: dict[str, scoring.Yardstick] = {}
-        self._median_fronts: dict[Place, Tensor] = {}
-        self._curves: dict[Place, tuple[tuple[int, ...], Tensor]] = {}
-        self._remarks = list(plan.remarks)
-        for row in plan.rows:
-            self._measure(row)
+        self._rows = {row.label: self._measured(row) for row in plan.rows}
+        self._rankings = {measure.label: self._ranking(measure) for measure in plan.indicators}
 
     def __repr__(self) -> str:
         return f"<Report {self.title}: {len(self.problems)} problems x {len(self.algorithms)} algorithms>"
@@ -52,14 +64,15 @@ class Report:
 
     def scores(self, problem: str, algorithm: str, indicator: str | None = None) -> Tensor:
         """Return one cell's score for each run; by default in the study's first indicator."""
-        scores = self._scores[
-            checks.one_of("indicator of this study", indicator or self._plan.indicators[0], self._scores)
-        ]
-        if (place := self._place(problem, algorithm)) not in scores:
+        labels = [measure.label for measure in self._plan.indicators]
+        label = checks.one_of("indicator of this study", indicator or labels[0], labels)
+        row, column = self._place(problem, algorithm)
+        if column not in self._rows[row].scores[label]:
             raise ValueError(f"{algorithm} has no scores on {problem}; the notes in the report say why")
-        return torch.from_numpy(scores[place].copy())
+        return torch.from_numpy(self._rows[row].scores[label][column].copy())
 
     def _place(self, problem: str, algorithm: str) -> Place:
+        algorithm = self._plan.former_labels.get(algorithm, algorithm)
         place = checks.one_of("problem", problem, self.problems), checks.one_of("algorithm", algorithm, self.algorithms)
         if place in self.failures:
             raise ValueError(
@@ -67,89 +80,76 @@ class Report:
             )
         return place
 
-    def _measure(self, row: Row) -> None:
-        plan, places = self._plan, [(row.label, column) for column in self.algorithms]
-        results = {place: self.result(*place) for place in places if place in plan.cells and place not in self.failures}
-        sets = {place: feasible_F(result) for place, result in results.items()}
-        sets |= {place: plan.imported[place] for place in places if place in plan.imported}
-        front = row.reference
-        if front is None and sets:
-            front = scoring.pooled_front(list(sets.values()), row.problem.maximize)
-            finding = (
-                "the joint front of all its runs is the reference" if len(front) else "no run found a feasible point"
-            )
-            self._remarks.append(f"{row.label} has no known front, and {finding}.")
-        if front is None or len(front) == 0:
-            return
-        yardstick = self._yardsticks[row.label] = scoring.Yardstick.around(
-            front, row.problem.maximize, row.reference_point
-        )
-        for name in plan.indicators:
-            try:
-                self._scores[name] |= {place: yardstick.score(name, F).numpy() for place, F in sets.items()}
-            except ValueError as error:
-                self._remarks.append(f"{row.label} has no {name}: {error}.")
-        leading = self._leading_indicator(row.label)
-        for place, F in sets.items() if leading else ():
-            self._median_fronts[place] = F[scoring.median_run(torch.from_numpy(self._scores[leading][place]))].clone()
-            if place in results and (history := results[place].history):
-                self._curves[place] = history.evaluations, yardstick.score(leading, history.F)
+    def _measured(self, row: Row) -> RowScores:
+        plan = self._plan
+        places = [place for place in plan.cells if place[0] == row.label and place not in self.failures]
+        results = {place[1]: self.result(*place) for place in places}
 
-    def _leading_indicator(self, problem: str) -> str:
-        return next((name for name, scores in self._scores.items() if any(row == problem for row, _ in scores)), "")
+        def seconds(column: str) -> list[float]:
+            stored = self._store._places[plan.cells[row.label, column].key]
+            headers = {path: storage.load(path, KIND)[0] for path in dict(stored.values())}
+            parts = [headers[stored[seed][0]] for seed in plan.seeds]
+            return [part["seconds"] / len(part["seeds"]) for part in parts]
 
-    def _losses(self, indicator: str, problem: str) -> dict[str, np.ndarray]:
-        """One row's scores, signed so that smaller is better."""
-        sign, scores = -1 if indicator in scoring.LARGER_IS_BETTER else 1, self._scores[indicator]
-        return {column: sign * scores[problem, column] for column in self.algorithms if (problem, column) in scores}
+        return RowScores(plan, row, results, seconds, self._cache)
 
-    def _marks(self, indicator: str, baseline: str) -> dict[Place, tuple[str, float]]:
+    def _marks(self, measure: Measure, baseline: str) -> dict[Place, tuple[str, float]]:
         return {
             (problem, column): mark
-            for problem in self.problems
-            for column, mark in statistics.marks(self._losses(indicator, problem), baseline, self._plan.holm).items()
+            for problem, row in self._rows.items()
+            for column, mark in row.marks(measure, baseline, self._plan.holm).items()
         }
 
-    def _tally(self, marks: dict[Place, tuple[str, float]], column: str) -> list[int]:
-        own = [mark for (_, name), (mark, _) in marks.items() if name == column]
-        return [own.count(mark) for mark in (statistics.BETTER, statistics.TIE, statistics.WORSE)]
-
-    def _friedman(self, indicator: str) -> tuple[dict[str, float], float | None, int]:
-        """Return the mean ranks, p, and the number of problems on which every algorithm has scores."""
-        rows = [self._losses(indicator, problem) for problem in self.problems]
-        medians = [[np.median(losses) for losses in row.values()] for row in rows if len(row) == len(self.algorithms)]
-        if not medians:
-            return {}, None, 0
-        ranks, p = statistics.friedman(np.array(medians))
-        return dict(zip(self.algorithms, ranks.tolist(), strict=True)), p, len(medians)
+    def _ranking(self, measure: Measure) -> Ranking:
+        """Rank the columns that have scores on every problem. If there are no two, use the problems that all have."""
+        losses = {problem: each for problem, row in self._rows.items() if (each := row.losses(measure))}
+        columns = [column for column in self.algorithms if all(column in each for each in losses.values())]
+        if len(columns) < 2:
+            columns = [column for column in self.algorithms if any(column in each for each in losses.values())]
+        problems = [problem for problem, each in losses.items() if set(columns) <= set(each)]
+        if measure.is_time or not problems:
+            return Ranking({}, [])
+        medians = np.array([[quartiles(losses[problem][column])[1] for column in columns] for problem in problems])
+        found = kept_array(self._cache, lambda: statistics.friedman(medians), "friedman", medians).tolist()
+        p, difference = (None if math.isnan(value) else value for value in found[:2])
+        return Ranking(dict(zip(columns, found[2:], strict=True)), problems, p, difference)
 
     def _summaries(self) -> list[dict[str, Any]]:
         rows = []
-        for name, scores in self._scores.items():
-            marks = self._marks(name, self._plan.baseline)
-            for (problem, column), values in scores.items():
-                mark, p = marks.get((problem, column), (None, None))
-                verdict = {statistics.BETTER: "better", statistics.TIE: "tie", statistics.WORSE: "worse", None: None}[
-                    mark
-                ]
-                where = {"problem": problem, "algorithm": column, "indicator": name, "runs": len(values)}
-                rows.append(where | scoring.summary(values) | {"versus_baseline": verdict, "p": p})
+        for measure in self._plan.indicators:
+            marks = self._marks(measure, self._plan.baseline)
+            for problem, row in self._rows.items():
+                for column, scores in row.scores[measure.label].items():
+                    mark, p = marks.get((problem, column), (None, None))
+                    where = {"problem": problem, "algorithm": column, "indicator": measure.label, "runs": len(scores)}
+                    comparison = {"versus_baseline": VERDICTS[mark], "p": p}
+                    estimated = {"estimated": row.estimated and measure.is_exact_volume}
+                    rows.append(where | row.summary(measure, column) | comparison | estimated)
         return rows
 
 
+def tally(marks: dict[Place, tuple[str, float]], column: str) -> list[int]:
+    own = [mark for (_, name), (mark, _) in marks.items() if name == column]
+    return [own.count(mark) for mark in (statistics.BETTER, statistics.TIE, statistics.WORSE)]
+
+
 def document_of(report: Report) -> dict[str, Any]:
-    comparisons = {}
-    for name in report._scores:
-        marks, (ranks, p, _) = report._marks(name, report._plan.baseline), report._friedman(name)
-        tallies = {
-            column: report._tally(marks, column) for column in report.algorithms if column != report._plan.baseline
+    plan, comparisons = report._plan, {}
+    for measure in (each for each in plan.indicators if not each.is_time):
+        marks, ranking = report._marks(measure, plan.baseline), report._rankings[measure.label]
+        comparisons[measure.label] = {
+            "win_tie_loss": {column: tally(marks, column) for column in report.algorithms if column != plan.baseline},
+            "friedman_ranks": ranking.ranks,
+            "friedman_p": ranking.p,
+            "friedman_problems": ranking.problems,
+            "critical_difference": ranking.critical_difference,
         }
-        comparisons[name] = {"win_tie_loss": tallies, "friedman_ranks": ranks, "friedman_p": p}
     return {
         "title": report.title,
-        "baseline": report._plan.baseline,
-        "holm": report._plan.holm,
-        "seeds": list(report._plan.seeds),
+        "baseline": plan.baseline,
+        "holm": plan.holm,
+        "normalize": plan.normalize,
+        "seeds": list(plan.seeds),
         "computed": report.computed,
         "reused": report.reused,
         "cells": report._summaries(),

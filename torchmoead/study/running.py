@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import torch
 
 from torchmoead.search.messages import progress_bar
-from torchmoead.study import cluster, writing
+from torchmoead.study import cache, cluster, writing
 from torchmoead.study.cells import Cell, Store, compute
 from torchmoead.study.planning import Plan, read_plan
 from torchmoead.study.report import Report
@@ -60,7 +60,7 @@ def run_plans(
     with contextlib.ExitStack() as stack:
         for name, plan in plans.items():
             writing.check_folder(out / name)
-            stack.enter_context(claimed(out / name, writing.FILES, plan.inputs))
+            stack.enter_context(claimed(out / name, writing.files_of(plan), plan.inputs))
         return _run_plans(plans, out, executor, device, progress)
 
 
@@ -101,8 +101,9 @@ def _run_plans(
     for name, plan in plans.items():
         failures = {place: errors[cell.key] for place, cell in plan.cells.items() if cell.key in errors}
         counts = [len(seeds) for place, seeds in lacking[name].items() if place not in failures]
-        reports[name] = Report(plan, store, failures, sum(counts), len(counts) * len(plan.seeds) - sum(counts))
-        writing.write_all(reports[name], out / name, out / "cells" / "figures")
+        computed, reused = sum(counts), len(counts) * len(plan.seeds) - sum(counts)
+        reports[name] = Report(plan, store, failures, computed, reused, out / cache.FOLDER)
+        writing.write_all(reports[name], out / name)
     return reports
 
 

@@ -1,6 +1,8 @@
-"""Rank tests on scores in which smaller is better."""
+"""Rank tests on losses: scores signed so that smaller is better, with infinity for an infeasible run."""
 
-from collections.abc import Mapping, Sequence
+import itertools
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -15,25 +17,54 @@ def holm_adjusted(p_values: Sequence[float]) -> np.ndarray:
     return adjusted.clip(max=1)
 
 
-def marks(samples: Mapping[str, np.ndarray], baseline: str, holm: bool) -> dict[str, tuple[str, float]]:
-    """Compare each sample of one problem with the baseline's, by Wilcoxon's rank-sum test. Return marks and p."""
-    from scipy import stats
+def rank_sum_tests(samples: Sequence[np.ndarray]) -> np.ndarray:
+    """Test all pairs by Wilcoxon's rank-sum test, corrected for ties.
 
-    if baseline not in samples:
+    Return `[samples, samples, 2]`: p, and the share of the pairs of runs that the first sample wins.
+    """
+    tests = np.tile([1, 0.5], (len(samples), len(samples), 1))
+    for (i, first), (j, second) in itertools.combinations(enumerate(samples), 2):
+        from scipy import stats
+
+        if len(np.unique(np.concatenate([first, second]))) > 1:
+            test = stats.mannwhitneyu(first, second)
+            lost = test.statistic / (len(first) * len(second))
+            tests[i, j], tests[j, i] = (test.pvalue, 1 - lost), (test.pvalue, lost)
+    return tests
+
+
+def marks(tests: np.ndarray, names: Sequence[str], baseline: str, holm: bool) -> dict[str, tuple[str, float]]:
+    """Return each other sample's mark against the baseline, and its p, from `rank_sum_tests`."""
+    if baseline not in names:
         return {}
-    tests = {name: stats.ranksums(sample, samples[baseline]) for name, sample in samples.items() if name != baseline}
-    p_values = [float(test.pvalue) for test in tests.values()]
+    place = names.index(baseline)
+    others, (p_values, wins) = [name for name in names if name != baseline], np.delete(tests[:, place], place, 0).T
+    p_values = holm_adjusted(p_values) if holm else p_values
     return {
-        name: (TIE if not p < LEVEL else BETTER if test.statistic < 0 else WORSE, p)
-        for (name, test), p in zip(tests.items(), holm_adjusted(p_values).tolist() if holm else p_values, strict=True)
+        name: (TIE if p >= LEVEL else BETTER if share > 0.5 else WORSE, p)
+        for name, p, share in zip(others, p_values.tolist(), wins, strict=True)
     }
 
 
-def friedman(medians: np.ndarray) -> tuple[np.ndarray, float | None]:
-    """Return the mean ranks for `[problems, algorithms]`, and the test's p where it is defined."""
-    from scipy import stats
+def can_differ(runs: int, other_runs: int) -> bool:
+    """Say whether samples of these sizes, without ties, can be significantly different at all."""
+    return 2 / math.comb(runs + other_runs, runs) < LEVEL
 
-    ranks = stats.rankdata(medians, axis=1)
-    if ranks.shape[0] < 2 or ranks.shape[1] < 3:
-        return ranks.mean(axis=0), None
-    return ranks.mean(axis=0), float(stats.friedmanchisquare(*ranks.T).pvalue) if np.ptp(ranks) else 1.0
+
+def friedman(medians: np.ndarray) -> list[float]:
+    """For `[problems, algorithms]`, return the test's p, Nemenyi's critical difference, and then the mean ranks.
+
+    The first two are NaN where they are not defined.
+    """
+    problems, algorithms = medians.shape
+    others, own = medians[:, None], medians[..., None]
+    ranks = (others < own).sum(axis=-1) + ((others == own).sum(axis=-1) + 1) / 2
+    p = difference = math.nan
+    if problems > 1 and algorithms > 1:
+        from scipy import stats
+
+        quantile = stats.studentized_range.ppf(1 - LEVEL, algorithms, math.inf)
+        difference = quantile * math.sqrt(algorithms * (algorithms + 1) / (12 * problems))
+        if algorithms > 2:
+            p = stats.friedmanchisquare(*ranks.T).pvalue if np.ptp(ranks) else 1.0
+    return [p, difference, *ranks.mean(axis=0)]
