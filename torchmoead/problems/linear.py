@@ -28,6 +28,18 @@ class LinearRules(NamedTuple):
         values = X @ self.A.T
         return np.maximum(self.low - values, values - self.high)
 
+    def split(self, whole: Sequence[int]) -> tuple["LinearRules | None", "LinearRules | None"]:
+        """Return the rules that are tied to a whole variable, even through other rules, and the rest."""
+        uses = self.A != 0
+        tied = uses[:, list(whole)].any(axis=1)
+        while (wider := uses[:, uses[tied].any(axis=0)].any(axis=1)).sum() > tied.sum():
+            tied = wider
+        first, second = (
+            LinearRules(self.A[rows], self.low[rows], self.high[rows], self.witness) if rows.any() else None
+            for rows in (tied, ~tied)
+        )
+        return first, second
+
 
 class Rule(NamedTuple):
     """What we read of a `scipy.optimize.LinearConstraint`."""
@@ -84,7 +96,7 @@ def checked_rules(
     if (unsound := ~np.isfinite(A).all(axis=1) | ~(low <= high) | (low == np.inf) | (high == -np.inf)).any():
         raise ValueError(f"{labels[unsound.argmax()]} of the linear rules can never hold; give finite A, and lb ≤ ub")
     is_whole = np.isin(np.arange(len(lower)), whole) & A.any(axis=0)
-    if is_whole.any():  # PENDING
+    if is_whole.any():
         raise ValueError(
             f"a linear rule uses {names[is_whole.argmax()]}, which is no plain real variable; "
             "return that rule as a constraint with n_con, or keep it with repair="
@@ -112,7 +124,7 @@ def _witness(rules: Rule, labels: list[str], what: str, solve: Callable[..., Any
 
 def row_tolerances(A: np.ndarray, lower: np.ndarray, upper: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """Return by how much a point may miss each rule: far less than any one step changes it, but more than rounding."""
-    effects = np.abs(A) * np.where(whole, 1, (upper - lower) * 1e-4)
+    effects = np.abs(A) * np.where(whole, 1, (upper - lower) / 100)
     least = np.where(effects > 0, effects, np.inf).min(axis=1, initial=np.inf)
     rounding = 4 * np.finfo(float).eps * (np.abs(A) @ np.maximum(np.abs(lower), np.abs(upper)))
     return np.maximum(np.minimum(TOLERANCE / 2, 1e-6 * least), rounding)

@@ -1,0 +1,93 @@
+"""Move points to near ones that hold linear rules on whole variables, with or without real ones among them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from torchmoead.problems.jumps import Jumps
+from torchmoead.problems.lattice import Lattice, short_steps
+from torchmoead.problems.linear import LinearRules, row_tolerances
+
+MOST_IN_A_LATTICE = 100  # variables; more of them leave the jumps many ways to mend an equality
+LEAST_TURNS, TURNS_FOR_A_VARIABLE = 30, 2
+ROUGHLY = 1e-4  # of a real variable's range: so near, a projection does the rest faster than jumps
+
+
+class Mending:
+    """`project` moves just the real variables of points, or leaves a point as it is where that is not enough."""
+
+    def __init__(
+        self,
+        rules: LinearRules,
+        bounds: tuple[np.ndarray, np.ndarray],
+        whole: np.ndarray,
+        project: Callable[[np.ndarray], np.ndarray],
+    ) -> None:
+        self._rules, self._bounds, self._whole, self._project = rules, bounds, whole, project
+        self._tolerance = row_tolerances(rules.A, *bounds, whole)
+        real_reach = (np.abs(rules.A) * (bounds[1] - bounds[0]) * ~whole).max(axis=1)
+        self._rough = np.maximum(self._tolerance, ROUGHLY * real_reach)
+        self._turns = LEAST_TURNS + TURNS_FOR_A_VARIABLE * len(whole)
+        self._jumps = Jumps(rules.A, (rules.low, rules.high), self._rough, bounds, whole)
+        self._ways = [self._by_jumps]
+        equalities = rules.A[(rules.low == rules.high) & (real_reach == 0)] * (bounds[0] < bounds[1])
+        equalities = equalities[equalities.any(axis=1)]
+        sizes = np.abs(equalities)
+        are_sums = ((sizes == 0) | (sizes == sizes.max(axis=1, keepdims=True))).all()
+        if not are_sums and equalities.any(axis=0).sum() <= MOST_IN_A_LATTICE:
+            self._add_lattice(equalities)
+
+    def _add_lattice(self, equalities: np.ndarray) -> None:
+        """In its coordinates the equalities always hold, and the bounds of their variables are further rules."""
+        rules, (lower, upper), tied = self._rules, self._bounds, equalities.any(axis=0)
+        if not len(steps := short_steps(equalities[:, tied])):
+            return
+        self._tied, self._lattice = tied, Lattice(rules.witness[tied], steps)
+        A = np.vstack([rules.A, np.eye(len(tied))[tied]])
+        along = A[:, tied] @ steps.T
+        along[np.abs(along) <= 1e-14 * np.abs(A[:, tied]) @ np.abs(steps.T)] = 0
+        shift, endless = A[:, tied] @ rules.witness[tied], np.full(len(steps), np.inf)
+        self._lattice_jumps = Jumps(
+            np.hstack([along, A[:, ~tied]]),
+            (np.r_[rules.low, lower[tied]] - shift, np.r_[rules.high, upper[tied]] - shift),
+            np.r_[self._rough, np.full(tied.sum(), 1e-6)],
+            (np.r_[-endless, lower[~tied]], np.r_[endless, upper[~tied]]),
+            np.r_[endless > 0, self._whole[~tied]],
+        )
+        self._ways.insert(0, self._along_the_lattice)
+
+    def holds(self, X: np.ndarray) -> np.ndarray:
+        values = np.einsum("pn,rn->pr", X, self._rules.A)
+        return (np.maximum(self._rules.low - values, values - self._rules.high) <= self._tolerance).all(axis=1)
+
+    def mended(self, X: np.ndarray, bases: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        """Return points that hold the rules. `luck` has a uniform number for each cell.
+
+        Each keeps one of its differences from its base if it can, as undoing them is the easiest way to mend it.
+        A point that cannot be mended takes its base's whole values, or else those of the rules' witness.
+        """
+        X, rows = X.copy(), np.flatnonzero(~self.holds(X))
+        changes = np.where((bases != X) & self._whole, luck * 257 % 1, -1)
+        kept = np.where(changes.max(axis=1) >= 0, changes.argmax(axis=1), -1)
+        witness = np.broadcast_to(self._rules.witness, X.shape)
+        for way in (*self._ways, np.where(self._whole, bases, X), bases, np.where(self._whole, witness, X)):
+            if not len(rows):
+                break
+            found = (way(X[rows], luck[rows], kept[rows]) if callable(way) else way[rows]).clip(*self._bounds)
+            if not self._whole.all() and (broken := ~self.holds(found)).any():
+                found[broken] = self._project(found[broken])
+            holds = self.holds(found)
+            X[rows[holds]], rows = found[holds], rows[~holds]
+        X[rows] = witness[rows]
+        return X + 0.0  # -0.0 would be another point to the cache
+
+    def _by_jumps(self, X: np.ndarray, luck: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        return self._jumps.mended(X, luck, kept, self._turns)
+
+    def _along_the_lattice(self, X: np.ndarray, luck: np.ndarray, kept: np.ndarray) -> np.ndarray:
+        tied, size = self._tied, len(self._lattice.steps)
+        Z = np.hstack([self._lattice.near((X + luck - 0.5)[:, tied]), X[:, ~tied]])
+        Z = self._lattice_jumps.mended(Z, luck[:, : Z.shape[1]], np.full_like(kept, -1), self._turns)
+        X = X.copy()
+        X[:, tied], X[:, ~tied] = self._lattice.points(Z[:, :size]), Z[:, size:]
+        return X
