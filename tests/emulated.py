@@ -10,7 +10,8 @@ from helpers import search_of
 
 import torchmoead as tm
 from torchmoead.algorithms import trial
-from torchmoead.kernels.triton import twins as launches
+from torchmoead.components.archive import triton as archive
+from torchmoead.evolution.breeding import triton as breeding
 
 emulator = load_emulator()
 # The steps at which the utility, or all of the default's parts, act.
@@ -28,10 +29,11 @@ def match_torch(dtype, names):
 
 def guard_each_stage():
     problem, algorithm = twins.CASES["adaptive"]
+    algorithm = algorithm.recipe(problem)
     search = search_of(tm.Optimizer(problem, algorithm, backend="triton"))
     assert trial.disagreement(algorithm, search) is None
     trial._passed.clear()
-    launches.TWINS[launches.add_to_archive] = launches.TWINS[launches.breed_stage]
+    archive.LAUNCHES[archive.definition.add_to_archive] = breeding.LAUNCHES[breeding.definition.breed]
     assert "add_to_archive" in trial.disagreement(algorithm, search)
 
 
@@ -62,7 +64,7 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["guard"]:
             guard_each_stage()
-            twins.assert_strays_set_no_range("triton")
+            twins.assert_outliers_set_no_range("triton")
         case ["large", n_var, pop_size, *names]:
             stay_small(tm.problems.DTLZ2(10, int(n_var)), names, int(pop_size))
         case [dtype, *names]:

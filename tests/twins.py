@@ -3,6 +3,7 @@
 Triton reads TRITON_INTERPRET when it is imported, so its checks need a process of their own.
 """
 
+import importlib
 import json
 import math
 import sys
@@ -11,11 +12,11 @@ import warnings
 from pathlib import Path
 
 import torch
-from helpers import search_of
+from helpers import ROOT, search_of
 from torch.utils._python_dispatch import TorchDispatchMode
 
 import torchmoead as tm
-from torchmoead.kernels.torch.adapt import update_scale
+from torchmoead.components.normalisation.definition import update_scale
 from torchmoead.kernels.trace.graph import FUNCTIONS
 from torchmoead.kernels.trace.tracing import trace
 from torchmoead.problems.problem import evaluate_rows
@@ -61,6 +62,11 @@ def tilted(weights):
     return weights[..., 0] + 0.5
 
 
+def next_but_one(state):
+    return ((state.uniform(7, 1) * 12).long() + torch.tensor([0, 2, 4], device=state.X.device)) % 12
+
+
+FEW_CHILDREN = tm.components.Tournament(3, children=4, both=True)
 CASES = {
     "paper": (rugged(7, 2), tm.MOEAD(37)),
     "tiny": (rugged(1, 2), tm.MOEAD(2)),
@@ -91,6 +97,10 @@ CASES = {
     "niches": (tm.problems.DTLZ2(5), tm.NSGA3(14)),
     **{f"sms-{n_obj}": (tm.problems.DTLZ2(n_obj), tm.SMSEMOA(10)) for n_obj in (2, 3, 5)},
     "sms-constrained": (rugged(5, 2, constrained=True, failing=True), tm.SMSEMOA(9)),
+    "crowding": (rugged(5, 2), tm.NSGA2(13)),
+    "crowding-constrained": (rugged(5, 4, constrained=True, failing=True), tm.NSGA2(22)),
+    "own-mating": (rugged(5, 2), tm.Recipe(12, survival=tm.components.MFI(), mating=next_but_one)),
+    "few-children": (tm.problems.DTLZ2(3), tm.Recipe(15, survival=tm.components.Niching(), mating=FEW_CHILDREN)),
     "nsga3": (rugged(5, 3, constrained=True), tm.NSGA3(11, variation=tm.DE())),
 }
 
@@ -145,7 +155,7 @@ def assert_same_steps(problem, algorithm, backend, dtype, steps, device="cpu", f
         assert not workspace.overruns(), kernel
 
 
-def assert_strays_set_no_range(backend):
+def assert_outliers_set_no_range(backend):
     """Of 40 members within the unit box, some lie at 30 in four of five objectives, or in two."""
     for members, objectives, longest in ((5, 4, 1), (6, 4, 30), (1, 2, 30)):
         optimizer = tm.Optimizer(tm.problems.DTLZ2(5), tm.MOEAD.adaptive(40), backend=backend)
@@ -203,7 +213,6 @@ def compile_for_gpus(dtype, capability):
     from triton.runtime.jit import mangle_type
 
     from torchmoead.kernels.triton.engine import Engine
-    from torchmoead.kernels.triton.twins import TWINS
 
     compiled, covered = set(), set()
 
@@ -243,7 +252,10 @@ def compile_for_gpus(dtype, capability):
             call(0)
     X = torch.ones(3, 4, dtype=dtype)
     engine.compile(trace(rich_objective, X).program)(X)
-    assert covered >= set(TWINS)
+    files = (ROOT / "torchmoead").rglob("triton.py")
+    modules = [importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)) for path in files]
+    listed = {stage for module in modules for stage in getattr(module, "LAUNCHES", ())}
+    assert len(listed) > 20 and covered >= listed
 
 
 def count_launches():

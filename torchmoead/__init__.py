@@ -6,12 +6,28 @@ from typing import TYPE_CHECKING, Any
 from torchmoead._version import __version__
 
 if TYPE_CHECKING:
-    from torchmoead import directions, dominance, geometry, indicators, io, plot, problems, scalarization, study
-    from torchmoead.algorithms.adaptive.preference import Preference
+    from torchmoead import (
+        components,
+        directions,
+        dominance,
+        geometry,
+        indicators,
+        io,
+        plot,
+        problems,
+        scalarization,
+        study,
+    )
+    from torchmoead.algorithms.base import Algorithm
     from torchmoead.algorithms.catalog import algorithm
+    from torchmoead.algorithms.moead import MOEAD
+    from torchmoead.algorithms.nsga2 import NSGA2
     from torchmoead.algorithms.nsga3 import NSGA3
-    from torchmoead.algorithms.settings import MOEAD
+    from torchmoead.algorithms.recipe import Recipe
+    from torchmoead.algorithms.rvea import RVEA
     from torchmoead.algorithms.sms_emoa import SMSEMOA
+    from torchmoead.components.own.update import every
+    from torchmoead.components.preference import Preference
     from torchmoead.problems.problem import Problem
     from torchmoead.problems.variables import Choice, Integer, Permutation, Real, Subset
     from torchmoead.scalarization import MTCH, PBI, TCH, PTch, Scaled, WeightedSum
@@ -24,11 +40,14 @@ __all__ = [
     "DE",
     "MOEAD",
     "MTCH",
+    "NSGA2",
     "NSGA3",
     "PBI",
+    "RVEA",
     "SBX",
     "SMSEMOA",
     "TCH",
+    "Algorithm",
     "Choice",
     "Integer",
     "Optimizer",
@@ -37,6 +56,7 @@ __all__ = [
     "Preference",
     "Problem",
     "Real",
+    "Recipe",
     "Result",
     "Scaled",
     "Subset",
@@ -44,8 +64,10 @@ __all__ = [
     "__version__",
     "algorithm",
     "compiled",
+    "components",
     "directions",
     "dominance",
+    "every",
     "geometry",
     "indicators",
     "io",
@@ -59,9 +81,14 @@ __all__ = [
 # Names load on first use, so that `torchmoead --help` does not wait for torch.
 _HOMES = {
     "algorithm": "algorithms.catalog",
-    "MOEAD": "algorithms.settings",
+    "MOEAD": "algorithms.moead",
+    "Algorithm": "algorithms.base",
+    "Recipe": "algorithms.recipe",
+    "every": "components.own.update",
+    "NSGA2": "algorithms.nsga2",
+    "RVEA": "algorithms.rvea",
     "NSGA3": "algorithms.nsga3",
-    "Preference": "algorithms.adaptive.preference",
+    "Preference": "components.preference",
     "SMSEMOA": "algorithms.sms_emoa",
     "minimize": "search.minimize",
     "Optimizer": "search.optimizer",

@@ -8,9 +8,12 @@ from typing import Any
 import torch
 
 from torchmoead._version import __version__
+from torchmoead.algorithms import trial
 from torchmoead.algorithms.catalog import algorithm
+from torchmoead.algorithms.recipe import search_of
 from torchmoead.kernels import choice
 from torchmoead.problems.benchmarks.zdt import ZDT1
+from torchmoead.search.inputs import make_task
 from torchmoead.search.minimize import minimize
 
 PACKAGES = ("torch", "numba", "triton", "numpy", "scipy", "moocore", "distributed", "openpyxl", "optuna")
@@ -45,13 +48,24 @@ def _check(backend: str, device: torch.device) -> dict[str, Any]:
     row = {"backend": backend, "device": str(device), "microseconds": None, "algorithms": dict.fromkeys(ALGORITHMS)}
     if obstacle := choice.obstacle(backend, device):
         return row | {"verdict": f"not usable: {obstacle}"}
-    if backend != "torch" and (fault := choice.verdict(backend, device, dtype)):
+    if backend != "torch" and (fault := _fault(backend, device, dtype)):
         return row | {"verdict": fault}
     times = {name: _microseconds(name, backend, device) for name in ALGORITHMS}
     verdict = "the reference" if backend == "torch" else "agrees with torch"
     faults = [f"{name} {found}" for name, found in times.items() if isinstance(found, str)]
     times = {name: None if isinstance(found, str) else found for name, found in times.items()}  # type: ignore[misc]
     return row | {"microseconds": times["moead-2tchmfi"], "algorithms": times, "verdict": "; ".join(faults) or verdict}
+
+
+def _fault(backend: str, device: torch.device, dtype: torch.dtype) -> str | None:
+    """Hold the stages of the paper's algorithm to torch, as a search on a GPU does before it starts."""
+    problem = ZDT1(5)
+    recipe = algorithm(ALGORITHMS[0]).recipe(problem)
+    try:
+        search = search_of(recipe, make_task(problem, (0, 1), device, dtype, backend))
+    except ValueError as error:
+        return str(error)
+    return trial.disagreement(recipe, search)
 
 
 def _microseconds(name: str, backend: str, device: torch.device) -> float | str:

@@ -1,5 +1,6 @@
 """Non-dominated filtering and ranking. Objectives are minimised, and a row with a NaN is padding."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,7 +10,7 @@ from torch import Tensor
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import point_sets
 
-__all__ = ["non_dominated", "rank"]
+__all__ = ["crowding", "non_dominated", "rank"]
 
 CHUNK = 2**24  # comparisons held at once
 
@@ -45,6 +46,38 @@ def rank(F: ArrayLike) -> Tensor:
         if member.any():
             fronts[member] = moocore.pareto_rank(_finite(points[member]))
     return torch.from_numpy(ranks).view(*leading, sets.shape[1])
+
+
+def crowding(F: ArrayLike, rank: ArrayLike) -> Tensor:
+    """Return each point's crowding distance within its front, as NSGA-II defines it, and NaN for padding.
+
+    It is the sum, over the objectives, of the gap between the point's two neighbours, in ranges of the front.
+    The ends of a front have an infinite one. `rank` is what `rank(F)` returns.
+
+    >>> crowding([[0, 4], [1, 2], [4, 0]], [0, 0, 0]).tolist()
+    [inf, 2.0, inf]
+    """
+    sets, leading = point_sets("F", F)
+    fronts = torch.as_tensor(rank, device=sets.device)
+    if fronts.shape != (*leading, sets.shape[1]) or fronts.is_floating_point():
+        raise ValueError(
+            f"rank holds {fronts.dtype} in the shape {list(fronts.shape)}; "
+            f"pass what rank(F) returns, whole numbers {[*leading, sets.shape[1]]}"
+        )
+    padding = sets.isnan().any(dim=-1) | (fronts.reshape(sets.shape[:2]) < 0)
+    fronts = fronts.reshape(sets.shape[:2]).long().masked_fill(padding, -1)
+    # Sorted by front, each front is one stretch of places, whatever the objective.
+    in_order, places = fronts.sort(dim=1).values, torch.arange(sets.shape[1], device=sets.device)
+    first, last = torch.searchsorted(in_order, in_order), torch.searchsorted(in_order, in_order, right=True) - 1
+    is_end = (places == first) | (places == last)
+    total = torch.zeros_like(sets[..., 0])
+    for values in sets.unbind(-1):
+        order = values.argsort(dim=1, stable=True)
+        order = order.gather(1, fronts.gather(1, order).argsort(dim=1, stable=True))
+        line = values.gather(1, order)
+        gaps = (line.roll(-1, 1) - line.roll(1, 1)) / (line.gather(1, last) - line.gather(1, first))
+        total.scatter_add_(1, order, gaps.nan_to_num(0, 0, 0).masked_fill(is_end, math.inf))
+    return total.masked_fill(padding, math.nan).view(*leading, sets.shape[1])
 
 
 def _finite(points: np.ndarray) -> np.ndarray:

@@ -20,7 +20,7 @@ except ImportError as error:
     raise ImportError("torchmoead.optuna needs Optuna; run `pip install optuna`") from error
 
 from torchmoead.algorithms.base import Algorithm
-from torchmoead.algorithms.settings import MOEAD
+from torchmoead.algorithms.moead import MOEAD
 from torchmoead.algorithms.surrogate.search import MOST_FEATURES, Surrogate
 from torchmoead.problems.problem import Problem
 from torchmoead.problems.variables import Choice, Integer, Real

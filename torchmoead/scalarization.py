@@ -70,6 +70,11 @@ def _floored(weights: Tensor) -> Tensor:
     return torch.where(weights > 1e-9, weights, ZERO_WEIGHT)
 
 
+def _p_norm(weights: Tensor, p: float | Tensor) -> Tensor:
+    top = weights.amax(dim=-1, keepdim=True)  # keeps a large p from underflowing
+    return top * (((weights / top).log() * p).exp().sum(dim=-1, keepdim=True).log() / p).exp()
+
+
 def _plain(form: Form, coefficients: Tensor) -> Terms:
     return Terms(form, coefficients, torch.ones_like(coefficients[..., 0]))
 
@@ -132,13 +137,9 @@ class PTch(Scalarization):
         object.__setattr__(self, "p", checked if values.ndim else checked[0])
 
     def _norm(self, weights: Tensor) -> Tensor:
-        top = weights.amax(dim=-1, keepdim=True)  # keeps a large p from underflowing
-        logs = (weights / top).log()
-
-        def norm(p: float) -> Tensor:
-            return top * ((logs * p).exp().sum(dim=-1, keepdim=True).log() / p).exp()
-
-        return torch.stack([norm(p) for p in self.p]) if isinstance(self.p, Sequence) else norm(self.p)
+        if isinstance(self.p, Sequence):
+            return torch.stack([_p_norm(weights, p) for p in self.p])
+        return _p_norm(weights, self.p)
 
     def _terms(self, weights: Tensor) -> Terms:
         return _plain(Form.MAX, self._norm(weights) / _floored(weights))
@@ -220,8 +221,15 @@ def scaled_terms(terms: Terms, factor: Tensor) -> Terms:
     return replace(terms, factor=terms.factor * factor)
 
 
+def p_tchebycheff_terms(weights: Tensor, p: Tensor) -> tuple[Terms, Tensor]:
+    """Return the terms and the directions λ for weights `[..., n_obj]`, each with its own p `[...]`."""
+    norm = _p_norm(weights, p[..., None])
+    return _plain(Form.MAX, norm / _floored(weights)), weights / norm
+
+
 def as_scalarization(value: Any) -> Scalarization:
-    if isinstance(value, Scalarization):
+    """A subclass with its own `__call__` counts as a function of the user's, as the kernels cannot know it."""
+    if isinstance(value, Scalarization) and type(value).__call__ is Scalarization.__call__:
         return value
     if not callable(value) or isinstance(value, type):
         raise TypeError(f"scalarization is {value!r}; pass PTch(2), TCH(), ... or a function g(F, weights)")

@@ -7,7 +7,7 @@ import torch
 
 import torchmoead as tm
 from benchmarks.scaling import measured
-from torchmoead.algorithms.base import bytes_for_a_run
+from torchmoead.algorithms.resolved import resolve
 from torchmoead.cli.output import print_table
 
 SIZES = {"2,000 variables": (2, 2000, 40), "3 objectives": (3, 100, 120), "5 objectives": (5, 14, 60)}
@@ -16,7 +16,7 @@ MEGABYTES = 300  # sets the number of runs
 
 def ratio(name, backend, n_obj, n_var, pop_size):
     problem, algorithm = tm.problems.DTLZ2(n_obj, n_var), tm.algorithm(name, pop_size=pop_size)
-    each = bytes_for_a_run(algorithm, problem, torch.float64, in_torch=backend == "torch")
+    each = resolve(algorithm, problem).bytes_for_a_run(problem, torch.float64, in_torch=backend == "torch")
     options = {"evaluations": pop_size + pop_size // (5 if name == "sms-emoa" else 1), "backend": backend}
     tm.minimize(problem, algorithm, **options)
     runs = MEGABYTES * 2**20 // each

@@ -6,7 +6,7 @@ from helpers import LINE, assert_same, line, median_igd, on_cube
 from scipy.optimize import LbfgsInvHessProduct, LinearConstraint
 
 import torchmoead as tm
-from torchmoead.algorithms.adaptive.lbfgs import PAIRS, Curvature
+from torchmoead.components.descent.lbfgs import PAIRS, Curvature
 from torchmoead.search.inputs import make_task
 
 SMALL = tm.MOEAD.adaptive(30)

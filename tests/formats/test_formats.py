@@ -129,7 +129,7 @@ def test_the_second_default_goes_on_with_its_stored_settings(second_format):
     path = second_format[0] / "checkpoint-mixed.safetensors"
     for budget in (30, 40):
         tm.minimize(problem, algorithm, evaluations=budget, seeds=[5], checkpoint=path)
-    assert tm.Optimizer.load(path, problem)._algorithm.parts == ("refine", "cloud", "probe", "scout")
+    assert tm.Optimizer.load(path, problem)._algorithm.description["parts"] == ["refine", "cloud", "probe", "scout"]
 
 
 @pytest.mark.parametrize("name", third.SEARCHES)

@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT, on_cube, python
 
 import torchmoead as tm
-from torchmoead.algorithms.evolution import Evolution
+from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels import queue
 
 emulated = pytest.mark.skipif(

@@ -5,7 +5,7 @@ import warnings
 import pytest
 import torch
 import twins
-from helpers import median_igd, python
+from helpers import median_igd, python, search_of
 from scipy import stats
 
 import torchmoead as tm
@@ -35,7 +35,7 @@ def test_sms_emoa_drops_the_same_points_on_both(n_obj):
 
 @pytest.mark.parametrize("backend", ["torch", "numba"])
 def test_strays_set_no_range(backend):
-    twins.assert_strays_set_no_range(backend)
+    twins.assert_outliers_set_no_range(backend)
 
 
 def test_whole_runs_have_the_same_distribution():
@@ -83,26 +83,30 @@ def test_an_objective_compiles_on_a_gpu():
 
 
 class Wrong(Engine):
+    name = "triton"
+
     def bind(self, stage):
         return lambda step: Engine.bind(self, stage)(step + 1)
 
 
-class Broken(Engine):
+class Broken(Wrong):
     def bind(self, stage):
-        raise RuntimeError("no compiler")
+        def launch(step):
+            raise RuntimeError("no launch")
+
+        return launch
 
 
-@pytest.mark.parametrize(("engine", "complaint"), [(Wrong, "disagrees with torch"), (Broken, "no compiler")])
-def test_the_guard_falls_back_or_raises(monkeypatch, engine, complaint):
-    real_verdict = choice.verdict
+@pytest.mark.parametrize(("engine", "complaint"), [(Wrong, "disagrees with torch"), (Broken, "no launch")])
+def test_kernels_that_fail_their_trial_fall_back_or_raise(monkeypatch, engine, complaint):
     monkeypatch.setattr(choice, "_reported", set())
     monkeypatch.setattr(choice, "obstacle", lambda *_: None)
-    monkeypatch.setattr(choice, "engine_class", lambda name: engine if name == "triton" else Engine)
-    monkeypatch.setattr(choice, "verdict", lambda name, _, dtype: real_verdict(name, torch.device("cpu"), dtype))
+    monkeypatch.setattr(choice, "usual_backend", lambda _: "triton")
+    monkeypatch.setattr(choice, "engine_class", lambda _: engine)
     with pytest.warns(RuntimeWarning, match=complaint):
-        assert choice.with_backend(lambda kind: kind, "auto", torch.device("cuda"), torch.float64) is Engine
+        assert search_of(tm.Optimizer(tm.problems.ZDT1(), tm.MOEAD())).backend == "torch"
     with pytest.raises(ValueError, match=complaint):
-        choice.with_backend(lambda kind: kind, "triton", torch.device("cuda"), torch.float64)
+        tm.Optimizer(tm.problems.ZDT1(), tm.MOEAD(), backend="triton")
 
 
 @pytest.mark.cuda

@@ -1,1 +1,1 @@
-"""Each algorithm is a frozen description, and a search that holds its state as plain tensors."""
+"""Each algorithm is frozen settings, which resolve to a recipe of components or build a search of their own."""

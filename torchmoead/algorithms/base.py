@@ -1,80 +1,87 @@
-"""An algorithm is frozen settings, which build their own search and know its memory."""
+"""An algorithm is frozen settings. For each problem, most resolve to a recipe of components."""
 
+import dataclasses
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
-import torch
-
-from torchmoead import directions
-from torchmoead.algorithms import trial
-from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.memory import Footprint, Sizes
-from torchmoead.algorithms.noise import Remeasuring
+from torchmoead.components.given_directions import checked_directions
 from torchmoead.evolution.ask_tell import Search
 from torchmoead.evolution.task import Task
-from torchmoead.kernels.choice import give_up_backend
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
-from torchmoead.support.tensors import host_floats
-from torchmoead.variation import AnyVariation
+
+if TYPE_CHECKING:
+    from torchmoead.algorithms.recipe import Recipe
 
 PAPER_POP_SIZES = {2: 100, 3: 120, 4: 165, 5: 330}
 MANY_OBJECTIVE_POP_SIZE = 462
 
 
 @dataclass(frozen=True)
-class Algorithm(ABC):
+class Algorithm:
+    """The base of all algorithms. A subclass is a frozen dataclass of settings, with a method `recipe`.
+
+    Args:
+        pop_size: The size of the population; by default the paper's for the number of objectives.
+    """
+
     pop_size: int | None = None
+
+    def __new__(cls, *arguments: Any, **settings: Any) -> Self:
+        """Note which settings were stated: those win over the defaults of the release that wrote a file."""
+        algorithm = super().__new__(cls)
+        by_replace = len(settings) == len(dataclasses.fields(cls))  # which passes every field
+        object.__setattr__(algorithm, "_stated", frozenset(() if by_replace else settings))
+        return algorithm
 
     def __post_init__(self) -> None:
         check_whole(self, "pop_size", 2)
 
-    @abstractmethod
-    def _search(self, task: Task) -> Search:
-        """Return its search, with the parts that the settings ask for."""
+    def recipe(self, problem: Problem) -> "Recipe":
+        """Return the components that this algorithm uses on a problem. Running them gives the same bits."""
+        raise TypeError(
+            f"{type(self).__name__} has no recipe; an algorithm of your own needs a method recipe(self, problem) "
+            "that returns a Recipe"
+        )
+
+    def _usual(self) -> "Algorithm":
+        """The defaults from which these settings started."""
+        return type(self)()
+
+
+class Runnable(Algorithm, ABC):
+    """An algorithm that builds its own search: a recipe, or one that has none."""
+
+    def recipe(self, problem: Problem) -> "Recipe":
+        raise TypeError(f"{type(self).__name__} has no recipe, as it is not made of components; run it as it is")
 
     @abstractmethod
-    def _footprint(self, sizes: Sizes) -> Footprint:
+    def _search(self, task: Task) -> Search: ...
+
+    @abstractmethod
+    def _peak_bytes(self, problem: Problem, itemsize: int, *, in_torch: bool) -> int:
         """Estimate the memory of one run."""
 
     def _first_size(self, n_var: int, n_obj: int) -> int:
         return population(self, n_obj)
 
-    def _needs_torch(self) -> bool:
-        """Say whether no other back end can run it."""
-        return False
+
+Settings = TypeVar("Settings", bound=Algorithm)
 
 
-def build_search(algorithm: Algorithm, task: Task) -> Search:
-    search = _with_parts_for_the_problem(algorithm._search(task))
-    if isinstance(search, Evolution) and search.backend == "triton" and task.lower.is_cuda:
-        reason = trial.disagreement(algorithm, search)
-        if reason is not None:
-            give_up_backend("triton", reason, automatic=task.backend == "auto")
-            return build_search(algorithm, replace(task, backend="torch"))
-    return search
+def stated(algorithm: Algorithm) -> frozenset[str]:
+    return vars(algorithm).get("_stated", frozenset())
 
 
-def _with_parts_for_the_problem(search: Search) -> Search:
-    if search.task.noisy and isinstance(search, Evolution):
-        search.parts.append(Remeasuring(search))
-        search.assemble()
-    return search
+def with_stated(algorithm: Settings, names: frozenset[str]) -> Settings:
+    object.__setattr__(algorithm, "_stated", names)
+    return algorithm
 
 
-def first_population(algorithm: Algorithm, problem: Problem) -> int:
-    return algorithm._first_size(problem.n_var, problem.n_obj)
-
-
-def bytes_for_a_run(algorithm: Algorithm, problem: Problem, dtype: torch.dtype, *, in_torch: bool) -> int:
-    sizes = Sizes(problem, population(algorithm, problem.n_obj), dtype.itemsize, in_torch or algorithm._needs_torch())
-    return sizes.peak(algorithm._footprint(sizes))
-
-
-def variations_of(algorithm: Any) -> tuple[AnyVariation, ...]:
-    given: Any = getattr(algorithm, "variation", ())
-    return given if isinstance(given, tuple) else (given,)
+def changed(algorithm: Settings, **settings: Any) -> Settings:
+    """Like `dataclasses.replace`, but these settings count as stated."""
+    return with_stated(dataclasses.replace(algorithm, **settings), stated(algorithm).union(settings))
 
 
 def check_whole(algorithm: Algorithm, name: str, least: int) -> None:
@@ -94,29 +101,15 @@ def population(algorithm: Algorithm, n_obj: int) -> int:
 
 def check_directions(algorithm: Any) -> None:
     """Store the user's directions as tuples, and take the population's size from them."""
-    if algorithm.directions is None:
+    object.__setattr__(algorithm, "directions", checked_directions(algorithm.directions))
+    take_size_from(algorithm.directions, algorithm)
+
+
+def take_size_from(directions: Any, algorithm: Algorithm) -> None:
+    if directions is None:
         return
-    weights = host_floats("directions", algorithm.directions)
-    sound = weights.ndim == 2 and weights.isfinite().all() and (weights >= 0).all() and weights.any(dim=1).all()
-    if not sound or len(weights) < 2:
+    if algorithm.pop_size not in (None, len(directions)):
         raise ValueError(
-            "directions must be two or more rows [pop_size, n_obj] of finite values, none negative and no row all zero"
+            f"pop_size is {algorithm.pop_size}, but there are {len(directions)} directions; leave pop_size out"
         )
-    if algorithm.pop_size not in (None, len(weights)):
-        raise ValueError(
-            f"pop_size is {algorithm.pop_size}, but there are {len(weights)} directions; leave pop_size out"
-        )
-    object.__setattr__(algorithm, "directions", tuple(map(tuple, weights.tolist())))
-    object.__setattr__(algorithm, "pop_size", len(weights))
-
-
-def weights_of(algorithm: Any, n_obj: int) -> torch.Tensor:
-    if algorithm.directions is None:
-        return directions.uniform(n_obj, population(algorithm, n_obj))
-    weights = host_floats("directions", algorithm.directions)
-    if weights.shape[1] != n_obj:
-        raise ValueError(
-            f"directions have {weights.shape[1]} columns, but the problem has {n_obj} objectives; "
-            "give one column for each"
-        )
-    return weights / weights.sum(dim=1, keepdim=True)
+    object.__setattr__(algorithm, "pop_size", len(directions))

@@ -16,15 +16,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.evolution import Evolution
 from torchmoead.algorithms.features import Features
-from torchmoead.algorithms.moead.algorithm import Decomposition
 from torchmoead.directions import farthest_points
 from torchmoead.evolution.ask_tell import Estimates, Part
+from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Record, Stage
-from torchmoead.kernels.torch.evaluate import violation_of
-from torchmoead.kernels.torch.replace import mark_failures
+from torchmoead.kernels.torch.evaluate import mark_failures, violation_of
 from torchmoead.support.tensors import rows_at
 
 REMEASURED = -2  # in the place of an operator
@@ -34,7 +32,6 @@ AUDITION_DRAWS, FIRST_DRAWS, DRAWS_GROWTH, MOST_DRAWS = 1, 3, 2, 12  # of each p
 AGEING = 0.3  # standard deviations, in a population's worth of evaluations
 LUCKIEST = 3.0  # standard deviations
 MEMORY = 0.6  # of a round's search, over which members are averaged
-LOCALITY = 0.4  # of the algorithm's own: what luck has spread in a neighbourhood, far mates do not share
 CLEARLY_WORSE = 2.5  # standard errors
 MARGIN = 1.5  # standard deviations, by which the search keeps an inequality
 
@@ -83,10 +80,10 @@ class Remeasuring(Part):
         task, width = search.task, search.task.n_obj + len(search.task.tolerances)
         self._search = search
         self._count = count = min(search.pop, MOST_FINALISTS)
-        self._blends = isinstance(search, Decomposition)  # elsewhere, a member's place means nothing
-        weights = search.weights.numpy() if isinstance(search, Decomposition) and count < search.pop else None
-        seats = range(count) if weights is None else sorted(farthest_points(weights, count, [0]))
-        self._seats = task.tensor([list(seats)] * task.runs, torch.int64)
+        self._blends = search.decomposed is not None  # elsewhere, a member's place means nothing
+        weights = search.subproblems.first_weights.numpy() if self._blends and count < search.pop else None
+        places = range(count) if weights is None else sorted(farthest_points(weights, count, [0]))
+        self._places = task.tensor([list(places)] * task.runs, torch.int64)
         self._real = task.tensor([column not in task.integer for column in range(task.n_var)], torch.bool)
         self._tallies = {
             name: Tally(task.full(size, task.n_var), *(task.full(size, width) for _ in range(4)))
@@ -95,11 +92,8 @@ class Remeasuring(Part):
         self._average = torch.zeros_like(search.first)
         self._least = task.full(task.n_obj, value=math.inf)
         self._deviation = task.full(1, width)
-        self._clock = torch.zeros(
-            4, dtype=torch.int64, device="cpu"
-        )  # round, phase, and its evaluations told and given
-        limits = [int(LOCALITY * limit) for limit in search.plan.local_limit.tolist()]
-        search.plan.local_limit = task.tensor(limits, torch.int32)
+        # The round, its phase, and the phase's evaluations that were told and that were handed out.
+        self._clock = torch.zeros(4, dtype=torch.int64, device="cpu")
         self.before_survival = [Stage(self._hear)]
         self.last_breeding = [Stage(self._send)]
 
@@ -122,7 +116,7 @@ class Remeasuring(Part):
             X = self._tally(phase).X
             slots = (torch.arange(self._search.batch, device=X.device) + given) % X.shape[1]
             state.offspring.copy_(X[:, slots])
-            state.ticket.copy_(slots)
+            state.child_id.copy_(slots)
             state.operator.fill_(REMEASURED)
             self._clock[3] += self._search.batch
 
@@ -137,7 +131,7 @@ class Remeasuring(Part):
             self._age(state, self._length(number, phase))
         else:
             tally = self._tally(phase)
-            slots = state.ticket.long().clamp(0, tally.X.shape[1] - 1)
+            slots = state.child_id.long().clamp(0, tally.X.shape[1] - 1)
             ours = remeasured & (rows_at(tally.X, slots) == state.offspring).all(dim=-1)
             tally.add(slots, torch.cat([state.new_F, G], dim=-1), ours)
         self._discount_the_luckiest(state)
@@ -164,11 +158,13 @@ class Remeasuring(Part):
         self._average.lerp_(state.X, min(1, self._search.batch / (MEMORY * length)))
 
     def _nominate(self, state: State) -> None:
-        members = rows_at(state.X, self._seats)
+        members = rows_at(state.X, self._places)
         task = self._search.task
-        blends = torch.where(self._real, rows_at(self._average, self._seats), members).clamp(task.lower, task.upper)
+        blends = torch.where(self._real, rows_at(self._average, self._places), members).clamp(task.lower, task.upper)
         for part in self._search.parts:
             blends = part.shape_given_points(blends)
+            if task.linear is not None:  # a known point may break the rules, and must not be evaluated so
+                members = part.shape_given_points(members)
         self._tallies["contenders"].X.copy_(torch.cat([members, blends], dim=1))
         self._tallies["contenders"].clear()
 

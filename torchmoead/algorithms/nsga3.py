@@ -1,21 +1,11 @@
 """NSGA-III (Deb and Jain, 2014)."""
 
-import math
 from dataclasses import KW_ONLY, dataclass, field
 
-from torch import Tensor
-
-from torchmoead.algorithms.base import Algorithm, check_directions, population, weights_of
-from torchmoead.algorithms.elitist import ElitistSearch, bytes_for_contenders
-from torchmoead.algorithms.evolution import EVALUATION
-from torchmoead.algorithms.memory import Footprint, Sizes
-from torchmoead.directions import layered
-from torchmoead.evolution.ask_tell import Search
-from torchmoead.evolution.task import Task
-from torchmoead.kernels.data import Niches
-from torchmoead.kernels.stage import Stage
-from torchmoead.kernels.torch.breed import breed
-from torchmoead.kernels.torch.nsga3 import survive_by_niche
+from torchmoead.algorithms.base import Algorithm, check_directions
+from torchmoead.algorithms.recipe import Recipe
+from torchmoead.components import Niching, Tournament
+from torchmoead.problems.problem import Problem
 from torchmoead.selection import MANY_OBJECTIVES
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
@@ -50,7 +40,7 @@ class NSGA3(Algorithm):
 
     _: KW_ONLY
     variation: AnyVariation = UsualSBX()
-    directions: ArrayLike = field(default=None, repr=False)
+    directions: ArrayLike | None = field(default=None, repr=False)
     inner_layer: bool = True
 
     def __post_init__(self) -> None:
@@ -59,29 +49,9 @@ class NSGA3(Algorithm):
         check_directions(self)
         checks.flag("inner_layer", self.inner_layer)
 
-    def _search(self, task: Task) -> Search:
-        return NicheSearch(self, task).assemble()
-
-    def _footprint(self, sizes: Sizes) -> Footprint:
-        return Footprint(sizes.pop, temporaries=(bytes_for_contenders(sizes, sizes.pop),))
-
-
-class NicheSearch(ElitistSearch):
-    def __init__(self, algorithm: NSGA3, task: Task) -> None:
-        pop = population(algorithm, task.n_obj)
-        variation, n_obj = algorithm.variation, task.n_obj
+    def recipe(self, problem: Problem) -> Recipe:
+        variation = self.variation
         if isinstance(variation, UsualSBX):
-            variation = variation.for_objectives(n_obj)
-        super().__init__(task, pop, pop, variation)
-        two_layers = algorithm.inner_layer and algorithm.directions is None and n_obj >= MANY_OBJECTIVES
-        weights = layered(n_obj, pop) if two_layers else weights_of(algorithm, n_obj)
-        self._niches = Niches(
-            task.tensor((weights / weights.norm(dim=-1, keepdim=True))[None]),
-            task.full(task.n_obj, task.n_obj, value=math.inf),
-        )
-
-    def generation(self) -> list[Stage]:
-        return [Stage(breed), EVALUATION, Stage(survive_by_niche, self._niches)]
-
-    def tensors(self) -> dict[str, Tensor]:
-        return super().tensors() | self._niches.tensors()
+            variation = variation.for_objectives(problem.n_obj)
+        survival = Niching(self.directions, inner_layer=self.inner_layer)
+        return Recipe(self.pop_size, survival=survival, mating=Tournament(), operators=[variation]).recipe(problem)

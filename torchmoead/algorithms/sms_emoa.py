@@ -3,19 +3,10 @@
 from dataclasses import KW_ONLY, dataclass
 
 from torchmoead.algorithms.base import Algorithm, check_whole, population
-from torchmoead.algorithms.elitist import ElitistSearch, bytes_for_contenders
-from torchmoead.algorithms.evolution import EVALUATION
-from torchmoead.algorithms.memory import Footprint, Sizes
-from torchmoead.directions import sphere_sample
-from torchmoead.evolution.ask_tell import Search
-from torchmoead.evolution.task import Task
-from torchmoead.kernels.data import Rays
-from torchmoead.kernels.stage import Stage
-from torchmoead.kernels.torch.breed import breed
-from torchmoead.kernels.torch.sms import survive_by_hypervolume
+from torchmoead.algorithms.recipe import Recipe
+from torchmoead.components import Hypervolume, Tournament
+from torchmoead.problems.problem import Problem
 from torchmoead.variation import SBX, AnyVariation, check_variation
-
-RAYS_PER_MEMBER = 4
 
 
 @dataclass(frozen=True)
@@ -41,31 +32,7 @@ class SMSEMOA(Algorithm):
         check_variation(self.variation)
         check_whole(self, "offspring_batch", 1)
 
-    def _batch(self, pop: int) -> int:
-        return self.offspring_batch or max(1, pop // 5)
-
-    def _search(self, task: Task) -> Search:
-        return HypervolumeSearch(self, task).assemble()
-
-    def _footprint(self, sizes: Sizes) -> Footprint:
-        n_obj = sizes.problem.n_obj
-        batch = self._batch(sizes.pop)
-        size = sizes.pop + batch
-        cells = {2: size * 12, 3: size * size * 7}.get(n_obj, RAYS_PER_MEMBER * sizes.pop * size * (n_obj + 2))
-        for_contributions = (size * sizes.row + cells * sizes.itemsize) * sizes.in_torch
-        return Footprint(batch, temporaries=(bytes_for_contenders(sizes, batch), for_contributions))
-
-
-class HypervolumeSearch(ElitistSearch):
-    def __init__(self, algorithm: SMSEMOA, task: Task) -> None:
-        n_obj, pop = task.n_obj, population(algorithm, task.n_obj)
-        batch = algorithm._batch(pop)
-        if batch > pop:
-            raise ValueError(
-                f"offspring_batch is {batch}, but the population has {pop} members; choose from 1 to {pop}"
-            )
-        super().__init__(task, pop, batch, algorithm.variation)
-        self._rays = Rays(task.tensor(1 / sphere_sample(n_obj, RAYS_PER_MEMBER * pop) if n_obj > 3 else []))
-
-    def generation(self) -> list[Stage]:
-        return [Stage(breed), EVALUATION, Stage(survive_by_hypervolume, self._rays)]
+    def recipe(self, problem: Problem) -> Recipe:
+        pop = population(self, problem.n_obj)
+        mating = Tournament(children=self.offspring_batch or max(1, pop // 5))
+        return Recipe(pop, survival=Hypervolume(), mating=mating, operators=[self.variation]).recipe(problem)

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import torch
 from torch import Tensor
@@ -10,10 +10,11 @@ from torch import Tensor
 from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Constraints, Points
 from torchmoead.kernels.stage import Stage
-from torchmoead.kernels.torch.evaluate import violation_of
-from torchmoead.kernels.torch.replace import mark_failures
+from torchmoead.kernels.torch.evaluate import mark_failures, violation_of
 
-TAGS = 3  # the mating pool, the operator and the ticket
+TAGS = 3  # the mating pool, the operator and the child's id
+# The tensors that had other names up to format 4.
+RENAMED = {"ticket": "child_id", "scout_tickets": "scout_ids", "bridge_ticket": "bridge_child_id"}
 
 
 class Batch(NamedTuple):
@@ -42,6 +43,7 @@ class Estimates(NamedTuple):
 
     points: Points
     errors: Tensor  # of F
+    G: Tensor | None = None
 
     @classmethod
     def of(cls, search: "Search", X: Tensor, values: Tensor, errors: Tensor, least: int) -> "Estimates":
@@ -53,17 +55,24 @@ class Estimates(NamedTuple):
         )
         violation = mark_failures(F, violation_of(constraints, G) if G.numel() else torch.zeros_like(F[..., 0]))
         rows = torch.arange(max(least, X.shape[1]), device=X.device) % X.shape[1]
-        return cls(Points(X[:, rows], F[:, rows], violation[:, rows]), errors[:, rows, :n_obj])
+        return cls(Points(X[:, rows], F[:, rows], violation[:, rows]), errors[:, rows, :n_obj], values[:, rows, n_obj:])
 
 
 class Part:
-    """An addition to an algorithm, with its own state. Its stages join each generation in five places."""
+    """What a component adds to one search: its tensors, and its stages in these places of each generation."""
 
     before_survival: Sequence[Stage] = ()
+    survival: Sequence[Stage] = ()
     after_survival: Sequence[Stage] = ()
+    mating: Sequence[Stage] = ()  # these choose the parents, which are then crossed and mutated
     breeding: Sequence[Stage] = ()  # these alter the offspring
     last_breeding: Sequence[Stage] = ()  # these write valid points that nothing may alter
     after_breeding: Sequence[Stage] = ()
+
+    def __init__(self, **places: Sequence[Stage]) -> None:
+        """A part that has no tensors is just its stages."""
+        for place, stages in places.items():
+            setattr(self, place, stages)
 
     def shape_first_points(self, points: Tensor, number: int) -> Tensor:
         """Make the `number`-th draw of random points `[runs, points, n_var]` valid."""
@@ -73,16 +82,22 @@ class Part:
         return points
 
     def lend(self, points: Tensor) -> None:
-        """Hear of points that are handed out apart from the waiting batch."""
+        """Called with the points that `ask(count=)` returned."""
 
     def survey(self) -> None:
-        """Look at the first population, before the algorithm does."""
+        """Look at the first population, as it was evaluated."""
 
     def survey_constraints(self, G: Tensor) -> None:
         """Look at the first population's constraints."""
 
+    def arrange(self, *, warm: bool) -> None:
+        """Put the first population in order. It is `warm` if it holds given points."""
+
     def begin(self) -> None:
-        """Look at the first population, after the algorithm has."""
+        """Look at the first population, once it is in order."""
+
+    def restore(self, tensors: dict[str, Tensor]) -> None:
+        """Make room for stored tensors whose names or shapes are not fixed."""
 
     def tensors(self) -> dict[str, Tensor]:
         return {}
@@ -95,12 +110,18 @@ class Part:
         return None
 
 
+class Gradients(Protocol):
+    def evaluate(self, X: Tensor, first: int) -> Tensor:
+        """Return the values of the waiting batch's points from this place on."""
+
+
 class Search(ABC):
     """The first population waits in `first`. After it, a batch waits in `offspring`, and `step` is its number."""
 
     backend: str
     stratified = False  # whether its first points must be spread with care
     gives_up = True  # if the whole first population fails
+    gradients: Gradients | None = None  # the part that evaluates each batch, as it needs the slopes
 
     def __init__(self, task: Task, pop: int, batch: int) -> None:
         if max(pop, batch) * task.n_var >= 2**31:
@@ -109,8 +130,10 @@ class Search(ABC):
         self.pop = pop
         self.batch = batch
         self.step = 0
+        self.unpaid = 0  # the points that it has been told at no cost
         self.reported = pop  # the points in a result that is selected from more
         self.parts: list[Part] = []
+        self.compilable: list[Any] = []  # the parts for the user's operators that `minimize` may compile
         self.first = task.full(pop, task.n_var)
         self.offspring = task.full(batch, task.n_var)
         self.failures = task.full(dtype=torch.int64)
@@ -142,7 +165,7 @@ class Search(ABC):
 
     @abstractmethod
     def ask_apart(self, count: int, number: int, pending: Callable[[], list[Tensor]]) -> Batch:
-        """Return the `number`-th lot besides the waiting batch.
+        """Return the `number`-th batch besides the waiting batch.
 
         About `count` points are wanted. `pending` gives each run's points that have no values yet.
         """
@@ -151,9 +174,9 @@ class Search(ABC):
     def release(self, promised: int) -> Batch:
         """Give up the waiting batch. At least its first `promised` places are returned."""
 
-    def insert(self, lot: Batch, first: int) -> None:
+    def insert(self, batch: Batch, first: int) -> None:
         """Put points in the waiting batch, from this place on."""
-        self.offspring[:, first : first + lot.size] = lot.X
+        self.offspring[:, first : first + batch.size] = batch.X
 
     @abstractmethod
     def population(self) -> Points:
@@ -178,6 +201,9 @@ class Search(ABC):
 
     def restore(self, tensors: dict[str, Tensor], step: int) -> None:
         """What a file of an older format lacks keeps its first value."""
+        tensors = {RENAMED.get(name, name): values for name, values in tensors.items()}
+        for part in self.parts:
+            part.restore(tensors)
         for name, tensor in self.tensors().items():
             tensor.copy_(tensors.get(name, tensor))
         self.step = step

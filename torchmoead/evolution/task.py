@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from torchmoead.kernels.data import Group
 from torchmoead.problems.linear import LinearRules
+from torchmoead.problems.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class Task:
     repair: Callable[[Tensor], Tensor] | None = None
     noisy: bool = False
     differentiate: Callable[[Tensor, Callable[[Tensor], Tensor]], tuple[Tensor, Tensor]] | None = None
+    budget: int | None = None  # of each run; unknown under ask and tell
 
     @property
     def runs(self) -> int:
@@ -46,3 +48,26 @@ class Task:
     def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
         on_host = torch.as_tensor(values, dtype=dtype or self.lower.dtype, device="cpu")
         return on_host.contiguous().to(self.lower.device, copy=True)
+
+
+class Traits(NamedTuple):
+    """What decides whether a component applies to a problem."""
+
+    n_var: int
+    n_obj: int
+    n_con: int
+    n_whole: int  # columns of whole numbers, with those of the groups
+    groups: tuple[Group, ...]
+    noisy: bool
+    differentiable: bool
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Traits":
+        layout = problem.formulation.layout
+        groups = () if layout is None else layout.groups()
+        sizes = problem.n_var, problem.n_obj, problem.n_con, len(problem.integer)
+        return cls(*sizes, groups, problem.noisy, problem.differentiable)
+
+    @property
+    def has_reals(self) -> bool:
+        return self.n_whole < self.n_var

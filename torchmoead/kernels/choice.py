@@ -11,7 +11,6 @@ from typing import TypeVar
 import torch
 from torch import Tensor
 
-from torchmoead.kernels import guard
 from torchmoead.kernels import threads as threads  # makes forking safe before any parallel work
 from torchmoead.kernels.data import Distance
 from torchmoead.kernels.torch.engine import Engine, KernelError
@@ -27,13 +26,17 @@ def usual_backend(device: torch.device) -> str:
     return {"cpu": "numba", "cuda": "triton"}.get(device.type, "torch")
 
 
+def triton_is_interpreted() -> bool:
+    return os.environ.get("TRITON_INTERPRET") == "1"
+
+
 def obstacle(backend: str, device: torch.device) -> str | None:
     """Say why a back end cannot run on this device, if it cannot."""
     if backend == "torch":
         return None
     if backend == "triton" and importlib.util.find_spec(backend) is None:
         return "triton is not installed (pip install triton)"
-    interpreted = backend == "triton" and os.environ.get("TRITON_INTERPRET") == "1"
+    interpreted = backend == "triton" and triton_is_interpreted()
     wanted = "cpu" if backend == "numba" else "cuda"
     return None if device.type == wanted or interpreted else f"it runs on {wanted!r}, and the device is {str(device)!r}"
 
@@ -45,19 +48,10 @@ def engine_class(backend: str) -> type[Engine]:
         raise KernelError(f"failed to import ({type(error).__name__}: {error})") from error
 
 
-def verdict(backend: str, device: torch.device, dtype: torch.dtype) -> str | None:
-    """Return the guard's complaint about a back end, if it has one."""
-    try:
-        return guard.fault(engine_class(backend), device, dtype)  # type: ignore[arg-type]
-    except KernelError as error:
-        return str(error)
-
-
 def with_backend(
     work: Callable[[type[Engine]], Outcome],
     backend: str,
     device: torch.device,
-    dtype: torch.dtype,
     unfit: str | None = None,
 ) -> Outcome:
     """Do some work on the back end that was asked for. `unfit` says why only `torch` can do it."""
@@ -68,8 +62,7 @@ def with_backend(
         return work(Engine)
     if (reason := obstacle(backend, device) or unfit) is None:
         try:
-            if backend != "triton" or (reason := verdict(backend, device, dtype)) is None:
-                return work(engine_class(backend))
+            return work(engine_class(backend))
         except KernelError as error:
             reason = str(error)
         give_up_backend(backend, reason, automatic=automatic)
@@ -92,7 +85,7 @@ def give_up_backend(backend: str, reason: str | None, *, automatic: bool) -> Non
 def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Tensor]:
     """Run the search on the fastest back end for the tensors' device."""
     backend = "auto" if targets.is_cpu else "torch"
-    return with_backend(lambda engine: engine.nearest(targets, points, kind), backend, targets.device, targets.dtype)
+    return with_backend(lambda engine: engine.nearest(targets, points, kind), backend, targets.device)
 
 
 def seconds_compiling() -> float:

@@ -1,5 +1,11 @@
-"""A generation is a list of stages. Each is a torch function, which a back end may replace by its twin."""
+"""A generation is a list of stages. Each is a torch function, which a back end may replace by a kernel.
 
+The kernels of the functions in a folder's `definition.py` are in its `numba.py` and `triton.py`.
+"""
+
+import functools
+import importlib
+import importlib.util
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -44,6 +50,16 @@ class Stage:
         self.stride = stride
         self.on = on
 
+    @property
+    def package(self) -> str | None:
+        """The folder in which its kernels may be."""
+        package, _, module = self.define.__module__.rpartition(".")
+        return package if module == "definition" else None
+
+    def listed_in(self, module: str, table: str) -> Any:
+        """Return its entry in a table of a module of its folder, or None. The module "" is `__init__.py`."""
+        return self.package and _table(f"{self.package}.{module}".rstrip("."), table).get(self.define)
+
     def is_due(self, step: int) -> bool:
         return step * self.stride % self.every < self.stride
 
@@ -51,3 +67,8 @@ class Stage:
         """Return the first step after this one at which it is due."""
         multiple = (step * self.stride // self.every + 1) * self.every
         return -(-multiple // self.stride)
+
+
+@functools.cache
+def _table(module: str, name: str) -> dict[Callable[..., None], Any]:
+    return getattr(importlib.import_module(module), name, {}) if importlib.util.find_spec(module) else {}

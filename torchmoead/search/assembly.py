@@ -8,8 +8,8 @@ import numpy as np
 import torch
 
 from torchmoead import selection
-from torchmoead.algorithms.evolution import Evolution
 from torchmoead.evolution.ask_tell import Search
+from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels.data import Points
 from torchmoead.problems.problem import Problem
 from torchmoead.search.ledger import Ledger

@@ -8,10 +8,10 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.evolution import Evolution
-from torchmoead.algorithms.own_variation import OwnOperator
 from torchmoead.compiling.checked import CheckedFunction
 from torchmoead.compiling.objectives import compiled_objective
+from torchmoead.components.own.operator import Varying
+from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels import queue
 from torchmoead.kernels.torch.engine import KernelError
 from torchmoead.kernels.trace.graph import UntraceableError
@@ -20,7 +20,6 @@ from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.search.signals import Signals
 from torchmoead.search.stopping import Stopping
-from torchmoead.variation import CompiledVariation
 
 FUSED_SECONDS = 0.2  # threads meet at the end of each call; Ctrl-C waits for it
 FIRST_FUSED_VALUES = 200_000  # of variables bred, before the speed is known
@@ -34,7 +33,7 @@ class Compiled(Batched):
     def __init__(self, optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals) -> None:
         super().__init__(optimizer, stopping, journal, signals)
         self._objective: CheckedFunction | None = None
-        self._operators: dict[OwnOperator, CheckedFunction] = {}
+        self._operators: dict[Varying, CheckedFunction] = {}
         self._complaints: list[str] = []
         self._verified: State | None = None  # before the fused generations that no full check has seen
         self._sampled: State | None = None  # a later one, at which a sample agreed
@@ -64,12 +63,11 @@ class Compiled(Batched):
 
     def _compile(self) -> None:
         search = self._search
-        for part in search.parts:
-            if isinstance(part, OwnOperator) and isinstance(part.vary, CompiledVariation):
-                try:
-                    self._operators[part] = part.compile()
-                except (UntraceableError, KernelError) as error:
-                    self._drop_operator(part, str(error))
+        for part in search.compilable:
+            try:
+                self._operators[part] = part.compile()
+            except (UntraceableError, KernelError) as error:
+                self._drop_operator(part, str(error))
         if self._problem.formulation.compile is not False:
             try:
                 self._objective = compiled_objective(self._problem, search.engine, search.first.flatten(0, 1))
@@ -95,7 +93,7 @@ class Compiled(Batched):
                 f"the objective runs uncompiled, because {cause}. To silence this, leave out compile=True"
             )
 
-    def _drop_operator(self, part: OwnOperator, cause: str) -> None:
+    def _drop_operator(self, part: Varying, cause: str) -> None:
         """The points that it made were evaluated like any others, so nothing has to be undone."""
         self._operators.pop(part, None)
         part.use(None)

@@ -18,8 +18,7 @@ from torch import Tensor
 from torchmoead.evolution.ask_tell import TAGS, Batch, Search
 from torchmoead.evolution.starting import first_points, random_points
 from torchmoead.kernels.data import Points
-from torchmoead.kernels.torch.evaluate import calibrate, violation_of
-from torchmoead.kernels.torch.replace import mark_failures
+from torchmoead.kernels.torch.evaluate import calibrate, mark_failures, violation_of
 from torchmoead.search.paid import Paid, within_slack
 from torchmoead.support.tensors import rows_at
 
@@ -177,6 +176,7 @@ class Evaluations:
     def know(self, X: Tensor, F: Tensor, G: Tensor | None, slack: Tensor, *, in_order: bool) -> None:
         """Take points that cost nothing. A search that stays `in_order` is faster, but may breed a copy of one."""
         self.warm |= not self.started
+        self._search.unpaid += X.shape[1]
         fills = self.started or X.shape[1] >= self._search.pop
         if in_order and self.in_order and not self.given and not self.asked:
             self.paid.add(X, slack)

@@ -10,8 +10,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.adaptive.descent import Descent
-from torchmoead.algorithms.evolution import Evolution
+from torchmoead.evolution.ask_tell import Gradients
+from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels import queue
 from torchmoead.kernels.stalls import StallGuard
 from torchmoead.problems.adapters import NumpyFunction
@@ -240,7 +240,7 @@ class WithGradients(Batched):
     """Have autograd go through each batch. That rules out compiled code."""
 
     def __init__(
-        self, optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals, part: Descent
+        self, optimizer: Optimizer, stopping: Stopping, journal: Journal, signals: Signals, part: Gradients
     ) -> None:
         super().__init__(optimizer, stopping, journal, signals)
         self._descent = part

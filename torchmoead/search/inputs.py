@@ -8,8 +8,9 @@ from typing import Any
 import psutil
 import torch
 
-from torchmoead.algorithms.base import Algorithm, bytes_for_a_run, population
-from torchmoead.algorithms.settings import MOEAD
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.moead import MOEAD
+from torchmoead.algorithms.resolved import Resolved, resolve
 from torchmoead.evolution.task import Task
 from torchmoead.kernels.choice import obstacle, usual_backend
 from torchmoead.kernels.data import Group
@@ -23,17 +24,17 @@ MAX_RUNS = 10**6
 SURELY_FREE = 10**7  # bytes; asking the system takes longer than a small search's set-up should
 
 
-def checked_pair(problem: Any, algorithm: Any) -> Algorithm:
+def checked_pair(problem: Any, algorithm: Any) -> Resolved:
     if not isinstance(problem, Problem):
         raise TypeError(
             f"problem is {problem!r}; pass a Problem, such as problems.ZDT1(), Problem(fn, "
             "...) or Problem.from_pymoo(...)"
         )
-    if algorithm is None:
-        return MOEAD.adaptive()
-    if not isinstance(algorithm, Algorithm):
-        raise TypeError(f"algorithm is {algorithm!r}; pass MOEAD(), NSGA3(), SMSEMOA() or algorithm(name)")
-    return algorithm
+    if isinstance(algorithm, Resolved):
+        return algorithm
+    if not isinstance(algorithm, Algorithm | None):
+        raise TypeError(f"algorithm is {algorithm!r}; pass MOEAD(), NSGA2(), a Recipe or algorithm(name)")
+    return resolve(algorithm or MOEAD.adaptive(), problem)
 
 
 def checked_seeds(seeds: Any) -> tuple[int, ...]:
@@ -71,16 +72,16 @@ def require_budget(budget: int, needed: int) -> None:
 
 
 def check_memory(
-    problem: Problem, algorithm: Algorithm, seeds: Any, device: torch.device, dtype: torch.dtype, backend: str
+    problem: Problem, algorithm: Resolved, seeds: Any, device: torch.device, dtype: torch.dtype, backend: str
 ) -> None:
     """Refuse a request that cannot fit, before it starts."""
     if not isinstance(seeds, Sized) or getattr(seeds, "ndim", 1) == 0:
         return
     in_torch = backend == "torch" or obstacle(usual_backend(device), device) is not None or device.type == "mps"
-    needed = len(seeds) * bytes_for_a_run(algorithm, problem, dtype, in_torch=in_torch)
+    needed = len(seeds) * algorithm.bytes_for_a_run(problem, dtype, in_torch=in_torch)
     if needed > SURELY_FREE and needed > (free := _free_bytes(device)):
         raise MemoryError(
-            f"{len(seeds):,} runs x {population(algorithm, problem.n_obj):,} points x {problem.n_var:,} variables need "
+            f"{len(seeds):,} runs x {algorithm.runnable.pop_size:,} points x {problem.n_var:,} variables need "
             f"about {needed / 1e9:,.1f} GB, but {free / 1e9:,.1f} GB is free on {device}; "
             "use fewer seeds in each call, a smaller pop_size, or dtype=torch.float32"
         )

@@ -13,8 +13,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.evolution import Evolution
 from torchmoead.evolution.ask_tell import Search
+from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels.torch.evaluate import excess_of
 
 MOST_UNKEYED = 2**17  # numbers of X that wait for their keys, so that one call of NumPy serves many batches

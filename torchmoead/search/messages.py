@@ -9,7 +9,7 @@ import warnings
 from collections.abc import Callable, Iterator
 
 from torchmoead.algorithms.base import Algorithm
-from torchmoead.algorithms.settings import MOEAD
+from torchmoead.algorithms.moead import MOEAD
 from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem

@@ -12,9 +12,8 @@ from typing import Any
 
 import torch
 
-from torchmoead.algorithms import catalog
-from torchmoead.algorithms.adaptive.descent import Descent
-from torchmoead.algorithms.base import Algorithm, first_population, variations_of
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.descriptions import own_functions
 from torchmoead.io.log import Log
 from torchmoead.problems.fingerprint import in_todays_terms, steady_fingerprint
 from torchmoead.problems.problem import Problem, evaluating
@@ -87,7 +86,7 @@ def minimize(
         log: A CSV file to which each evaluation is appended as it ends.
     """
     began = time.monotonic()
-    algorithm = inputs.checked_pair(problem, algorithm)
+    resolved = inputs.checked_pair(problem, algorithm)
     stopping = Stopping(evaluations, began, time_limit, stagnation, callback)
     if in_flight is not None:
         in_flight = inputs.checked_in_flight(in_flight, problem)
@@ -98,18 +97,19 @@ def minimize(
     with contextlib.nullcontext() if path is None else lock_beside(path, wait=False):
         stored = checkpoints.read(path) if path is not None and path.exists() else None
         if stored is not None:
-            algorithm = stored.algorithm_for(algorithm)
+            resolved = resolved.going_on(problem, stored.header)
         elif known is None:
-            inputs.require_budget(stopping.budget, first_population(algorithm, problem))
+            inputs.require_budget(stopping.budget, resolved.first_population(problem))
         options: dict[str, Any] = {"device": device, "dtype": dtype, "backend": backend, "history": history}
-        optimizer = Optimizer(problem, algorithm, seeds=seeds, initial=initial, **options)
+        budgeted: Any = replace(resolved, budget=stopping.budget)
+        optimizer = Optimizer(problem, budgeted, seeds=seeds, initial=initial, **options)
         cached = _take_up(optimizer, stored, known, log_path, stopping.budget)
         optimizer._table.recall(keeps_batch=in_flight is None)
-        code = steady_fingerprint(problem, catalog.own_functions(algorithm)) if path is not None else None
+        code = steady_fingerprint(problem, own_functions(resolved.given)) if path is not None else None
         if stored is not None:
             stopping.restore(stored.tensors, optimizer._device)
             if "code" in stored.header:
-                functions = catalog.own_functions(algorithm)
+                functions = own_functions(resolved.given)
                 stored.header["code"] = in_todays_terms(stored.header["code"], problem, functions)
             messages.resumed(stored, code, shown=progress is not False)
             code = stored.header.get("code", code)
@@ -126,7 +126,7 @@ def minimize(
 
     ending = {"stopped_by": stopping.reason, "compiled": evaluator.compiled, "last_improved": stopping.last_improved}
     result = replace(optimizer.result(), **ending)  # type: ignore[arg-type]
-    messages.advise(result, algorithm)
+    messages.advise(result, resolved.given)
     return result
 
 
@@ -135,10 +135,9 @@ def _evaluator(
 ) -> Batched:
     if in_flight is not None:
         return InFlight(optimizer, stopping, journal, signals, in_flight)
-    for part in optimizer._search.parts:
-        if isinstance(part, Descent):
-            return WithGradients(optimizer, stopping, journal, signals, part)
-    if optimizer._problem.formulation.compile is not False or any(map(callable, variations_of(optimizer._algorithm))):
+    if (gradients := optimizer._search.gradients) is not None:
+        return WithGradients(optimizer, stopping, journal, signals, gradients)
+    if optimizer._problem.formulation.compile is not False or optimizer._search.compilable:
         return Compiled(optimizer, stopping, journal, signals)
     return Batched(optimizer, stopping, journal, signals)
 

@@ -4,6 +4,7 @@ import copy
 import functools
 import hashlib
 import math
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
@@ -14,14 +15,15 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms import catalog
-from torchmoead.algorithms.base import Algorithm, build_search
-from torchmoead.algorithms.evolution import Evolution
+from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.descriptions import functions_in, rebuild
+from torchmoead.evolution.generations import Evolution
 from torchmoead.io.evaluations import Evaluated, read_evaluations
 from torchmoead.io.log import Log
 from torchmoead.io.naming import headings_of, taken_names, value_headings, variable_columns
 from torchmoead.io.results import data_frame
 from torchmoead.problems.arguments import checked_output
+from torchmoead.problems.fingerprint import digest_of
 from torchmoead.problems.outputs import by_name, extras_of_batch, in_order
 from torchmoead.problems.problem import Outputs, Problem, recent_extras
 from torchmoead.problems.records import extras_array, records_of
@@ -73,11 +75,10 @@ class Optimizer:
         # The state is updated in place, which inference tensors would forbid outside that mode.
         with torch.inference_mode(False):
             task = inputs.make_task(problem, self._seeds, self._device, self._dtype, backend)
-            self._search = build_search(self._algorithm, task)
+            self._search = self._algorithm.search(task)
             self._table = Evaluations(self._search, first)
             self._signs = task.tensor(task.signs) if any(problem.maximize) else None
         self._snapshots: dict[int, Tensor] = {}
-        self._first_format = storage.VERSIONS["checkpoint"]  # in which this search began
         self._warned = False
         self._last: Tensor | None = None  # what was asked for last, where the table does not know
         self._ledger = Ledger(self._search, problem.per_run)
@@ -352,11 +353,12 @@ class Optimizer:
 
     def save(self, path: storage.FilePath) -> None:
         """Write a checkpoint atomically. It holds everything but the objective."""
-        self._save(path, {}, {})
+        self._save(path, {"components": self._components}, {})
 
     def _save(self, path: storage.FilePath, extra: dict[str, Any], extra_tensors: dict[str, Tensor]) -> None:
         header, tensors = self._whole_state()
-        checkpoint.write(path, header | extra | {"settings": self._settings()}, tensors | extra_tensors)
+        header |= extra | self._algorithm.header() | {"settings": self._settings()}
+        checkpoint.write(path, header, tensors | extra_tensors)
 
     @classmethod
     def load(
@@ -372,17 +374,26 @@ class Optimizer:
         """Resume from a checkpoint, on any device. `algorithm` is needed only if it holds a function of yours."""
         stored = checkpoint.read(path)
         settings = stored.header["settings"]
-        algorithm = stored.algorithm_for(algorithm or catalog.rebuild(settings["algorithm"]))
+        wanted = inputs.checked_pair(problem, algorithm or rebuild(settings["algorithm"]))
+        resolved: Any = wanted.going_on(problem, stored.header)
         dtype = DTYPES[settings["dtype"]]
         optimizer = cls(
-            problem, algorithm, seeds=settings["seeds"], device=device, dtype=dtype, backend=backend, log=log
+            problem, resolved, seeds=settings["seeds"], device=device, dtype=dtype, backend=backend, log=log
         )
         optimizer._resume(stored)
+        before, now = stored.header.get("components"), optimizer._components
+        if before and now and before[0] == now[0] and before != now:
+            checks.warn(f"a function in the algorithm differs from the one with which {path} was saved")
         return optimizer
 
+    @property
+    def _components(self) -> list[str] | None:
+        """The fingerprint of the user's functions in the algorithm, with the Python on whose bytecode it depends."""
+        functions = tuple(functions_in(self._algorithm.runnable))
+        return [sys.implementation.cache_tag, digest_of(functions, steady=True)] if functions else None
+
     def _settings(self) -> dict[str, Any]:
-        algorithm = replace(self._algorithm, pop_size=self._search.reported)
-        return checkpoint.settings_of(self._problem, algorithm, self._seeds, self._dtype)
+        return checkpoint.settings_of(self._problem, self._algorithm, self._seeds, self._dtype)
 
     def _state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header, tensors = self._table.stored()
@@ -391,7 +402,6 @@ class Optimizer:
             "history_every": self._history_every,
             "snapshots": list(self._snapshots),
             "step": self._search.step,
-            "first_format": self._first_format,
         }
         tensors |= {f"snapshot_{count}": F for count, F in self._snapshots.items()}
         records, record_tensors = self._ledger.stored()
@@ -422,9 +432,8 @@ class Optimizer:
         self._known.restore(tensors)
 
     def _resume(self, stored: checkpoint.Stored) -> None:
-        stored.require_settings(self._settings(), self._initial_digest)
+        stored.require_settings(self._settings(), self._algorithm.recipe_description, self._initial_digest)
         self._restore_whole(stored.header, stored.tensors)
-        self._first_format = stored.first_format
 
     def __getstate__(self) -> dict[str, Any]:
         header, tensors = self._whole_state()
@@ -440,8 +449,7 @@ class Optimizer:
     def __setstate__(self, state: dict[str, Any]) -> None:
         Optimizer.__init__(self, *state["arguments"], **state["options"])
         self._restore_whole(*state["state"])
-        self._first_format = state["state"][0]["first_format"]
-        self._last = state.get("last", self._last)  # where earlier releases had it
+        self._last = state.get("last", self._last)
 
     def __deepcopy__(self, memo: Any) -> "Optimizer":
         """The problem is shared, as it may hold an executor."""

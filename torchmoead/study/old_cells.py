@@ -11,7 +11,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from torchmoead.algorithms import catalog
+from torchmoead.algorithms.descriptions import own_functions
 from torchmoead.problems import old_digests
 from torchmoead.problems.problem import Problem
 from torchmoead.support.files import write_atomically
@@ -65,7 +65,7 @@ class OldCells:
                     of_problems[id(source)] = _old_digest(source)
                 found.setdefault(_key(settings, of_problems[id(source)]), set()).add(settings[PROBLEM_CODE])
             if settings.get(OPERATOR_CODE):
-                old = old_digests.digest_of(catalog.own_functions(cell.algorithm))
+                old = old_digests.digest_of(own_functions(cell.algorithm))
                 found.setdefault(_key(settings, old), set()).add(settings[OPERATOR_CODE])
         return found
 

@@ -1,7 +1,6 @@
 """Read a study's description, and check all of it before anything runs."""
 
 import contextlib
-import hashlib
 import itertools
 import json
 import math
@@ -15,11 +14,13 @@ import torch
 from torch import Tensor
 
 from torchmoead.algorithms import catalog
-from torchmoead.algorithms.base import Algorithm, first_population, population
+from torchmoead.algorithms.base import Algorithm, changed
+from torchmoead.algorithms.descriptions import own_functions, probe
+from torchmoead.algorithms.resolved import resolve
 from torchmoead.indicators import scoring
 from torchmoead.io.columns import Hints
 from torchmoead.io.fronts import joined, load_fronts
-from torchmoead.problems.fingerprint import digest_of, fingerprint
+from torchmoead.problems.fingerprint import digest_of, fingerprint, fingerprint_of_file
 from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem, identity_of, known_front
 from torchmoead.search import inputs
@@ -84,9 +85,8 @@ class Plan:
 
     def uses_gradients(self, row: str, column: str) -> bool:
         cell = self.cells.get((row, column))
-        if cell is None or not cell.settings["problem"].get("differentiable"):
-            return False
-        return "descend" in getattr(cell.algorithm, "parts", ()) and getattr(cell.algorithm, "normalize", False)
+        recipe = cell and cell.resolution["recipe"]
+        return bool(recipe) and any(each.get("operator", each)["type"] == "Descend" for each in recipe["operators"])
 
 
 @contextlib.contextmanager
@@ -141,8 +141,9 @@ def make_plan(spec: Mapping[str, Any], folder: Path) -> Plan:
             if isinstance(name, str):
                 algorithm = protocol.algorithm_for(row.problem, name, settings, folder)
             else:
-                algorithm = replace(name, **settings)
-            cells[row.label, label] = _cell(row, algorithm, seeds, dtype, snapshots)
+                algorithm = changed(name, **settings)
+            cell = _cell(row, algorithm, seeds, dtype, snapshots)
+            cells[row.label, label] = replace(cell, file=protocol.algorithm_in_file(name, settings, folder))
     baseline = checks.one_of("baseline", spec.get("baseline", columns[0]), columns)
     files = [entry["reference"] for entry in map(_table, spec["problems"]) if _is_path(entry.get("reference"))]
     files += [file for entry in fronts for file in entry["files"].values()]
@@ -260,7 +261,9 @@ def _swept(entry: dict[str, Any]) -> list[tuple[str, Any, dict[str, Any]]]:
     """Return a label, a name and settings for each combination of the swept values."""
     name, label, sweep = entry.pop("name", None), entry.pop("label", None), entry.pop("sweep", {})
     if not isinstance(name, str | Algorithm):
-        raise ValueError(f"an algorithm has the name {name!r}; set name to one of {', '.join(catalog.NAMED)}")
+        raise ValueError(
+            f"an algorithm has the name {name!r}; set name to one of {', '.join(catalog.NAMED)}, or file.py:name"
+        )
     if not isinstance(sweep, Mapping):
         raise ValueError("sweep must map settings to lists; write sweep = { p = [1, 2] }")
     label = str(label or (name if isinstance(name, str) else type(name).__name__) + _suffix(entry))
@@ -287,31 +290,31 @@ def _imported(entry: dict[str, Any], rows: list[Row], folder: Path) -> dict[tupl
 
 def _cell(row: Row, algorithm: Algorithm, seeds: tuple[int, ...], dtype: str, snapshots: int) -> Cell:
     problem = row.problem
-    algorithm = replace(algorithm, pop_size=algorithm.pop_size or row.pop_size)
-    algorithm = replace(algorithm, pop_size=population(algorithm, problem.n_obj))
-    checks.whole("evaluations", row.evaluations, first_population(algorithm, problem))
-    per_run_p = isinstance(getattr(getattr(algorithm, "scalarization", None), "p", None), tuple)
+    algorithm = changed(algorithm, pop_size=algorithm.pop_size or row.pop_size)
+    resolved: Any = replace(resolve(algorithm, problem), budget=row.evaluations)
+    algorithm = changed(algorithm, pop_size=resolved.runnable.pop_size)
+    checks.whole("evaluations", row.evaluations, resolved.first_population(problem))
+    scalarization = getattr(getattr(resolved.runnable, "decomposition", None), "scalarization", None)
+    per_run_p = isinstance(getattr(scalarization, "p", None), tuple)
     Optimizer(
-        problem, algorithm, seeds=seeds if per_run_p else seeds[:1], device="cpu", dtype=DTYPES[dtype], backend="torch"
+        problem, resolved, seeds=seeds if per_run_p else seeds[:1], device="cpu", dtype=DTYPES[dtype], backend="torch"
     )
     identity = {
         "problem": identity_of(problem),
         "code": _code(row),
-        "algorithm": catalog.describe(algorithm),
-        "scalarization values": catalog.probe(algorithm, problem),
+        "algorithm": resolved.description,
+        "scalarization values": probe(resolved.given, problem),
         "evaluations": row.evaluations,
         "history": math.ceil(row.evaluations / snapshots) if snapshots else None,
         "dtype": dtype,
         "order": seeds if problem.per_run or per_run_p else None,
     }
-    if functions := catalog.own_functions(algorithm):
+    if functions := own_functions(resolved.given):
         identity[OPERATOR_CODE] = digest_of(functions)
-    return Cell(row.source, algorithm, json.loads(json.dumps(identity)))
+    return Cell(row.source, algorithm, json.loads(json.dumps(identity)), resolved.header())
 
 
 def _code(row: Row) -> str | None:
     if isinstance(row.source, Recipe) and row.source.path is not None:
-        recipe = row.source
-        choice = json.dumps([recipe.name, recipe.options], sort_keys=True, default=str)
-        return hashlib.sha256(recipe.source.replace(b"\r\n", b"\n") + choice.encode()).hexdigest()[:16]
+        return fingerprint_of_file(row.source, row.problem)
     return fingerprint(row.problem)

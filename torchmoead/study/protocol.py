@@ -4,12 +4,13 @@ from pathlib import Path
 from typing import Any
 
 from torchmoead.algorithms import catalog
-from torchmoead.algorithms.adaptive.preference import Preference
 from torchmoead.algorithms.base import Algorithm
+from torchmoead.components.preference import Preference
 from torchmoead.problems.benchmarks.common import Benchmark
 from torchmoead.problems.loading import FunctionInFile, Recipe
 from torchmoead.problems.problem import Problem
 from torchmoead.scalarization import MTCH, PBI, TCH, PTch, WeightedSum
+from torchmoead.study.own_algorithms import AlgorithmInFile
 from torchmoead.support import checks
 from torchmoead.variation import DE, SBX
 
@@ -37,6 +38,23 @@ def default_algorithm(problem: Problem) -> str:
 
 def algorithm_for(problem: Problem, name: str, settings: dict[str, Any], folder: Path = Path()) -> Algorithm:
     """Build a named algorithm. As in the paper, it uses DE on the UF problems unless told otherwise."""
+    if (in_file := algorithm_in_file(name, settings, folder)) is not None:
+        return in_file.build()
+    built = _built(settings, folder)
+    if _is_uf(problem) and str(name).lower() not in ("adaptive", "surrogate"):
+        built.setdefault("variation", DE())
+    return catalog.algorithm(name, **built)
+
+
+def algorithm_in_file(name: Any, settings: dict[str, Any], folder: Path) -> AlgorithmInFile | None:
+    if not isinstance(name, str) or ".py:" not in name:
+        return None
+    # A setting `p` of the user's own algorithm is theirs to read.
+    parts = _built({key: value for key, value in settings.items() if key != "p"}, folder)
+    return AlgorithmInFile(Recipe.parse(name, {}, folder), settings | parts)
+
+
+def _built(settings: dict[str, Any], folder: Path) -> dict[str, Any]:
     built = {key: _part(key, value, folder) if key in _PARTS else value for key, value in settings.items()}
     if "p" in built:
         if "scalarization" in built:
@@ -44,9 +62,9 @@ def algorithm_for(problem: Problem, name: str, settings: dict[str, Any], folder:
         built["scalarization"] = PTch(checks.real("p", built.pop("p"), 0, above=True))
     if isinstance(built.get("preference"), dict):
         built["preference"] = _filled("preference", Preference, built["preference"])
-    if _is_uf(problem) and str(name).lower() not in ("adaptive", "surrogate"):
-        built.setdefault("variation", DE())
-    return catalog.algorithm(name, **built)
+    if isinstance(built.get("replacement"), str) and ".py:" in built["replacement"]:
+        built["replacement"] = _part("replacement", built["replacement"], folder)
+    return built
 
 
 def _part(key: str, value: Any, folder: Path) -> Any:

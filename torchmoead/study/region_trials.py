@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 
 from torchmoead import geometry
-from torchmoead.algorithms.settings import MOEAD
+from torchmoead.algorithms.moead import MOEAD
 from torchmoead.io.writing import write_rows
 from torchmoead.problems import DTLZ4, ZDT4
 from torchmoead.problems.problem import Problem

@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import torch
 
+from torchmoead.algorithms.earlier import PARTS_OF_FORMAT
+from torchmoead.algorithms.resolved import resolve
 from torchmoead.search.messages import progress_bar
 from torchmoead.study import cache, cluster, writing
 from torchmoead.study.cells import Cell, Store, compute
@@ -68,7 +70,7 @@ def _run_plans(
     plans: dict[str, Plan], out: Path, executor: Executor | None, device: str, progress: bool | None
 ) -> dict[str, Report]:
     (out / "cells").mkdir(exist_ok=True)
-    store = Store(out / "cells")
+    store = Store(out / "cells", [cell for plan in plans.values() for cell in plan.cells.values()])
     plans = {name: _as_stored(plan, store) for name, plan in plans.items()}
     lacking = {
         name: {place: store.missing(cell, plan.seeds) for place, cell in plan.cells.items()}
@@ -109,11 +111,19 @@ def _run_plans(
 
 def _as_stored(plan: Plan, store: Store) -> Plan:
     """A default that was stored by an earlier release goes on as it was, in its whole column."""
-    earlier = {column: found for (_, column), cell in plan.cells.items() if (found := store.earlier_format(cell))}
-    cells = {
-        place: cell.as_of(earlier[place[1]]) if place[1] in earlier else cell for place, cell in plan.cells.items()
-    }
-    remarks = [f"{column} keeps the settings of its stored runs, which an earlier release made." for column in earlier]
+    problems = {row.label: row.problem for row in plan.rows}
+    stored = {place: store.as_stored(cell, problems[place[0]]) for place, cell in plan.cells.items()}
+    formats = {column: cell.resolution["first_format"] for (_, column), cell in stored.items() if cell is not None}
+    cells = {}
+    for (row, column), cell in plan.cells.items():
+        if formats.get(column) in PARTS_OF_FORMAT and stored[row, column] is None:
+            cell = cell.with_resolved(resolve(cell.algorithm, problems[row]).as_of(problems[row], formats[column]))
+        cells[row, column] = stored[row, column] or cell
+    differing = (
+        place for place, cell in cells.items() if cell.resolution["recipe"] != plan.cells[place].resolution["recipe"]
+    )
+    columns = dict.fromkeys(column for _, column in differing)
+    remarks = [f"{column} keeps the settings of its stored runs, which an earlier release made." for column in columns]
     return replace(plan, cells=cells, remarks=tuple(remarks))
 
 

@@ -1,26 +1,30 @@
 """Search the models with the paper's algorithm, on the host."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import torch
 
-from torchmoead import directions
-from torchmoead.algorithms.adaptive.normalisation import Normalisation
-from torchmoead.algorithms.adaptive.preference import Focus, Preference
-from torchmoead.algorithms.moead.algorithm import Decomposition
-from torchmoead.algorithms.moead.subproblems import Parameters
-from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.algorithms.recipe import Recipe, search_of
+from torchmoead.components import MFI, Decomposition, Neighbourhoods, Normalisation
+from torchmoead.components.preference import Preference
+from torchmoead.evolution.generations import Evolution
 from torchmoead.evolution.starting import first_points, random_points
 from torchmoead.evolution.task import Task
 from torchmoead.kernels.choice import with_backend
-from torchmoead.kernels.data import Move
-from torchmoead.scalarization import PTch
 from torchmoead.variation import DE, SBX
 
 POP, GENERATIONS, GENERATIONS_KEPT = 48, 30, 4
 LINE = np.linspace(-1, 2, 48)  # in lengths of the front
-PARAMETERS = Parameters(PTch(2), (SBX(eta=10), DE(mutation_eta=6)), neighbours=8, allocation=False)
+RECIPE = Recipe(
+    POP,
+    decomposition=Decomposition(neighbours=8),
+    mating=Neighbourhoods(allocation=False),
+    operators=[SBX(eta=10), DE(mutation_eta=6)],
+    survival=MFI(),
+    updates=[Normalisation()],
+)
 
 Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from X to F and a violation
 
@@ -28,17 +32,12 @@ Predict = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]  # from X to F a
 def backend_for(task: Task) -> str:
     """The models are searched on the host, whatever the device."""
     wanted = "auto" if task.backend == "triton" else task.backend
-    return with_backend(lambda engine: engine.name, wanted, torch.device("cpu"), task.lower.dtype)
+    return with_backend(lambda engine: engine.name, wanted, torch.device("cpu"))
 
 
-def _search(task: Task, preference: Preference | None = None) -> Decomposition:
-    search = Decomposition(task, directions.uniform(task.n_obj, POP), PARAMETERS)
-    search.parts.append(Normalisation(search))
-    if preference is not None:
-        search.parts.append(Focus(search, preference))
-    add_parts_for_variables(search, [Move.ANY] * len(PARAMETERS.variations))
-    search.assemble()
-    return search
+def _search(task: Task, preference: Preference | None = None) -> Evolution:
+    recipe = RECIPE if preference is None else replace(RECIPE, updates=[*RECIPE.updates, preference])
+    return search_of(recipe, replace(task, noisy=False))  # the models have no noise
 
 
 def in_line_with(task: Task, members: np.ndarray) -> np.ndarray:

@@ -4,7 +4,6 @@ import numpy as np
 import torch
 from scipy.spatial.distance import cdist
 
-from torchmoead.algorithms.adaptive.preference import Preference, focused
 from torchmoead.algorithms.features import Features
 from torchmoead.algorithms.surrogate.candidates import candidates, in_line_with
 from torchmoead.algorithms.surrogate.forecast import (
@@ -14,6 +13,7 @@ from torchmoead.algorithms.surrogate.forecast import (
     Known,
 )
 from torchmoead.algorithms.surrogate.gain import Gain
+from torchmoead.components.preference import Preference, focused
 from torchmoead.directions import farthest_points
 from torchmoead.evolution.task import Task
 

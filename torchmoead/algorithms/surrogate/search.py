@@ -9,17 +9,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead.algorithms.adaptive.preference import Preference, check_preference, require_fitting
-from torchmoead.algorithms.base import Algorithm, check_whole, population
-from torchmoead.algorithms.elitist import bytes_for_contenders
-from torchmoead.algorithms.memory import Footprint, Sizes
+from torchmoead.algorithms.base import Runnable, check_whole, population
 from torchmoead.algorithms.surrogate.candidates import backend_for
-from torchmoead.algorithms.variables.joining import add_parts_for_variables
+from torchmoead.components.preference import Preference, check_preference, require_fitting
+from torchmoead.components.variables import add_parts_for_variables
 from torchmoead.evolution.ask_tell import Batch, Estimates, Search
+from torchmoead.evolution.memory import Footprint, Sizes
 from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Points
-from torchmoead.kernels.torch.evaluate import violation_of
-from torchmoead.kernels.torch.replace import mark_failures
+from torchmoead.kernels.torch.evaluate import mark_failures, violation_of
+from torchmoead.problems.problem import Problem
 from torchmoead.support import checks, random
 from torchmoead.support.tensors import rows_at
 
@@ -31,7 +30,7 @@ MOST_IN_ONE_FIT = 50  # points proposed from one search of the models
 
 
 @dataclass(frozen=True)
-class Surrogate(Algorithm):
+class Surrogate(Runnable):
     """What `MOEAD.surrogate` returns."""
 
     _: KW_ONLY
@@ -51,8 +50,9 @@ class Surrogate(Algorithm):
     def _search(self, task: Task) -> Search:
         return SurrogateSearch(self, task)
 
-    def _footprint(self, sizes: Sizes) -> Footprint:
-        return Footprint(self.offspring_batch, temporaries=(bytes_for_contenders(sizes, self.offspring_batch),))
+    def _peak_bytes(self, problem: Problem, itemsize: int, *, in_torch: bool) -> int:
+        sizes = Sizes(problem, population(self, problem.n_obj), self.offspring_batch, itemsize, in_torch)
+        return sizes.peak([Footprint(temporary=sizes.for_contenders)])
 
 
 class SurrogateSearch(Search):

@@ -1,1 +1,1 @@
-"""Tuned CPU twins of the `torch` back end. They work in place on the same tensors."""
+"""The engine and the helpers for CPU kernels, which work in place on the tensors of a search."""

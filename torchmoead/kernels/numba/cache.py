@@ -33,7 +33,7 @@ HELPER = "import sys; sys.path[:0] = sys.argv[1:2]; from torchmoead.kernels.numb
 
 
 class KernelSpec(NamedTuple):
-    name: str  # module.function
+    name: str  # the function's whole dotted name
     fields: Fields
     fixed: Fixed
 
@@ -152,13 +152,13 @@ def _source_digest(module: str) -> str:
 
 
 def _module(spec: KernelSpec) -> str:
-    return f"{__package__}.{spec.name.split('.')[0]}"
+    return spec.name.rpartition(".")[0]
 
 
 def _file_for(spec: KernelSpec) -> tuple[Path, bytes]:
     """A file's digest covers this identity, so one from another CPU is compiled anew even under the right name."""
     identity = repr((spec, machine.identity(), _source_digest(_module(spec)))).encode()
-    return cache_folder() / f"{spec.name}-{hashlib.sha256(identity).hexdigest()[:24]}.bin", identity
+    return cache_folder() / f"{spec.name.rpartition('.')[2]}-{hashlib.sha256(identity).hexdigest()[:24]}.bin", identity
 
 
 def _stored(spec: KernelSpec) -> bytes | None:

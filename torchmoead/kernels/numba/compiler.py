@@ -58,7 +58,7 @@ class Helper(CPUDispatcher):
 
 
 def helper(function: Any) -> Any:
-    """No fastmath: the twins must round as torch does, and must see NaN and infinity.
+    """No fastmath: the kernels must round as torch does, and must see NaN and infinity.
 
     numba need not optimise, as `compile_kernel` does that once, after it has inlined every helper.
     """
@@ -88,8 +88,8 @@ def compile_kernel(name: str, fields: tuple[tuple[str, str], ...], fixed: tuple[
 
     members = [(field, {"type": field_type(kind), "offset": 8 * place}) for place, (field, kind) in enumerate(fields)]
     struct = Struct(members, size=8 * len(fields), aligned=True)
-    file, function = name.split(".")
-    source, machine = importlib.import_module(f"{__package__}.{file}"), target_machine()
+    home, _, function = name.rpartition(".")
+    source, machine = importlib.import_module(home), target_machine()
     kernel, signature = helper(getattr(source, function)), (struct, types.int64, types.int64, types.int64)
     kernel.compile(signature)
     compiled = kernel.overloads[signature]

@@ -11,8 +11,8 @@ from torchmoead.directions import BLOCK
 from torchmoead.kernels.data import Distance, Mapping, Rows
 from torchmoead.kernels.numba.cache import prepare
 from torchmoead.kernels.numba.launch import Kernel, Loop, Native, ObjectiveKernel
-from torchmoead.kernels.numba.twins import TWINS, Needs
-from torchmoead.kernels.numba.workspace import Work, Workspace
+from torchmoead.kernels.numba.needs import Needs, Work
+from torchmoead.kernels.numba.workspace import Workspace
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.threads import thread_count
 from torchmoead.kernels.torch import engine
@@ -24,8 +24,12 @@ SMALLEST_SHARE = 64  # offspring; for fewer, waking a thread costs more than it 
 SMALLEST_FUSED = 2000  # the same for starting one
 
 
+def _needs_of(stage: Stage) -> Any:
+    return stage.listed_in("", "WORKSPACES")
+
+
 def _is_native(stage: Stage) -> bool:
-    return stage.define in TWINS or stage.define is evaluate
+    return _needs_of(stage) is not None or stage.define is evaluate
 
 
 class Engine(engine.Engine):
@@ -47,8 +51,8 @@ class Engine(engine.Engine):
             buffers = mapping.inputs, mapping.outputs, mapping.G, mapping.signs
             return ObjectiveKernel(mapping.program, *buffers, count=mapping.inputs.shape[1]), 1, 1
         if stage not in self._kernels:
-            (name, needs), arguments = TWINS[stage.define], self.arguments(stage)
-            self._kernels[stage] = self._with_workspace(name, arguments, needs(**arguments))
+            name, arguments = f"{stage.package}.numba.{stage.define.__name__}", self.arguments(stage)
+            self._kernels[stage] = self._with_workspace(name, arguments, _needs_of(stage)(**arguments))
         return self._kernels[stage], stage.every, stage.stride
 
     def _with_workspace(self, name: str, arguments: dict[str, Any], needs: Needs) -> Kernel:
@@ -59,7 +63,7 @@ class Engine(engine.Engine):
 
     def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
         calls: list[Callable[[int], None]] = []
-        kernels = [self._kernel(stage)[0] for stage in stages if stage.define in TWINS]
+        kernels = [self._kernel(stage)[0] for stage in stages if _needs_of(stage) is not None]
         prepare(kernel.spec for kernel in kernels if isinstance(kernel, Kernel))
         for native, group in itertools.groupby(stages, _is_native):
             if native:
@@ -107,7 +111,7 @@ class Engine(engine.Engine):
         value = targets.new_empty(sets, count)
         index = torch.empty_like(value, dtype=torch.int32)
         kernel = Kernel(
-            "nearest.nearest",
+            f"{__package__}.nearest.nearest",
             targets=targets.mT.contiguous().resolve_neg(),
             points=points.contiguous().resolve_neg(),
             value=value,

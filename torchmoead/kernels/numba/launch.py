@@ -106,7 +106,7 @@ class Loop:
         table = [[each.address, ctypes.addressof(each.arguments), every, stride] for each, every, stride in kernels]
         taken = torch.zeros(most_threads + 1, _LINE, dtype=torch.int64, device="cpu")
         kernel = Kernel(
-            "loop.loop",
+            f"{__package__}.loop.loop",
             stages=torch.tensor(table, dtype=torch.int64, device="cpu"),
             stage_count=len(table),
             runs=runs,

@@ -1,4 +1,4 @@
-"""The twin of `kernels.torch.nearest`: 16 targets at a time meet one point after another."""
+"""The CPU kernel of `kernels.torch.nearest`: 16 targets at a time meet one point after another."""
 
 import math
 from typing import Any

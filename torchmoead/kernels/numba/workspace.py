@@ -1,20 +1,16 @@
 """The kernels' working memory: arrays by name, with a copy for each thread and a guard after each."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from torchmoead.kernels.numba.launch import Pointer
+from torchmoead.kernels.numba.needs import Work
 
 LINE = 64  # bytes; no two threads share a cache line
 GUARD = 0xA5
 BYTES = {"int32": 4, "float32": 4, "float64": 8}
-
-
-class Work(NamedTuple):
-    kind: str  # "int32", "float32", "float64", or "real" for the search's own
-    size: int
 
 
 class Workspace:

@@ -1,4 +1,4 @@
-"""Bind stages to one state. The other back ends put their twins in the place of the definitions."""
+"""Bind stages to one state. The other back ends put their kernels in the place of the definitions."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -25,7 +25,7 @@ class Engine:
         self._common = state.arguments() | plan.arguments()
 
     def arguments(self, stage: Stage) -> dict[str, Any]:
-        """Return all that a twin of the stage may ask for, by name."""
+        """Return all that a kernel of the stage may ask for, by name."""
         records = (*(stage.on or ()), *stage.records)
         return self._common | {name: value for record in records for name, value in record.arguments().items()}
 

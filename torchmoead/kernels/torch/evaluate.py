@@ -1,4 +1,4 @@
-"""Evaluate a compiled objective, and reduce the constraints to one violation in which each counts alike."""
+"""Evaluate a compiled objective, and judge a batch: its violations, its failures and the ideal point."""
 
 import math
 
@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.kernels.data import Breeding, Constraints, Mapping, State
+from torchmoead.support.shapes import Objectives, Violations
 
 
 def evaluate(state: State, plan: Breeding, mapping: Mapping, step: int) -> None:
@@ -13,10 +14,6 @@ def evaluate(state: State, plan: Breeding, mapping: Mapping, step: int) -> None:
     torch.mul(F.view_as(mapping.outputs), mapping.signs, out=mapping.outputs)
     if G is not None:
         mapping.G.copy_(G.view_as(mapping.G))
-
-
-def weigh(state: State, plan: Breeding, constraints: Constraints, step: int) -> None:
-    state.new_violation.copy_(violation_of(constraints, constraints.G))
 
 
 def excess_of(constraints: Constraints, G: Tensor) -> Tensor:
@@ -37,3 +34,19 @@ def violation_of(constraints: Constraints, G: Tensor) -> Tensor:
     excess, limits = excess_of(constraints, G).clamp(min=0), torch.finfo(G.dtype)
     weighted = (excess * constraints.weights).clamp(limits.tiny, limits.max / (2 * G.shape[-1]))
     return torch.where(excess > 0, weighted + (excess - excess), excess).contiguous().sum(dim=-1)
+
+
+def mark_failures(F: Objectives, violation: Violations) -> Violations:
+    """Give a failed evaluation an infinite violation, which makes it worse than any other point.
+
+    A point that breaks a constraint needs no objectives.
+    """
+    return torch.where((F.isfinite().all(dim=-1) | (violation > 0)) & violation.isfinite(), violation, math.inf)
+
+
+def take_in(state: State, F: Objectives, violation: Violations) -> Violations:
+    """Step 3.2: count a batch's failures, and let its feasible points move the ideal point."""
+    violation = mark_failures(F, violation)
+    state.failures += violation.isinf().sum(dim=-1)
+    state.ideal.copy_(torch.minimum(state.ideal, torch.where(violation[..., None] == 0, F, math.inf).amin(dim=1)))
+    return violation

@@ -1,1 +1,1 @@
-"""CUDA twins of the stages in `kernels/torch`. They draw the same random numbers."""
+"""The engine and the helpers for CUDA kernels, which draw the same random numbers as torch."""

@@ -64,3 +64,24 @@ def copy_row(target: tl.tensor, source: tl.tensor, n_var: tl.tensor, VARIABLES: 
     for first in range(0, n_var, VARIABLES):
         variable = first + tl.arange(0, VARIABLES)
         tl.store(target + variable, tl.load(source + variable, mask=variable < n_var), mask=variable < n_var)
+
+
+@triton.jit
+def take_in(
+    new_F: tl.tensor, new_violation: tl.tensor, marked: tl.tensor, ideal: tl.tensor, failures: tl.tensor,
+    batch: tl.tensor, n_obj: tl.constexpr, OBJECTIVES: tl.constexpr, TILE: tl.constexpr,
+) -> None:  # fmt: skip
+    run, k = tl.program_id(0).to(tl.int64), tl.arange(0, OBJECTIVES)
+    failed, least = tl.load(failures + run), tl.load(ideal + run * n_obj + k, mask=k < n_obj, other=0)
+    for first in range(0, batch, TILE):
+        live = first + tl.arange(0, TILE) < batch
+        row = run * batch + first + tl.arange(0, TILE)
+        own = violation_of(new_F, new_violation, row, live, n_obj)
+        tl.store(marked + row, own, mask=live)
+        failed += tl.sum(tl.where(own < INFINITY, 0, 1))
+        counts = (live & (own == 0))[:, None] & (k[None, :] < n_obj)
+        values = tl.load(new_F + row[:, None] * n_obj + k[None, :], mask=counts, other=INFINITY)
+        least = tl.minimum(least, tl.min(values, axis=0))
+    tl.debug_barrier()
+    tl.store(failures + run, failed)
+    tl.store(ideal + run * n_obj + k, least, mask=k < n_obj)

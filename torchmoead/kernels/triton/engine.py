@@ -18,7 +18,7 @@ from torchmoead.kernels.torch import engine
 from torchmoead.kernels.torch.evaluate import evaluate
 from torchmoead.kernels.trace.graph import Program
 from torchmoead.kernels.triton import objective
-from torchmoead.kernels.triton.twins import TWINS, Arguments, Launch, tile_sizes
+from torchmoead.kernels.triton.launches import Arguments, Launch, tile_sizes
 
 
 @functools.cache
@@ -58,9 +58,10 @@ class Engine(engine.Engine):
             assert isinstance(record, Mapping)
             buffers = record.inputs, record.outputs, arguments["G"], record.signs
             return functools.partial(self._run, *self._objective(record.program, *buffers))
-        if stage.define not in TWINS:
+        launcher = stage.listed_in("triton", "LAUNCHES")
+        if launcher is None:
             return super().bind(stage)
-        if launches := TWINS[stage.define](arguments):
+        if launches := launcher(arguments):
             return functools.partial(self._run, *self._ready(launches, arguments))
         warnings.warn(
             f"the stage {stage.define.__name__} is too large for its kernel, so it runs in torch, which is far slower; "

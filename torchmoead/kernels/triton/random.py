@@ -1,4 +1,4 @@
-"""The twin of `torchmoead.random`."""
+"""The kernels' form of `support.random`."""
 
 import triton
 import triton.language as tl

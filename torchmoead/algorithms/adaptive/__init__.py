@@ -1,1 +1,0 @@
-"""Parts around the paper's algorithm. Each owns its state, and adds its stages to a generation."""

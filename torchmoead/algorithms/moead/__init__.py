@@ -1,1 +1,0 @@
-"""The paper's Algorithm 2, and nothing else."""

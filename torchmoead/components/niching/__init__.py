@@ -1,0 +1,62 @@
+"""The survival of NSGA-III (Deb and Jain, 2014)."""
+
+import math
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
+
+from torchmoead.components.elitism import Elitist, Ranking, for_contending
+from torchmoead.components.given_directions import checked_directions, weights_for
+from torchmoead.components.niching.definition import Niches, survive_by_niche
+from torchmoead.directions import BLOCK, layered
+from torchmoead.evolution.ask_tell import Part
+from torchmoead.evolution.generations import Evolution
+from torchmoead.kernels.numba.needs import KEYS, Needs, Work
+from torchmoead.kernels.stage import Stage
+from torchmoead.selection import MANY_OBJECTIVES
+from torchmoead.support.shapes import ArrayLike
+
+
+@dataclass(frozen=True)
+class Niching(Elitist):
+    """NSGA-III's survival: whole fronts, then points from the emptiest niches around the reference directions.
+
+    Args:
+        directions: Your own reference directions `[pop_size, n_obj]`.
+        inner_layer: From four objectives on, add a second layer to the computed directions if none is interior.
+    """
+
+    directions: ArrayLike | None = field(default=None, repr=False)
+    _: KW_ONLY
+    inner_layer: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "directions", checked_directions(self.directions))
+
+    def _join(self, search: Evolution) -> Part:
+        task, n_obj = search.task, search.task.n_obj
+        two_layers = self.inner_layer and self.directions is None and n_obj >= MANY_OBJECTIVES
+        weights = layered(n_obj, search.pop) if two_layers else weights_for(self.directions, n_obj, search.pop)
+        lines = task.tensor((weights / weights.norm(dim=-1, keepdim=True))[None])
+        niches = Niches(lines, extremes=task.full(n_obj, n_obj, value=math.inf))
+        return Ranking(search, [Stage(survive_by_niche, niches)], niches.tensors())
+
+
+def _workspace(n_obj: int, pop: int, batch: int, n_var: int, **_: Any) -> Needs:
+    size = pop + batch
+    arrays = {
+        "counts": Work("int32", size + 1),
+        "niche": Work("real", size),
+        "distance": Work("real", size),
+        "closest": Work("real", pop),
+        "extent": Work("real", n_obj),
+        "unit": Work("real", n_obj * BLOCK),
+        "square": Work("real", n_obj * (n_obj + 1)),
+        "luck": Work("int32", 2 * size),
+        "turns": Work("int32", size),
+        "merit": Work("float64", size),
+    }
+    return KEYS | for_contending(n_obj, pop, batch, n_var) | arrays
+
+
+WORKSPACES = {survive_by_niche: _workspace}
