@@ -64,7 +64,7 @@ class Chooser:
         if search.decomposed is None:
             keep_in_order(state, everyone, chosen)
         else:
-            _replace(state, search.decomposed.terms, everyone, chosen)
+            _take_subproblems(state, search.decomposed.terms, everyone, chosen)
 
     def _warn_if_constraints_are_ignored(self, seen: tuple[Children, ...], violation: Tensor) -> None:
         if any("violation" in vars(each) for each in seen):
@@ -78,7 +78,7 @@ class Chooser:
                 )
 
 
-def _replace(state: data.State, subproblems: Subproblems, everyone: Points, chosen: Tensor) -> None:
+def _take_subproblems(state: data.State, subproblems: Subproblems, everyone: Points, chosen: Tensor) -> None:
     """Credit each child with its largest gain on a subproblem that it took."""
     pop = chosen.shape[1]
     before, held = incumbent_fitness(state, subproblems), state.violation.clone()
