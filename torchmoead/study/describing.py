@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Sequence
 from typing import Any
 
-from torchmoead.algorithms.base import Algorithm, variations_of
+from torchmoead.algorithms.base import Algorithm
 from torchmoead.problems.loading import FunctionInFile
 from torchmoead.problems.problem import Problem
 from torchmoead.study.planning import Plan
@@ -58,9 +58,10 @@ def in_words(value: Any) -> str:
 
 
 def _operators(algorithm: Algorithm, problem: Problem) -> list[Any]:
+    variations: Any = getattr(algorithm, "variation", getattr(algorithm, "operators", ()))
     given = [
         each.for_objectives(problem.n_obj) if hasattr(each, "for_objectives") else each
-        for each in variations_of(algorithm)
+        for each in (variations if isinstance(variations, tuple) else [variations])
     ]
     return [*given, *getattr(algorithm, "parts", ())]
 
