@@ -65,6 +65,11 @@ class Array(NDArrayOperatorsMixin):
             return values.view(self.shape)
         return values.index_select(0, torch.from_numpy(flat.copy())).view(self.shape)
 
+    def real_values(self) -> Any:
+        """After the trace, return what NumPy would have made."""
+        values = self.store.values
+        return (values.numpy() if self.varies else values)[self.places]
+
     def rearranged(self, places: Any) -> Any:
         """Return the view or the copy that NumPy has made of the places."""
         chosen = Array(self.store, np.asarray(places))

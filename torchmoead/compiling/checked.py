@@ -13,6 +13,7 @@ from torchmoead.kernels.torch.engine import Engine
 from torchmoead.kernels.trace.graph import SINGLE, UntraceableError
 from torchmoead.kernels.trace.rounding import rounding_errors
 from torchmoead.kernels.trace.tracing import Trace
+from torchmoead.support.origins import located, place_of_error
 
 # Relative to the value itself. A larger difference must be one that rounding explains, at that point.
 PLAINLY_EQUAL = {False: 1e-10, True: 1e-5}  # by whether any step is in float32
@@ -26,7 +27,7 @@ class CheckedFunction:
     def __init__(self, plain: Rows, source: Any, translate: Callable[[], Trace], engine: Engine) -> None:
         """`source` is the user's function, of which `plain` and `translate` make their forms."""
         self.plain = plain
-        self._source = source
+        self.source = source
         self._translate = translate
         self._engine = engine
         self._watch: Watch | None = None
@@ -43,7 +44,7 @@ class CheckedFunction:
 
     def watch(self) -> None:
         """Start to look out for changes, which `follow_changes` then takes up."""
-        self._watch = Watch(self._source)
+        self._watch = Watch(self.source)
 
     def follow_changes(self) -> bool:
         """Bring the program up to date with what the function reads. Say whether it is a new one."""
@@ -67,7 +68,7 @@ class CheckedFunction:
         try:
             expected = self.plain(X.clone())
         except Exception as error:
-            return f"it raises {type(error).__name__} where its compiled form does not"
+            return located(f"it raises {type(error).__name__} where its compiled form does not", place_of_error(error))
         return self.fault(X, self.function(X), expected)
 
     def fault(

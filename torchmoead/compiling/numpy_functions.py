@@ -10,15 +10,18 @@ import torch
 from torch import Tensor
 
 from torchmoead.compiling.arrays import Array, is_array, mapped, plain, tensor_of, torch_dtype, varies, wrapped
+from torchmoead.compiling.composed import COMPOSED
+from torchmoead.compiling.special import SPECIAL
 from torchmoead.kernels.trace.graph import UntraceableError
 
 _SAME_NAME = """add subtract multiply divide floor_divide remainder fmod negative absolute sqrt square reciprocal exp
 exp2 expm1 log log2 log10 log1p logaddexp sin cos tan arcsin arccos arctan arctan2 sinh cosh tanh arcsinh arccosh
 arctanh hypot floor ceil trunc maximum minimum fmax fmin less less_equal greater greater_equal not_equal logical_and
 logical_or logical_xor logical_not bitwise_and bitwise_or bitwise_xor isnan isinf isfinite signbit copysign heaviside
-deg2rad rad2deg matmul erf erfc"""
+deg2rad rad2deg matmul"""
 UFUNCS: dict[str, Callable[..., Tensor]] = {
     **{name: getattr(torch, name) for name in _SAME_NAME.split()},
+    **SPECIAL,
     "power": torch.pow,
     "float_power": torch.pow,
     "fabs": torch.abs,
@@ -28,8 +31,6 @@ UFUNCS: dict[str, Callable[..., Tensor]] = {
     "radians": torch.deg2rad,
     "degrees": torch.rad2deg,
     "positive": torch.clone,
-    "expit": torch.sigmoid,
-    "gammaln": torch.lgamma,
     "conjugate": lambda z: z.conj().clone(),
     "sign": lambda x: torch.where(x != x, x, x.sign()),
     "cbrt": lambda x: (x.abs() ** (1 / 3)).copysign(x),
@@ -52,7 +53,11 @@ JOINING["append"] = 2
 
 
 def _refusal(name: str) -> UntraceableError:
-    return UntraceableError(f"it calls numpy.{name} in a way that has no compiled form")
+    first = name.partition(".")[0]
+    homes = {"numpy.": np, "numpy.linalg.": np.linalg, "numpy.fft.": np.fft}
+    home = next((label for label, module in homes.items() if hasattr(module, first)), "scipy's ")
+    known = first in FUNCTIONS or first in UFUNCS or first in COMPOSED
+    return UntraceableError(f"it calls {home}{name}{' in a way that' if known else ', which'} has no compiled form")
 
 
 def apply_ufunc(ufunc: Any, method: str, operands: tuple[Any, ...], options: dict[str, Any]) -> Any:
@@ -241,6 +246,9 @@ def apply_function(function: Any, arguments: tuple[Any, ...], options: dict[str,
     if name in REARRANGING.split() and not varies(rest):
         return function(_array(first), *arguments[1:], **options)
     try:
+        if name in COMPOSED:
+            listed = [_array(each) if isinstance(each, list | tuple) and varies(each) else each for each in arguments]
+            return COMPOSED[name](*listed, **options)
         found = FUNCTIONS[name](*arguments, **options)
     except (KeyError, TypeError):
         raise _refusal(name) from None

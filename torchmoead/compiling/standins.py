@@ -15,13 +15,16 @@ import numpy as np
 from torch import Tensor
 
 from torchmoead.compiling.arrays import DTYPES, Array, is_array, mapped, tensor_of, varies
+from torchmoead.compiling.composed import COMPOSED, Normal
 from torchmoead.compiling.numpy_functions import apply_function
-from torchmoead.problems.reach import is_library
+from torchmoead.support.origins import is_library
+
+PROXIED = ("numpy", "numpy.linalg", "scipy", "scipy.special", "scipy.integrate", "scipy.stats")
 
 
-def call_in_torch(function: Callable[..., Any], X: Tensor) -> Any:
+def call_in_torch(function: Callable[..., Any], X: Tensor, stand_ins: "StandIns | None" = None) -> Any:
     """Return the function's arrays as tensors."""
-    output = StandIns()(function)(Array.of(X.cpu().clone()))
+    output = (stand_ins or StandIns())(function)(Array.of(X.cpu().clone()))
     if isinstance(output, tuple | list) and len(output) == 2 and np.ndim(tensor_of(output[0])) == 2:
         return tuple(map(tensor_of, output))
     return tensor_of(output) if is_array(output) or isinstance(output, list | np.ndarray) else output
@@ -46,6 +49,10 @@ class StandIns:
             self._made[id(value)] = value, self._stand_in(value)
         return self._made[id(value)][1]
 
+    def originals(self) -> dict[int, Any]:
+        """Map the ids of the stand-ins to what they stand for."""
+        return {id(made): original for original, made in self._made.values() if made is not original}
+
     def _stand_in(self, value: Any) -> Any:
         if is_array(value) or type(value) is Proxy:
             return value
@@ -60,11 +67,7 @@ class StandIns:
         if inspect.ismethod(value) and not is_library(value.__func__.__module__):
             return types.MethodType(self(value.__func__), self(value.__self__))
         if inspect.ismodule(value):
-            return (
-                Proxy(value, self)
-                if value.__name__ in ("numpy", "numpy.linalg") or not is_library(value.__name__)
-                else value
-            )
+            return Proxy(value, self) if value.__name__ in PROXIED or not is_library(value.__name__) else value
         if hasattr(value, "py_func"):  # numba's
             return self(value.py_func)
         return self._for_code(value)
@@ -73,7 +76,10 @@ class StandIns:
         home = getattr(value, "__module__", None) or ""
         if isinstance(value, np.ufunc | np.generic):
             return value
-        if home in ("numpy", "numpy.linalg") and callable(value) and not isinstance(value, type):
+        if type(value).__name__ == "norm_gen" and home.startswith("scipy."):
+            return Normal(value)
+        of_scipy = home.startswith("scipy.") and getattr(value, "__name__", None) in COMPOSED
+        if (of_scipy or home in ("numpy", "numpy.linalg")) and callable(value) and not isinstance(value, type):
             return lambda *arguments, **options: apply_function(value, arguments, options)
         if value is np.c_ or value is np.r_:
             return Joiner(np.column_stack if value is np.c_ else np.hstack, value)

@@ -9,12 +9,13 @@ from torch.nn import Module
 
 from torchmoead.problems.reach import reachable
 
+MOST_SEARCHED = 2000  # values, in each call of `Problem.evaluate`
+
 
 def _modules_behind(fn: Any) -> list[Module]:
     """Find the modules that a function holds. Those that it makes, and may well train, are its own affair."""
-    return list(
-        {id(each): each for value in reachable(fn) if isinstance(value, Module) for each in value.modules()}.values()
-    )
+    held = (value for value in reachable(fn, MOST_SEARCHED) if isinstance(value, Module))
+    return list({id(each): each for value in held for each in value.modules()}.values())
 
 
 def _heeds_the_mode(module: Module) -> bool:

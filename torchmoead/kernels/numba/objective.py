@@ -31,7 +31,7 @@ BLOCK_LENGTH = 100  # nodes; the time to compile one block grows faster than its
 
 # The arguments are X, F, G, the constants, the objectives' signs, and the number of points in a run.
 FRAME = """
-define void @entry(ptr noalias %arguments, i64 %run, i64 %step, i64 %thread) nounwind "probe-stack"="inline-asm" {{
+define void @entry(ptr noalias %arguments, i64 %run, i64 %step, i64 %thread) nounwind {probe} {{
 start:
   {fields}
   {stack}
@@ -101,9 +101,10 @@ class Printer:
             for place, name in enumerate(("X", "F", "G", "constants", "signs", "size"))
         ]
         parts = {"fields": fields, "stack": self._stack, "body": self._lines}
-        return FRAME.format(**{name: "\n".join(lines) for name, lines in parts.items()}) + "\n".join(
-            self._declared.values()
-        )
+        # On Windows, LLVM probes a large frame with __chkstk, and would take "inline-asm" for a function's name.
+        probe = "" if "windows" in machine.host()[0] else '"probe-stack"="inline-asm"'
+        frame = FRAME.format(probe=probe, **{name: "\n".join(lines) for name, lines in parts.items()})
+        return frame + "\n".join(self._declared.values())
 
     def _node(self, node: Node) -> str:
         operation, kind, vector = node.operation, node.kind, VECTORS[node.kind]

@@ -15,10 +15,11 @@ import numpy as np
 import torch
 
 from torchmoead.kernels.trace.graph import DOUBLE, TRUTH, Graph, Node, Program, UntraceableError
-from torchmoead.kernels.trace.symbols import BOTH, POINTS, Builder, Symbols
+from torchmoead.kernels.trace.symbols import BOTH, POINTS, Builder, Step, Symbols
+from torchmoead.support.origins import located
 
 
-def finish(builder: Builder, outputs: list[np.ndarray], n_var: int, kind: str, suspect: str | None) -> Program:
+def finish(builder: Builder, outputs: list[np.ndarray], n_var: int, kind: str, suspect: Step | None) -> Program:
     """`outputs` holds the entries `[POINTS, columns]` of the objectives and of the constraints."""
     objectives, constraints = (_for_one_point(builder, entries, suspect) for entries in outputs)
     masks = _open_masks(builder)
@@ -55,16 +56,17 @@ def finish(builder: Builder, outputs: list[np.ndarray], n_var: int, kind: str, s
     return Program(graph, constants, meanings)
 
 
-def _for_one_point(builder: Builder, entries: np.ndarray, suspect: str | None) -> list[int]:
+def _for_one_point(builder: Builder, entries: np.ndarray, suspect: Step | None) -> list[int]:
     first, second = entries
     if len(mixed := entries[entries & BOTH == BOTH]):
         mixers = (
             builder.mixers[each] for each in _needed(builder, [int(mixed[0]) >> POINTS]) if each in builder.mixers
         )
-        raise UntraceableError(f"it calls {suspect or [*mixers][-1]}, which combines different points")
+        name, where = suspect or [*mixers][-1]
+        raise UntraceableError(located(f"it calls {name}, which combines different points", where))
     if (first & 2).any() or (second & 1).any() or (first >> POINTS != second >> POINTS).any():
-        cause = f"it calls {suspect}, so " if suspect else ""
-        raise UntraceableError(f"{cause}a point's values depend on other points, or on its place in the batch")
+        cause = "a point's values depend on other points, or on its place in the batch"
+        raise UntraceableError(located(f"it calls {suspect[0]}, so {cause}", suspect[1]) if suspect else cause)
     return (first >> POINTS).tolist()
 
 

@@ -74,6 +74,12 @@ def solve_triangular(A: Symbols, B: Symbols, upper: bool, left: bool = True, uni
     return _substituted([row[..., k:] for k, row in enumerate(_rows(A, B))])
 
 
+def cholesky_solve(B: Symbols, factor: Symbols, upper: bool = False) -> Symbols:
+    transposed = factor.holding(factor.entries.swapaxes(-1, -2))
+    L, U = (transposed, factor) if upper else (factor, transposed)
+    return solve_triangular(U, solve_triangular(L, B, upper=False), upper=True)
+
+
 def _pivots(A: Symbols) -> Symbols:
     rows, sign = _eliminated(_rows(A))
     return stacked([rows[0][..., 0] * sign, *(row[..., 0] for row in rows[1:])])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 from torch import Tensor
-from torch.utils._python_dispatch import TorchDispatchMode
+from torch.utils._python_dispatch import TorchDispatchMode, _get_current_dispatch_mode
 
 from torchmoead.kernels.trace import indexing
 from torchmoead.kernels.trace.arguments import memory_of, tensors_in
@@ -14,8 +14,9 @@ from torchmoead.kernels.trace.complex_numbers import in_real_numbers
 from torchmoead.kernels.trace.costs import TorchWork
 from torchmoead.kernels.trace.graph import UntraceableError
 from torchmoead.kernels.trace.shadows import Shadows
-from torchmoead.kernels.trace.symbols import BOTH, Symbols
+from torchmoead.kernels.trace.symbols import BOTH, Step, Symbols
 from torchmoead.kernels.trace.translations import TRANSLATIONS, as_whole
+from torchmoead.support.origins import current_place, located
 
 BRANCHED = "a check or a branch on a value came out otherwise at some point; for a branch, use torch.where"
 REORDERING = {"flip", "roll", "index", "index_select", "gather"}
@@ -59,15 +60,16 @@ class Recorder(TorchDispatchMode):
         self.own: dict[int, Tensor] = {}  # the memory that the objective made itself
         self.work = TorchWork()
         self.refusal: str | None = None  # kept here, in case the objective catches the exception
-        self.suspect: str | None = None
+        self.suspect: Step | None = None
+        self.takes_branches = True
         self._decomposing: list[Any] = []
 
     @classmethod
     def _should_skip_dynamo(cls) -> bool:
         return False  # or torch imports its compiler, which takes seconds
 
-    def refuse(self, reason: str) -> UntraceableError:
-        self.refusal = self.refusal or reason
+    def refuse(self, reason: str, where: str | None = None) -> UntraceableError:
+        self.refusal = self.refusal or located(reason, where or current_place())
         return UntraceableError(reason)
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
@@ -166,7 +168,7 @@ class Recorder(TorchDispatchMode):
             if id(each) not in shadows.consumed:
                 shadows.arguments.freeze(each)
         if name in REORDERING and self._changes_owners(arguments[0], found.entries):
-            self.suspect = name
+            self.suspect = name, current_place()
         outputs = tensors_in(model if target is None else target)
         values: list[Symbols | None] = [*(found if isinstance(found, tuple) else [found]), *[None] * len(outputs)]
         for tensor, symbols in zip(outputs, values, strict=False):
@@ -188,6 +190,8 @@ class Recorder(TorchDispatchMode):
                 return tensor.shape == arguments[1].shape and bool((tensor == arguments[1]).all())
         if name == "_local_scalar_dense" and tensor.dtype != torch.bool:
             raise UntraceableError("it reads a value with item(), float() or int(); keep it in a tensor")
+        if name == "_local_scalar_dense" and not self.takes_branches:
+            raise UntraceableError("it branches on a value")
         result = func(*arguments, **options)
         value = shadows.read(tensor)
         if name == "_linalg_check_errors":
@@ -241,3 +245,8 @@ class Recorder(TorchDispatchMode):
         if result is NotImplemented:
             raise UntraceableError(f"it calls {name}, which has no compiled form")
         return result
+
+
+def active_recorder() -> Recorder | None:
+    mode = _get_current_dispatch_mode()
+    return mode if isinstance(mode, Recorder) else None

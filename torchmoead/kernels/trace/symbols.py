@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from torchmoead.kernels.trace.graph import DOUBLE, SINGLE, TRUTH, UntraceableError
+from torchmoead.support.origins import current_place, located
 
 POINTS, BOTH = 2, 3
 MOST_NODES = 12_000  # above these, compiling takes long, and so does the stack grow
 MOST_TABLE_VALUES = 4_000_000
 
 Draft = tuple[str, str, tuple[int, ...], Any]  # a node, whose detail may be a constant's bytes or a pair with its size
+Step = tuple[str, str | None]  # an operator's name, and the user's line that called it
 
 
 class Builder:
@@ -27,12 +29,16 @@ class Builder:
         self.tables: list[bytes] = []
         self.table_values = 0
         self.requirements: list[tuple[str, int]] = []  # what it means if a truth value is false, and its node
-        self.mixers: dict[int, str] = {}  # the nodes that combined different points, and the operators that did
+        self.mixers: dict[int, Step] = {}  # the nodes that combined different points, and the steps that did
         self.operator = ""  # the one that is being translated
         self._numbers: dict[Draft, int] = {}
         self._places: dict[bytes, int] = {}
         self._room = MOST_NODES
         self.constant(0.0, DOUBLE)  # so that an entry of 0 is a zero
+
+    @property
+    def size(self) -> int:
+        return MOST_NODES - self._room
 
     def number(self, draft: Draft) -> int:
         number = self._numbers.get(draft)
@@ -54,7 +60,8 @@ class Builder:
         points = np.bitwise_or.reduce(rows & BOTH, axis=1)
         if (points == BOTH).any():
             fresh = (points == BOTH) & ((rows & BOTH) != BOTH).all(axis=1)
-            self.mixers |= dict.fromkeys(numbers[fresh].tolist(), self.operator)
+            if fresh.any():
+                self.mixers |= dict.fromkeys(numbers[fresh].tolist(), (self.operator, current_place()))
         return Symbols(self, (numbers << POINTS | points).reshape(operands.shape[:-1]), kind)
 
     def leaves(self, operation: str, kind: str, details: Sequence[Any], shape: tuple[int, ...]) -> "Symbols":
@@ -89,11 +96,12 @@ class Builder:
 
     def require(self, truth: "Symbols", meaning: str) -> None:
         """The graph is right only at points where this holds. It is judged as in a batch of that point alone."""
+        meaning = located(meaning, current_place())
         self.requirements += [(meaning, number) for number in np.unique(truth.to(TRUTH).entries >> POINTS).tolist()]
 
     def unknown(self, meaning: str) -> "Symbols":
         """Return a value that makes the trace fail if anything depends on it."""
-        return self.leaves("unknown", DOUBLE, [meaning], ())
+        return self.leaves("unknown", DOUBLE, [located(meaning, current_place())], ())
 
 
 def too_large() -> UntraceableError:
@@ -160,7 +168,7 @@ class Symbols:
 
     def provided(self, truth: "Symbols", meaning: str) -> "Symbols":
         """Like `Builder.require`, but only if these values are used."""
-        return self.apply("provided", truth, detail=meaning)
+        return self.apply("provided", truth, detail=located(meaning, current_place()))
 
     def where(self, chosen: Any, otherwise: Any, kind: str | None = None) -> "Symbols":
         model = next((each for each in (chosen, otherwise) if isinstance(each, Symbols)), None)

@@ -18,6 +18,7 @@ from torchmoead.kernels.trace.graph import Program, UntraceableError
 from torchmoead.kernels.trace.indexing import OUT_OF_RANGE
 from torchmoead.kernels.trace.recorder import Recorder
 from torchmoead.kernels.trace.symbols import MOST_NODES, POINTS, kind_of
+from torchmoead.support.origins import place_of_error
 
 Rows = Callable[[Tensor], tuple[Tensor, Tensor | None]]
 
@@ -128,7 +129,7 @@ def _trace(evaluate: Rows, X: Tensor) -> Trace:
                 outputs = evaluate(points)
         except Exception as error:
             cause = str(error) if isinstance(error, UntraceableError) else None
-            recorder.refuse(cause or f"on two points it raises {type(error).__name__}: {error}")
+            recorder.refuse(cause or f"on two points it raises {type(error).__name__}: {error}", place_of_error(error))
         if recorder.refusal is not None:
             raise UntraceableError(recorder.refusal)
         if _chance() != chance:

@@ -94,6 +94,7 @@ ON_MATRICES: dict[str, Callable[..., Any]] = {
     "linalg_inv_ex": lambda A, **options: (matrices.inverse(A), A.like(0)),
     "linalg_solve_triangular": matrices.solve_triangular,
     "linalg_cholesky_ex": matrices.cholesky,
+    "cholesky_solve": matrices.cholesky_solve,
     "_linalg_det": matrices.determinant,
     "_linalg_slogdet": matrices.log_determinant,
     **{f"max_pool{dims}d_with_indices": functools.partial(products.max_pool, dims) for dims in (2, 3)},

@@ -1,0 +1,1 @@
+"""Functions of one point: what they return, and how numba compiles those that the tracer cannot follow."""
