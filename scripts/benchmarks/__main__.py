@@ -13,6 +13,8 @@ SUITES = {
     "coco": "the default on bbob-biobj, beside NSGA-II",
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
+    "rules": "linear rules on whole variables, beside the same rules as constraints",
+    "conditional": "conditional variables, beside Optuna's TPE (ten minutes)",
     "choosing": "select and knee on large fronts",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
     "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",

@@ -177,7 +177,6 @@ def test_the_repaired_point_is_the_one_kept_and_rules_have_the_last_word():
             "row 0 and row 2 of",
         ),
         (lambda: on_cube(linear=LinearConstraint([1] * 5, 6, 7)), "within the bounds holds row 0"),
-        (lambda: on_cube(linear=LinearConstraint([1] * 5, 1, 1), integer=[2]), "uses x3.*n_con"),
         (lambda: on_cube(linear=LinearConstraint([1] * 4, 1, 1)), "one column for each"),
         (lambda: tm.Optimizer(on_cube(linear=LinearConstraint([1] * 5, 1, 1)), dtype=torch.float32), "float64"),
         (lambda: tm.Optimizer(on_cube(linear=LinearConstraint([1] * 5, 1, 1)), initial=[[1] * 5]), "breaks row 0"),

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.kernels.data import Group
+from torchmoead.problems.conditions import Conditions
 from torchmoead.problems.linear import LinearRules
 from torchmoead.problems.problem import Problem
 
@@ -25,6 +26,7 @@ class Task:
     tolerances: tuple[float | None, ...] = ()  # for each constraint; None for an inequality
     groups: tuple[Group, ...] = ()
     linear: LinearRules | None = None
+    conditions: Conditions | None = None
     repair: Callable[[Tensor], Tensor] | None = None
     noisy: bool = False
     differentiate: Callable[[Tensor, Callable[[Tensor], Tensor]], tuple[Tensor, Tensor]] | None = None

@@ -96,11 +96,6 @@ def checked_rules(
     if (unsound := ~np.isfinite(A).all(axis=1) | ~(low <= high) | (low == np.inf) | (high == -np.inf)).any():
         raise ValueError(f"{labels[unsound.argmax()]} of the linear rules can never hold; give finite A, and lb ≤ ub")
     is_whole = np.isin(np.arange(len(lower)), whole) & A.any(axis=0)
-    if is_whole.any():
-        raise ValueError(
-            f"a linear rule uses {names[is_whole.argmax()]}, which is no plain real variable; "
-            "return that rule as a constraint with n_con, or keep it with repair="
-        )
     witness = _witness(Rule(A, low, high), labels, "point", functools.partial(_solution, lower=lower, upper=upper))
     if is_whole.any():
         lower, upper = np.where(is_whole, np.ceil(lower), lower), np.where(is_whole, np.floor(upper), upper)

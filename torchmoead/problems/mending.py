@@ -67,13 +67,11 @@ class Mending:
         A point that cannot be mended takes its base's whole values, or else those of the rules' witness.
         """
         X, rows = X.copy(), np.flatnonzero(~self.holds(X))
-        changes = np.where((bases != X) & self._whole, luck * 257 % 1, -1)
-        kept = np.where(changes.max(axis=1) >= 0, changes.argmax(axis=1), -1)
         witness = np.broadcast_to(self._rules.witness, X.shape)
         for way in (*self._ways, np.where(self._whole, bases, X), bases, np.where(self._whole, witness, X)):
             if not len(rows):
                 break
-            found = (way(X[rows], luck[rows], kept[rows]) if callable(way) else way[rows]).clip(*self._bounds)
+            found = (way(X[rows], bases[rows], luck[rows]) if callable(way) else way[rows]).clip(*self._bounds)
             if not self._whole.all() and (broken := ~self.holds(found)).any():
                 found[broken] = self._project(found[broken])
             holds = self.holds(found)
@@ -81,13 +79,23 @@ class Mending:
         X[rows] = witness[rows]
         return X + 0.0  # -0.0 would be another point to the cache
 
-    def _by_jumps(self, X: np.ndarray, luck: np.ndarray, kept: np.ndarray) -> np.ndarray:
-        return self._jumps.mended(X, luck, kept, self._turns)
+    def _by_jumps(self, X: np.ndarray, bases: np.ndarray, luck: np.ndarray) -> np.ndarray:
+        return self._jumps.mended(X, luck, _one_of((bases != X) & self._whole, luck), self._turns)
 
-    def _along_the_lattice(self, X: np.ndarray, luck: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    def _along_the_lattice(self, X: np.ndarray, bases: np.ndarray, luck: np.ndarray) -> np.ndarray:
         tied, size = self._tied, len(self._lattice.steps)
-        Z = np.hstack([self._lattice.near((X + luck - 0.5)[:, tied]), X[:, ~tied]])
-        Z = self._lattice_jumps.mended(Z, luck[:, : Z.shape[1]], np.full_like(kept, -1), self._turns)
+        own, base = (self._lattice.near(each[:, tied]) for each in (X + luck - 0.5, bases))
+        # A small change rounds back to the base, so it takes one step of the lattice in its place.
+        rows = np.flatnonzero((own == base).all(axis=1) & (bases != X)[:, tied].any(axis=1))
+        own[rows, (luck[rows, 0] * 4099 % 1 * size).astype(int)] += np.where(luck[rows, -1] * 4099 % 1 < 0.5, -1, 1)
+        Z, luck = np.hstack([own, X[:, ~tied]]), luck[:, : size + (~tied).sum()]
+        changed = np.hstack([own != base, ((bases != X) & self._whole)[:, ~tied]])
+        Z = self._lattice_jumps.mended(Z, luck, _one_of(changed, luck), self._turns)
         X = X.copy()
         X[:, tied], X[:, ~tied] = self._lattice.points(Z[:, :size]), Z[:, size:]
         return X
+
+
+def _one_of(marks: np.ndarray, luck: np.ndarray) -> np.ndarray:
+    """Draw one marked column in each row, or -1."""
+    return np.where(marks.any(axis=1), np.where(marks, luck * 257 % 1, -1).argmax(axis=1), -1)

@@ -113,8 +113,8 @@ def make_task(problem: Problem, seeds: tuple[int, ...], device: torch.device, dt
             f"{dtype_name(dtype)} has no value between the bounds of {problem.variable_names[column]}; "
             "search an offset from its lower bound, or use dtype=torch.float64"
         )
-    if problem.formulation.layout is not None:
-        problem.formulation.layout.require_dtype(dtype)
+    if (layout := problem.formulation.layout) is not None:
+        layout.require_dtype(dtype)
     return Task(
         lower=torch.where(fits, inner_low, low).to(device),
         upper=torch.where(fits, inner_high, low).to(device),
@@ -124,6 +124,7 @@ def make_task(problem: Problem, seeds: tuple[int, ...], device: torch.device, dt
         backend=backend,
         groups=groups_of(problem),
         linear=problem.formulation.linear,
+        conditions=None if layout is None else layout.conditions,
         repair=problem.formulation.repair,
         noisy=problem.noisy,
         differentiate=functools.partial(differentiated, problem) if problem.differentiable else None,

@@ -50,13 +50,18 @@ def renew(state: State, plan: Breeding, kinds: Kinds, seen: Seen, step: int) -> 
     state.offspring.copy_(renewed(state.offspring, plan, kinds, seen, random.Draws(kinds.keys, step)))
 
 
+def are_repeats(seen: Seen, rows: Tensor) -> Tensor:
+    """Mark the rows that were seen, or that equal an earlier one."""
+    prints = fingerprints(rows)
+    ordered, order = prints.sort(dim=1, stable=True)
+    again = torch.zeros_like(prints).scatter(1, order[:, 1:], (ordered[:, 1:] == ordered[:, :-1]).int()) > 0
+    return again | (seen.table.gather(1, _places(seen, prints)) == prints)
+
+
 def renewed(rows: Tensor, bounds: Bounds, kinds: Kinds, seen: Seen, draws: random.Draws) -> Tensor:
     count = rows.shape[1]
     for turn in range(TURNS):
-        prints = fingerprints(rows)
-        ordered, order = prints.sort(dim=1, stable=True)
-        again = torch.zeros_like(prints).scatter(1, order[:, 1:], (ordered[:, 1:] == ordered[:, :-1]).int()) > 0
-        again |= seen.table.gather(1, _places(seen, prints)) == prints
+        again = are_repeats(seen, rows)
         if again.is_cpu and not again.any():
             break
         words = draws.words(random.MUTATE, 4, count, first=4 * count * turn)
