@@ -82,9 +82,12 @@ def test_the_surrogate_suggests_distinct_recipes_that_add_up(dtype):
     assert {sum(each) for each in recipes} == {100} and len(set(map(tuple, recipes))) == 18
 
 
-def test_a_small_region_is_covered_before_points_repeat_much():
+@pytest.mark.parametrize(
+    "rule", [LinearConstraint([2, 3, 5], 40, 40), LinearConstraint([[2, 3, 5], [-2, -3, -5]], ub=[40, -40])]
+)
+def test_a_small_region_is_covered_before_points_repeat_much(rule):
     seen = []
-    problem = recording({"n": tm.Integer(0, 9, size=3)}, seen, linear=LinearConstraint([2, 3, 5], 40, 40))
+    problem = recording({"n": tm.Integer(0, 9, size=3)}, seen, linear=rule)
     tm.minimize(problem, EVERY["default"], evaluations=40)
     every = {each for each in itertools.product(range(10), repeat=3) if np.dot(each, [2, 3, 5]) == 40}
     assert set(map(tuple, seen)) == every

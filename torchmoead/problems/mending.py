@@ -8,7 +8,7 @@ from torchmoead.problems.jumps import Jumps
 from torchmoead.problems.lattice import Lattice, short_steps
 from torchmoead.problems.linear import LinearRules, row_tolerances
 
-MOST_IN_A_LATTICE = 100  # variables; more of them leave the jumps many ways to mend an equality
+MOST_IN_A_LATTICE = 300  # variables; more of them leave the jumps many ways to mend an equality
 LEAST_TURNS, TURNS_FOR_A_VARIABLE = 30, 2
 ROUGHLY = 1e-4  # of a real variable's range: so near, a projection does the rest faster than jumps
 
@@ -23,6 +23,7 @@ class Mending:
         whole: np.ndarray,
         project: Callable[[np.ndarray], np.ndarray],
     ) -> None:
+        rules = _merged(rules)
         self._rules, self._bounds, self._whole, self._project = rules, bounds, whole, project
         self._tolerance = row_tolerances(rules.A, *bounds, whole)
         real_reach = (np.abs(rules.A) * (bounds[1] - bounds[0]) * ~whole).max(axis=1)
@@ -94,6 +95,16 @@ class Mending:
         X = X.copy()
         X[:, tied], X[:, ~tied] = self._lattice.points(Z[:, :size]), Z[:, size:]
         return X
+
+
+def _merged(rules: LinearRules) -> LinearRules:
+    """Join the rows that limit the same sum, as an equality may be stated as two inequalities."""
+    flipped = rules.A[np.arange(len(rules.A)), (rules.A != 0).argmax(axis=1)] < 0
+    A, which = np.unique(np.where(flipped[:, None], -rules.A, rules.A) + 0.0, axis=0, return_inverse=True)
+    low, high = np.full(len(A), -np.inf), np.full(len(A), np.inf)
+    np.maximum.at(low, which.ravel(), np.where(flipped, -rules.high, rules.low))
+    np.minimum.at(high, which.ravel(), np.where(flipped, -rules.low, rules.high))
+    return LinearRules(A, low, high, rules.witness)
 
 
 def _one_of(marks: np.ndarray, luck: np.ndarray) -> np.ndarray:
