@@ -94,6 +94,7 @@ def through_a_list(x):
 
 
 WAYS_IN = {
+    "take": lambda x: TABLE.take(np.array([beyond(x)]), axis=1).sum(),
     "writing a list": through_a_list,
     "infinity": lambda x: TABLE[0, int(np.exp(beyond(x) * 1.0))],
 }

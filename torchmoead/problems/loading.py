@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import inspect
 import sys
 import traceback
 import types
@@ -86,8 +87,12 @@ class FunctionInFile:
     def function(self) -> Any:
         return _function(self.recipe.name, self.recipe.path, self.recipe.source)
 
-    def __call__(self, *arguments: Any) -> Any:
-        return self.function(*arguments)
+    @property
+    def __signature__(self) -> inspect.Signature:
+        return inspect.signature(self.function)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.function(*arguments, **keywords)
 
 
 @functools.lru_cache(maxsize=64)

@@ -94,7 +94,10 @@ class Compiled(Batched):
     def _bind(self) -> None:
         self.compiled = self._objective is not None
         if self._objective is not None:
-            self._fused = self._search.fused(self._objective.program, self._objective.function)
+            try:
+                self._fused = self._search.fused(self._objective.program, self._objective.function)
+            except KernelError as error:  # a GPU's kernel is first loaded here
+                self._drop_objective(f"its kernel {error}")
 
     def _drop_objective(self, cause: str) -> None:
         self._objective, self._fault, self.compiled = None, None, False

@@ -15,6 +15,7 @@ KINDS = {
     r"\w*Tuple\((?:[^()]|\([^()]*\))*\)": "a tuple",
     r"Module\(<module 'object\d+'>\)": "an object",
     r"Module\(<module '([\w.]+)'[^>]*>\)": r"\1",
+    r"range_state_\w+": "a range",
     r"float\d\d": "a number",
     r"u?int\d\d?": "a whole number",
     r"unicode_type": "a string",
@@ -46,6 +47,8 @@ def _subject(text: str, error: Exception) -> str:
         return f"its call of {name} with ({arguments})"
     if found := re.search(r"Unknown attribute '(\w+)' of type (.*)", text):
         return f"`.{found[1]}` of {_plain(found[2])}"
+    if found := re.search(r"Invalid use of BoundFunction\(\(?'?\w+\.(\w+)[^\n]* with parameters \((.*)\)", text):
+        return f"its call of .{found[1]} with ({_plain(found[2])})"
     if found := re.search(r"Untyped global name '(\w+)'", text):
         return f"its use of {found[1]}"
     if found := re.search(r"Cannot unify (.*) and (.*) for '(\w+)", text):

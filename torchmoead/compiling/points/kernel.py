@@ -64,6 +64,7 @@ class PointKernel:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", numba.NumbaWarning)
+                warnings.filterwarnings("ignore", category=DeprecationWarning, module="numba")
                 self._code = _kernel(_evaluation(point, self.freeze), self._judge, point.problem, kind)
         except UntraceableError:
             raise

@@ -150,6 +150,29 @@ def require_index(_: Any, container: Any, index: Any) -> Any:
     return kinds.none(container, index), emit
 
 
+def require_along(array: Any, indices: Any, axis: Any) -> None:
+    """numba's `take` and its like check no index along an axis. Only compiled code can call this."""
+
+
+@typed(require_along)
+def _compiled_require_along(array: Any, indices: Any, axis: Any) -> Any:
+    def along_the_axis(array: Any, indices: Any, axis: int) -> None:
+        for index in np.asarray(indices).flat:
+            if not -array.shape[axis] <= index < array.shape[axis]:
+                raise IndexError
+
+    if isinstance(axis, kinds.NoneType):
+        return lambda array, indices, axis: require_along(array.ravel(), indices, 0)
+    return along_the_axis
+
+
+@helper
+def require_natural(counted: Any) -> None:
+    """numba's `bincount` does not check its first number."""
+    if len(counted) and counted[0] < 0:
+        raise ValueError
+
+
 def _counter(builder: Any) -> Any:
     return builder.inttoptr(LONG(_zero_divisions.ctypes.data), LONG.as_pointer())
 

@@ -24,6 +24,7 @@ from torchmoead.compiling.points import overloads
 DIVISIONS = (operator.truediv, operator.floordiv, operator.mod)
 DIVISIONS += (operator.itruediv, operator.ifloordiv, operator.imod)  # type: ignore[assignment]
 LOOPING = (sum, min, max, zip, enumerate, sorted, list)
+TAKING = (np.take, np.take_along_axis, np.put_along_axis)
 JOINING = (np.concatenate, np.stack, np.hstack, np.vstack, np.column_stack)
 _ON_ARRAYS = """sum prod mean std var median min max amin amax argmin argmax argsort sort cumsum cumprod diff ptp any
 all dot outer cross percentile quantile average interp searchsorted trapezoid where roll"""
@@ -134,6 +135,7 @@ class Rewriter:
             elif _is(value, "call") and self._value(value.func) is dict and not value.args:
                 self._rewrite_dict(statement, dict(value.kws))
             elif _is(value, "call"):
+                self._check_indices(value)
                 self._rewrite_call(value, self._value(value.func))
         self._function._definitions = ir_utils.build_definitions(self._function.blocks)
 
@@ -148,6 +150,18 @@ class Rewriter:
         if len(returned) > 1 and any(each is statement.value for each in returned):  # they must all have one type
             items = {key: self._call(overloads.floated, items[key]) for key in sorted(items)}
         statement.value = self._call(overloads.named(tuple(items)), *items.values())
+
+    def _check_indices(self, call: Any) -> None:
+        function, method, given = self._value(call.func), self._definition(call.func), list(call.args)
+        if function is None and _is(method, "getattr") and method.attr == "take":
+            function, given = np.take, [method.value, *given]
+        if function is np.bincount and given:
+            self._call(overloads.require_natural, given[0])
+        elif _among(function, TAKING):
+            arguments = inspect.signature(function).bind(*given, **dict(call.kws)).arguments
+            array, indices = list(arguments.values())[:2]
+            last = -1 if function is np.take_along_axis else None
+            self._call(overloads.require_along, array, indices, arguments.get("axis") or self._constant(last))
 
     def _rewrite_call(self, call: Any, function: Any) -> None:
         if isinstance(function, types.ModuleType):  # it stands for an object

@@ -36,6 +36,15 @@ def options_for(launch: Launch) -> Arguments:
     return {"num_warps": launch.warps, "enable_fp_fusion": False}
 
 
+def load(launch: Launch, arguments: Arguments) -> None:
+    """Only loading a kernel tells whether the card has the threads, registers and shared memory for it."""
+    try:
+        values = values_for(launch, arguments).values()
+        launch.kernel.warmup(*values, grid=launch.grid, **options_for(launch))._init_handles()
+    except Exception as error:  # compilers and drivers raise errors of every kind
+        raise engine.KernelError(f"cannot be loaded ({type(error).__name__}: {str(error)[-300:]})") from error
+
+
 class Engine(engine.Engine):
     name = "triton"
     compiles = True
@@ -90,14 +99,10 @@ class Engine(engine.Engine):
         )
 
     def _ready(self, launches: list[Launch], arguments: Arguments) -> tuple[list[Launch], Arguments]:
-        """Compile now, while there is still a way back to torch."""
+        """Compile and load now, while there is still a way back to torch."""
         for launch in launches if self.state.X.is_cuda and os.environ.get("TRITON_INTERPRET") != "1" else ():
-            try:
-                with torch.cuda.device(self.state.X.device):
-                    values = values_for(launch, arguments).values()
-                    launch.kernel.warmup(*values, grid=launch.grid, **options_for(launch))
-            except Exception as error:  # compilers and drivers raise errors of every kind
-                raise engine.KernelError(f"cannot be compiled ({type(error).__name__}: {str(error)[-300:]})") from error
+            with torch.cuda.device(self.state.X.device):
+                load(launch, arguments)
         return launches, arguments
 
     def _run(self, launches: list[Launch], arguments: Arguments, step: int) -> None:

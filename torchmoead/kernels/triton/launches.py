@@ -15,7 +15,7 @@ from torchmoead.support.random import dropped_bits
 LARGEST_TILE = 256
 ELEMENTS = 1024  # for each program
 MOST_HELD = 32768
-WARP, USUAL_WARPS, MOST_WARPS = 32, 4, 32
+USUAL_WARPS, MOST_THREADS = 4, 1024  # for each program, on NVIDIA's cards and on AMD's
 
 Arguments = dict[str, Any]
 
@@ -55,7 +55,8 @@ def grid_of(a: Arguments, rows: str, block: str, columns: str, column_block: str
 def holding(a: Arguments, kernel: Any, programs: int, *held: str) -> list[Launch]:
     """More warps share a larger load, so that it stays in registers."""
     most = max((a[name] for name in held), default=0)
-    warps = min(MOST_WARPS, max(USUAL_WARPS, most // (4 * WARP)))
+    warp = 64 if torch.version.hip else 32  # threads; some of AMD's cards have 32, and then get fewer warps than fit
+    warps = min(MOST_THREADS // warp, max(USUAL_WARPS, most // (4 * warp)))
     return [Launch(kernel, (programs,), warps=warps)] if most <= MOST_HELD else []
 
 
