@@ -1,62 +1,82 @@
-"""What compile=True gains or costs on everyday objectives, with one seed and with 30, and how long tracing takes."""
+"""Which everyday objectives compile, how long that or giving up takes, and what compile=True then gains."""
 
 import functools
 import statistics
 import time
 import warnings
 
+import torch
+
 import torchmoead as tm
-from benchmarks import everyday
+from benchmarks import everyday, numpy_objectives, point_objectives
 from benchmarks.timing import race
 from torchmoead.cli.output import print_table
-from torchmoead.compiling import objectives
 from torchmoead.kernels.numba import objective
 from torchmoead.search.compiled import Compiled
 
 EVALUATIONS = {1: 20_000, 30: 3000}
+SECONDS = 0.3  # for an uncompiled search, whose budget is cut to fit
+TORCH = {
+    name: functools.partial(tm.Problem, function, 0, [1] * n_var, n_obj=2)
+    for name, (function, n_var) in (everyday.OBJECTIVES | everyday.NETWORKS | everyday.TOO_LARGE).items()
+}
+PANELS = {"torch": TORCH, "NumPy": numpy_objectives.PROBLEMS, "one point": point_objectives.PROBLEMS}
 
 
-def timed_tracing(spent):
-    """Note the time of each tracing and compiling in `spent`."""
+def timed_compiling(spent):
+    """Note the processor's time for each tracing and compiling in `spent`."""
     untimed = Compiled._compile
 
     def timed(self):
-        objective.compiled.cache_clear()
-        objectives._traces.clear()
-        began = time.perf_counter()
+        began = time.process_time()
         untimed(self)
-        spent.append(time.perf_counter() - began)
+        spent.append(time.process_time() - began)
 
     Compiled._compile = timed
 
 
-def search(problem, runs, turn):
-    return tm.minimize(problem, evaluations=EVALUATIONS[runs], seeds=range(runs), progress=False), 1e6
+def seconds_of_a_call(problem, points):
+    X = problem.lower + torch.rand(points, problem.n_var, dtype=torch.float64) * (problem.upper - problem.lower)
+    began = time.process_time()
+    problem.evaluate(X)
+    return time.process_time() - began
 
 
-def measure(function, n_var, spent):
-    """Return whether it compiled, the seconds of tracing, and the flag's time over the plain one's, tracing aside."""
-    problems = {flag: tm.Problem(function, 0, [1] * n_var, n_obj=2, compile=flag) for flag in (False, True)}
-    ratios = []
-    for runs in EVALUATIONS:
-        spent.clear()
-        seconds, results = race({flag: functools.partial(search, each, runs) for flag, each in problems.items()})
-        ratios.append((seconds[True] - statistics.median(spent)) / seconds[False])
-    return results[True][0].compiled, statistics.median(spent), *ratios
+def search(problem, runs, evaluations, turn):
+    return tm.minimize(problem, evaluations=evaluations, seeds=range(runs), progress=False), 1
+
+
+def measure(make, spent):
+    """Return whether it compiled, the seconds of that or of giving up, and the flag's time over the plain one's."""
+    problems = {flag: make(compile=flag) for flag in (False, True)}
+    objective.compiled.cache_clear()
+    compiled = search(problems[True], 1, 100, 0)[0].compiled
+    if not compiled:
+        return False, spent[-1] - seconds_of_a_call(problems[False], 1)
+    first, ratios = spent[-1], []
+    for runs, most in EVALUATIONS.items():
+        evaluations = min(most, max(200, int(20 * SECONDS / seconds_of_a_call(problems[False], 20 * runs))))
+        times, results = race({flag: functools.partial(search, each, runs, evaluations) for flag, each in problems.items()})
+        compiled &= all(each.compiled for each in results[True])
+        ratios.append(times[True] / times[False])
+    return compiled, first, *ratios
 
 
 def main():
     warnings.simplefilter("ignore")
-    timed_tracing(spent := [])
+    timed_compiling(spent := [])
     tm.minimize(tm.problems.ZDT1(), evaluations=200, progress=False)
-    panel = everyday.OBJECTIVES | everyday.NETWORKS | everyday.TOO_LARGE
-    found = {name: measure(*each, spent) for name, each in panel.items()}
-    rows = [
-        [name, "yes" if compiled else "no", *(f"{x:.3f}" for x in rest)] for name, (compiled, *rest) in found.items()
-    ]
-    print_table(["objective", "compiled", "tracing, s", "time with the flag, 1 seed", "30 seeds"], rows)
-    tracing = [seconds for compiled, seconds, *_ in found.values() if compiled]
-    giving_up = max(seconds for compiled, seconds, *_ in found.values() if not compiled)
-    print(f"{len(tracing)} of {len(found)} compile, in a median of {statistics.median(tracing):.3f} s")
-    print(f"Giving up takes at most {giving_up:.3f} s")
-    print(f"The flag's worst time is {max(max(each[2:]) for each in found.values()):.2f} times the plain one's")
+    for kind, panel in PANELS.items():
+        found = {name: measure(make, spent) for name, make in panel.items()}
+        rows = [
+            [name, "yes" if compiled else "no", *(f"{x:.3f}" for x in rest), *[""] * (3 - len(rest))]
+            for name, (compiled, *rest) in found.items()
+        ]
+        print_table([kind, "compiled", "s", "time with the flag, 1 seed", "30 seeds"], rows)
+        seconds, *ratios = zip(*(rest for compiled, *rest in found.values() if compiled), strict=True)
+        giving_up = max(rest[0] for compiled, *rest in found.values() if not compiled)
+        print(f"{len(seconds)} of {len(found)} compile, in a median of {statistics.median(seconds):.2f} s")
+        print(f"Giving up takes at most {giving_up:.2f} s beyond one call")
+        for runs, each in zip(EVALUATIONS, ratios, strict=True):
+            print(f"With {runs} seeds the flag takes {min(each):.2f} to {max(each):.2f} of the time", end="")
+            print(f", in the median {statistics.median(each):.2f}")

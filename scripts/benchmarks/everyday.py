@@ -163,6 +163,19 @@ def attention(X):
     return pair(mixed[:, 0, 0].sum(-1), -mixed[:, 0, 1].sum(-1))
 
 
+def runge_kutta(X):
+    def slope(y):
+        return pair(y[:, 1], -X[:, 0] * y[:, 0] - X[:, 1] * y[:, 1])
+
+    y, h = X.new_ones(len(X), 2), 0.01
+    for _ in range(500):
+        k1 = slope(y)
+        k2 = slope(y + h / 2 * k1)
+        k3 = slope(y + h / 2 * k2)
+        y = y + h / 6 * (k1 + 2 * k2 + 2 * k3 + slope(y + h * k3))
+    return pair(y[:, 0].abs(), X.sum(-1))
+
+
 def network(width, activation, dtype):
     with torch.random.fork_rng():
         torch.manual_seed(0)
@@ -189,3 +202,4 @@ NETWORKS = {
     )
 }
 TOO_LARGE = {"a wide sum": (lambda X: pair((X[:, :, None] * X[:, None]).sin().sum((1, 2)), X.sum(-1)), 150)}
+TOO_LARGE["500 Runge-Kutta steps"] = runge_kutta, 2
