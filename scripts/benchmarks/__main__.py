@@ -3,7 +3,11 @@ import importlib
 
 SUITES = {
     "speed": "MOEA/D beside pygmo's and pymoo's",
-    "paths": "torch, NumPy, functions of one point, NSGA-III and SMS-EMOA beside pygmo, and the first run",
+    "paths": "torch, NumPy, functions of one point, NSGA-III and SMS-EMOA beside pygmo",
+    "one_seed": "a whole call of minimize at the paper's sizes, and its set-up",
+    "large": "one run of 5,000 members on one thread and on two, beside pymoo's NSGA-III",
+    "torch_backend": "the torch back end's calls and time, beside EvoMO's TensorMOEAD",
+    "first_run": "the README's example with an empty cache",
     "compiling": "what compile=True gains or costs on everyday objectives",
     "model": "modelled times of the CUDA kernels, and the quality of mfi-batch",
     "elitist": "NSGA-III and SMS-EMOA beside pymoo's",
@@ -25,14 +29,21 @@ SUITES = {
     "engineering": "constrained design problems against pymoo",
     "scaling": "time and memory at ten times each size, and the largest sizes",
 }
+COMPARING = ("one_seed", "large", "torch_backend", "first_run")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/bench")
     listing = "; ".join(f"{name}: {purpose}" for name, purpose in SUITES.items())
     parser.add_argument("suite", nargs="?", default="speed", choices=SUITES, help=listing)
     parser.add_argument("--device", default="cpu", help="where torchmoead runs in the speed suite, such as cuda")
+    parser.add_argument("--against", metavar="FOLDER", help=f"a checkout to time in turns, in {', '.join(COMPARING)}")
     arguments = parser.parse_args()
+    if arguments.suite not in COMPARING and arguments.against:
+        parser.error(f"--against belongs to the suites {', '.join(COMPARING)}")
     if arguments.suite != "speed" and arguments.device != "cpu":
         parser.error("--device belongs to the speed suite")
     main = importlib.import_module(f"benchmarks.{arguments.suite}").main
-    main(arguments.device) if arguments.suite == "speed" else main()
+    if arguments.suite in COMPARING:
+        main(arguments.against)
+    else:
+        main(arguments.device) if arguments.suite == "speed" else main()

@@ -1,11 +1,7 @@
-"""Each kind of function and each algorithm beside pygmo, with one seed on one thread; and a machine's first run."""
+"""Each kind of function and each algorithm beside pygmo, with one seed on one thread."""
 
 import functools
-import os
 import re
-import subprocess
-import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -112,23 +108,6 @@ def compare(case, pop_size, evaluations):
         print(f"A generation of {name}, uncompiled, takes {extra:.1f} µs beyond the function")
 
 
-def first_run():
-    example = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1]
-    with tempfile.TemporaryDirectory() as cache:
-        seconds = []
-        for _ in range(4):
-            began = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", example], env=os.environ | {"TORCHMOEAD_CACHE_DIR": cache}, check=True
-            )
-            seconds.append(time.perf_counter() - began)
-    warm = np.median(seconds[1:])
-    print(
-        f"The README's example takes {seconds[0]:.1f} s at first, {seconds[0] / warm:.1f} times its later {warm:.1f} s"
-    )
-
-
 def main():
     for case in CASES:
         compare(*case)
-    first_run()
