@@ -11,7 +11,7 @@ from torch import Tensor
 
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
-from torchmoead.support.tensors import as_floats, host_floats
+from torchmoead.support.tensors import as_floats, host_floats, root
 
 __all__ = ["MTCH", "PBI", "TCH", "PTch", "Scaled", "WeightedSum"]
 
@@ -50,8 +50,8 @@ class Terms:
             return total
         across = torch.zeros_like(total)
         for value, coefficient in pairs:
-            across += (value - total * coefficient).square()
-        return self.factor * (total + self.theta * across.sqrt())
+            across = across + (value - total * coefficient).square()
+        return self.factor * (total + self.theta * root(across))
 
 
 def _call_own(own: OwnScalarization, shifted: Tensor, weights: Tensor) -> Tensor:
@@ -63,7 +63,7 @@ def _call_own(own: OwnScalarization, shifted: Tensor, weights: Tensor) -> Tensor
             f"the scalarization returned {got} for objectives of shape {list(shifted.shape)}; "
             "reduce over the last dimension, as in (F * weights).amax(dim=-1)"
         )
-    return fitness.detach().to(shifted.dtype)
+    return (fitness if shifted.requires_grad or weights.requires_grad else fitness.detach()).to(shifted.dtype)
 
 
 def _floored(weights: Tensor) -> Tensor:
@@ -81,12 +81,15 @@ def _plain(form: Form, coefficients: Tensor) -> Terms:
 
 class Scalarization(ABC):
     def __call__(self, F: ArrayLike, weights: ArrayLike, ideal: ArrayLike = 0.0) -> Tensor:
-        """Return g(F | weights, ideal). Objectives are on the last dimension; the others broadcast."""
-        objectives = as_floats("F", F)
-        w = as_floats("weights", weights, objectives)
+        """Return g(F | weights, ideal). Objectives are on the last dimension; the others broadcast.
+
+        Gradients pass through to any argument that requires them.
+        """
+        objectives = as_floats("F", F, keep_graph=True)
+        w = as_floats("weights", weights, objectives, keep_graph=True)
         if objectives.ndim == 0 or w.shape[-1:] != objectives.shape[-1:]:
             raise ValueError(f"F has shape {list(objectives.shape)} and weights {list(w.shape)}; end both in n_obj")
-        return self._terms(w).fitness(objectives - as_floats("ideal", ideal, objectives))
+        return self._terms(w).fitness(objectives - as_floats("ideal", ideal, objectives, keep_graph=True))
 
     @abstractmethod
     def _terms(self, weights: Tensor) -> Terms: ...
@@ -196,7 +199,7 @@ class Scaled(Scalarization):
 
     def _terms(self, weights: Tensor) -> Terms:
         terms = as_scalarization(self.base)._terms(weights)
-        factor = as_floats("c(w)", self.c(weights.clone()), weights)
+        factor = as_floats("c(w)", self.c(weights.clone()), weights, keep_graph=weights.requires_grad)
         if factor.shape != weights.shape[:-1] or not (factor.isfinite() & (factor > 0)).all():
             raise ValueError(
                 f"c(w) must give a positive, finite factor for each weight vector: shape {list(weights.shape[:-1])}"

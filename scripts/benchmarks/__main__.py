@@ -11,6 +11,7 @@ SUITES = {
     "compiling": "what compile=True gains or costs on everyday objectives",
     "model": "modelled times of the CUDA kernels, and the quality of mfi-batch",
     "elitist": "NSGA-III and SMS-EMOA beside pymoo's",
+    "recipes": "NSGA-II in torch, NSGA2 and RVEA beside pymoo's and pygmo's (ten minutes the first time)",
     "quality": "the default algorithm against five rivals (hours the first time, then cached)",
     "many": "4 to 15 objectives beside pymoo's NSGA-III and RVEA, and DAS-CMOP (cached after the first time)",
     "reliability": "bad seeds of the default, and wide bounds",

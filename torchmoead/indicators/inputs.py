@@ -28,19 +28,19 @@ def _unwrapped(given: Any, maximize: Maximize) -> tuple[ArrayLike, Maximize]:
 
 
 def aligned(
-    F: ArrayLike, name: str, other: ArrayLike, maximize: Maximize, *, single: bool = False
+    F: ArrayLike, name: str, other: ArrayLike, maximize: Maximize, *, single: bool = False, keep_graph: bool = False
 ) -> tuple[Tensor, Tensor, torch.Size]:
     """Return F, a set (or with `single` a point) that goes with it, and their common leading shape."""
     F, maximize = _unwrapped(F, maximize)
     if is_result(other) and not single:
         other, maximize = _unwrapped(other.merged(), maximize)
         other = other[0]
-    points, leading = point_sets("F", F)
+    points, leading = point_sets("F", F, keep_graph=keep_graph)
     n_obj = points.shape[-1]
-    partner = as_floats(name, other, points)
+    partner = as_floats(name, other, points, keep_graph=keep_graph)
     if single:
         partner = (partner.expand(n_obj) if partner.ndim == 0 else partner).unsqueeze(-2)
-    partner, partner_leading = point_sets(name, partner)
+    partner, partner_leading = point_sets(name, partner, keep_graph=keep_graph)
     if partner.shape[-1] != n_obj:
         raise ValueError(
             f"F has {n_obj} objectives, but {name} has {partner.shape[-1]}; "

@@ -15,8 +15,8 @@ def dtype_name(dtype: torch.dtype) -> str:
     return str(dtype).removeprefix("torch.")
 
 
-def as_floats(name: str, values: ArrayLike, like: Tensor | None = None) -> Tensor:
-    """Return a float tensor with no graph, on the device and in the dtype of `like`. It may share memory."""
+def as_floats(name: str, values: ArrayLike, like: Tensor | None = None, *, keep_graph: bool = False) -> Tensor:
+    """Return a float tensor, on the device and in the dtype of `like`. It may share memory."""
     if type(values) is np.ndarray and values.dtype == np.float64 and like is None:
         return torch.from_numpy(values.copy())
     if not isinstance(values, Tensor):
@@ -29,7 +29,7 @@ def as_floats(name: str, values: ArrayLike, like: Tensor | None = None) -> Tenso
             raise TypeError(f"{name} must be a tensor, an array or even rows of numbers ({error})") from None
     if values.is_complex():
         raise TypeError(f"{name} holds complex numbers; take their real part or their modulus")
-    tensor: Tensor = values.detach()
+    tensor: Tensor = values if keep_graph else values.detach()
     if like is not None:
         return tensor.to(like.device, like.dtype)
     if tensor.dtype in DTYPES.values():
@@ -63,9 +63,11 @@ def resolve_device(device: Any, dtype: torch.dtype | None) -> tuple[torch.device
     return probe.device, dtype
 
 
-def point_sets(name: str, values: ArrayLike, like: Tensor | None = None) -> tuple[Tensor, torch.Size]:
+def point_sets(
+    name: str, values: ArrayLike, like: Tensor | None = None, *, keep_graph: bool = False
+) -> tuple[Tensor, torch.Size]:
     """Flatten `[..., points, n_obj]` to `[sets, points, n_obj]`, and return the leading shape too."""
-    points = as_floats(name, values, like)
+    points = as_floats(name, values, like, keep_graph=keep_graph)
     if points.ndim < 2 or points.shape[-1] == 0:
         raise ValueError(
             f"{name} has shape {list(points.shape)}, but needs [..., points, n_obj]; wrap one point as [point]"
@@ -76,3 +78,10 @@ def point_sets(name: str, values: ArrayLike, like: Tensor | None = None) -> tupl
 def rows_at(values: Tensor, indices: Tensor) -> Tensor:
     offsets = torch.arange(len(values), device=values.device)[:, None] * values.shape[1]
     return values.flatten(0, 1).index_select(0, (indices + offsets).flatten()).view(*indices.shape, -1)
+
+
+def root(squares: Tensor) -> Tensor:
+    """Return the square root. Its gradient at zero is zero, and not NaN."""
+    if not squares.requires_grad:
+        return squares.sqrt()
+    return torch.where(squares == 0, 0, torch.where(squares == 0, 1, squares).sqrt())
