@@ -305,7 +305,7 @@ def test_a_scalarizations_own_call_is_used():
     ],
 )
 def test_gradients_pass_through(loss):
-    F = torch.tensor([[0.3, 0.9], [0.8, 0.15]], dtype=torch.float64, requires_grad=True)
+    F = torch.tensor([[0.35, 0.9], [0.8, 0.15]], dtype=torch.float64, requires_grad=True)
     assert torch.autograd.gradcheck(loss, F)
     assert torch.func.grad(lambda F: loss(F).sum())(F.detach()).any()
     torch.testing.assert_close(loss(F), loss(F.detach()))
