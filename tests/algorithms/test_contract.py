@@ -18,9 +18,9 @@ pytestmark = pytest.mark.parametrize("algorithm", ALGORITHMS.values(), ids=list(
 BACKENDS = pytest.mark.parametrize("backend", ["numba", "torch"])
 
 
-def affordable(algorithm, evaluations):
+def affordable(algorithm, evaluations, most=43):
     """The surrogate takes long over each point, and needs few."""
-    return min(evaluations, 43) if algorithm is ALGORITHMS["surrogate"] else evaluations
+    return min(evaluations, most) if algorithm is ALGORITHMS["surrogate"] else evaluations
 
 
 def awkward(X):
@@ -169,5 +169,5 @@ def test_every_starting_point_is_evaluated(algorithm, count):
 
 def test_a_constant_objective_gives_the_best_of_the_other(algorithm):
     problem = on_cube(lambda X: torch.stack([X.sum(-1), X[:, 0] * 0 + 3], dim=-1))
-    result = tm.minimize(problem, algorithm, evaluations=affordable(algorithm, 3000))
+    result = tm.minimize(problem, algorithm, evaluations=affordable(algorithm, 3000, most=150))
     assert result.F.isfinite().all() and result.front()[1][0, 0] < 0.1

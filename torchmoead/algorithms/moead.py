@@ -151,6 +151,7 @@ class MOEAD(Algorithm):
         return Surrogate(pop_size, first=first, offspring_batch=offspring_batch, preference=preference)
 
     def recipe(self, problem: Problem) -> Recipe:
+        """Return the components that these settings stand for, on such a problem."""
         return self._recipe_by(default.TABLE, problem)
 
     def _recipe_by(self, table: Sequence[default.Row], problem: Problem) -> Recipe:

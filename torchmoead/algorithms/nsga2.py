@@ -26,5 +26,6 @@ class NSGA2(Algorithm):
         check_variation(self.variation)
 
     def recipe(self, problem: Problem) -> Recipe:
+        """Return the components of NSGA-II, for this problem."""
         mating = Tournament(both=True)
         return Recipe(self.pop_size, survival=Crowding(), mating=mating, operators=[self.variation]).recipe(problem)

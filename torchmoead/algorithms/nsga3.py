@@ -50,6 +50,7 @@ class NSGA3(Algorithm):
         checks.flag("inner_layer", self.inner_layer)
 
     def recipe(self, problem: Problem) -> Recipe:
+        """Return the components of NSGA-III, for this problem."""
         variation = self.variation
         if isinstance(variation, UsualSBX):
             variation = variation.for_objectives(problem.n_obj)

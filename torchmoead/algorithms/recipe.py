@@ -82,6 +82,7 @@ class Recipe(Runnable):
         return "\n    ".join([f"{type(self).__name__}(", *lines]) + "\n)"
 
     def recipe(self, problem: Problem) -> "Recipe":
+        """Return this recipe with its population's size, once each component is known to apply to the problem."""
         self._roles().require_applicable(Traits.of(problem))
         size = population(self, problem.n_obj)
         return self if self.pop_size == size else changed(self, pop_size=size)

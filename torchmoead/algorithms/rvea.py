@@ -36,5 +36,6 @@ class RVEA(Algorithm):
         check_whole(self, "generations", 1)
 
     def recipe(self, problem: Problem) -> Recipe:
+        """Return the components of RVEA, for this problem."""
         survival = Angles(self.directions, generations=self.generations)
         return Recipe(self.pop_size, survival=survival, operators=[self.variation]).recipe(problem)

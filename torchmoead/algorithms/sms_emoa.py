@@ -33,6 +33,7 @@ class SMSEMOA(Algorithm):
         check_whole(self, "offspring_batch", 1)
 
     def recipe(self, problem: Problem) -> Recipe:
+        """Return the components of SMS-EMOA, for this problem."""
         pop = population(self, problem.n_obj)
         mating = Tournament(children=self.offspring_batch or max(1, pop // 5))
         return Recipe(pop, survival=Hypervolume(), mating=mating, operators=[self.variation]).recipe(problem)
