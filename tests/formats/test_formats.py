@@ -12,6 +12,7 @@ import pytest
 import second
 import third
 import torch
+import two_objectives
 from helpers import assert_same
 
 import torchmoead as tm
@@ -172,3 +173,13 @@ def test_a_study_of_many_objectives_gains_seeds_with_its_stored_settings(folder,
         report = tm.study.run(file, folder)
         assert (report.computed, report.reused) == counts
     assert f'"max_replacements": {json.dumps(replacements)}' in (folder / "study.json").read_text()
+
+
+@pytest.mark.parametrize("name", two_objectives.PROBLEMS)
+def test_the_fourth_default_goes_on_as_it_would_have(name, tmp_path):
+    folder = shutil.copytree(FORMAT_1.with_name("4-own"), tmp_path / "4-own")
+    problem, path = two_objectives.PROBLEMS[name], folder / f"checkpoint-{name}.safetensors"
+    for budget in (two_objectives.STORED + 100, two_objectives.RESUMED):
+        result = tm.minimize(problem, tm.MOEAD.adaptive(10), evaluations=budget, seeds=[5], checkpoint=path)
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    torch.testing.assert_close(result.F, torch.tensor(expected, dtype=torch.float64), rtol=1e-5, atol=1e-6)

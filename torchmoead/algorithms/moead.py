@@ -209,7 +209,7 @@ class MOEAD(Algorithm):
         return updates
 
     def _variations(self) -> tuple[AnyVariation, ...]:
-        return self.variation if isinstance(self.variation, tuple) else (self.variation,)  # type: ignore[return-value]
+        return self.variation if isinstance(self.variation, tuple) else (self.variation,)
 
     def _usual(self) -> "MOEAD":
         return MOEAD.adaptive(preference=self.preference) if self.normalize and self.parts else MOEAD()

@@ -11,6 +11,7 @@ from torchmoead.components.given_directions import checked_directions, weights_f
 from torchmoead.components.own.state import Children, State
 from torchmoead.components.own.survival import choosing
 from torchmoead.evolution.ask_tell import Part
+from torchmoead.evolution.component import check_count
 from torchmoead.evolution.generations import Evolution
 from torchmoead.evolution.memory import Footprint, Sizes
 from torchmoead.support.shapes import ArrayLike
@@ -39,7 +40,7 @@ class Angles(Elitist):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "directions", checked_directions(self.directions))
-        self._check_count("generations", 1)
+        check_count(self, "generations")
 
     def _footprint(self, sizes: Sizes) -> Footprint:
         return Footprint(temporary=2 * sizes.for_contenders)

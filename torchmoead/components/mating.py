@@ -3,7 +3,7 @@
 from dataclasses import KW_ONLY, dataclass
 
 from torchmoead.evolution.breeding import MatingPlan
-from torchmoead.evolution.component import SUBPROBLEMS, Mating
+from torchmoead.evolution.component import SUBPROBLEMS, Mating, check_count
 from torchmoead.evolution.decomposed import Decomposed
 from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Crossover, Mates
@@ -24,7 +24,7 @@ class RandomMates(Mating):
     children: int | None = None
 
     def __post_init__(self) -> None:
-        self._check_count("children", 1)
+        check_count(self, "children")
 
     def _batch(self, pop: int, n_obj: int) -> int:
         return self.children or pop
@@ -54,7 +54,7 @@ class Tournament(Mating):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "size", checks.whole("size", self.size, 1, MOST_ENTRANTS))
-        self._check_count("children", 1)
+        check_count(self, "children")
 
     def _batch(self, pop: int, n_obj: int) -> int:
         return self.children or pop
@@ -84,7 +84,7 @@ class Neighbourhoods(Mating):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "locality", checks.real("locality", self.locality, 0, 1))
-        self._check_count("children", 1)
+        check_count(self, "children")
 
     @property
     def _gives(self) -> tuple[str, ...]:  # type: ignore[override]

@@ -29,10 +29,6 @@ class Component:
             if field.type is bool:
                 checks.flag(field.name, getattr(self, field.name))
 
-    def _check_count(self, name: str, least: int) -> None:
-        if getattr(self, name) is not None:
-            object.__setattr__(self, name, checks.whole(name, getattr(self, name), least))
-
     def _obstacle(self, traits: Traits) -> str | None:
         """Say why it does not apply to such a problem, if it does not."""
         return None
@@ -77,6 +73,12 @@ class Operator(Component):
 
 class Update(Component):
     """Adapts the search as it goes."""
+
+
+def check_count(component: Component, name: str) -> None:
+    """A count is None, or a whole number from 1."""
+    if getattr(component, name) is not None:
+        object.__setattr__(component, name, checks.whole(name, getattr(component, name), 1))
 
 
 def applies(component: Component, traits: Traits) -> bool:

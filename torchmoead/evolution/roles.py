@@ -87,7 +87,7 @@ class Roles(NamedTuple):
 
     def assemble(self, task: Task, pop: int) -> Evolution:
         """Return the search with the recipe's parts, not yet bound to a back end."""
-        decomposed = self.decomposition and self.decomposition._decompose(task, pop, self._steered())
+        decomposed = self.decomposition._decompose(task, pop, self._steered()) if self.decomposition else None
         mating = self.mating._plan(task, pop, decomposed)
         search = Evolution(task, pop, decomposed, mating, [each._crossing for each in self.operators])
         search.shared["quotas"] = self.quotas

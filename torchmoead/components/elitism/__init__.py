@@ -1,6 +1,7 @@
 """What the survivals share in which the population and its offspring compete together."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -18,7 +19,7 @@ from torchmoead.kernels.stage import Stage
 
 class Elitist(Survival):
     _needs = {FREE_PLACES: "a recipe with no Decomposition and no component that uses one"}  # noqa: RUF012
-    _gives = ("standing",)
+    _gives: ClassVar[tuple[str, ...]] = ("standing",)
 
     def _footprint(self, sizes: Sizes) -> Footprint:
         return Footprint(temporary=sizes.for_contenders)

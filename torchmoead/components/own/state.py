@@ -210,5 +210,5 @@ class OwnCalls:
 
 
 def _global_randomness() -> tuple[bytes, bytes, int]:
-    _, words, place, *_ = np.random.get_state()
-    return torch.get_rng_state().numpy().tobytes(), words.tobytes(), place  # type: ignore[union-attr,return-value]
+    state: Any = np.random.get_state()
+    return torch.get_rng_state().numpy().tobytes(), state[1].tobytes(), state[2]
