@@ -1,6 +1,7 @@
 """Call a function of one point: here or on an executor, with its failures, its time limit and its cache."""
 
 import ctypes
+import operator
 import signal
 import threading
 import time
@@ -146,8 +147,14 @@ class Calls:
     whatever thread, but a failure only by `finished`, which an interrupted search never gets to.
     """
 
-    def __init__(self, function: PointwiseFunction, paid: Callable[[Record], Record] | None = None) -> None:
+    def __init__(
+        self,
+        function: PointwiseFunction,
+        paid: Callable[[Record], Record] | None = None,
+        shield: Callable[..., Any] = operator.call,
+    ) -> None:
         self._function, self._policy, self._paid = function, function.policy, paid
+        self._shield = shield  # it keeps a signal from coming between a call's start and our note of it
         self._waiting: dict[Future[Record], list[tuple[Point, Any]]] = {}
         self._submitted: dict[Future[Record], Future[Any]] = {}
         self._running_since: dict[Future[Record], float] = {}
@@ -185,8 +192,11 @@ class Calls:
         if function.executor is None:
             self._settle(point, outcome, lambda: call(*arguments))
         else:
-            self._submitted[outcome] = future = function.executor.submit(call, *arguments)
-            future.add_done_callback(lambda done: self._settle(point, outcome, done.result, interruptible=False))
+            self._shield(self._start, function.executor, point, outcome, arguments)
+
+    def _start(self, executor: Executor, point: Point, outcome: Future[Record], arguments: tuple[Any, ...]) -> None:
+        self._submitted[outcome] = future = executor.submit(call, *arguments)
+        future.add_done_callback(lambda done: self._settle(point, outcome, done.result, interruptible=False))
 
     def _settle(
         self, point: Point, outcome: Future[Any], result: Callable[[], Any], interruptible: bool = True

@@ -161,7 +161,8 @@ class Batched:
         return self._signals.finish_first(self._journal.record, records)  # type: ignore[no-any-return]
 
     def _calls(self) -> Calls:
-        self._last_calls = Calls(self._problem.formulation.function, lambda record: self._record([record])[0])
+        function = self._problem.formulation.function
+        self._last_calls = Calls(function, lambda record: self._record([record])[0], self._signals.finish_first)
         return self._last_calls
 
     def _told(self, records: list[Record], X: Tensor | None) -> Told:
