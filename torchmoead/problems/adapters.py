@@ -1,6 +1,7 @@
 """Give objectives of other kinds the form of a torch function."""
 
 import copy
+import inspect
 import itertools
 import math
 from collections.abc import Callable
@@ -12,6 +13,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoead import directions
 from torchmoead.problems.layout import Layout
 from torchmoead.problems.variables import Choice, Integer, Real, Variable
 
@@ -128,12 +130,20 @@ def pymoo_front(problem: Any) -> np.ndarray | None:
         # pymoo caches the front in the problem, which would change the problem's fingerprint.
         own = copy.copy(problem)
         own.cache = dict(getattr(problem, "cache", {}))
-        front = np.asarray(own.pareto_front(), dtype=np.float64)
+        front = np.asarray(own.pareto_front(**_front_options(problem)), dtype=np.float64)
     except Exception:  # pymoo raises a plain Exception where it has no front for these sizes
         return None
     finally:
         vars(remote).pop("load", None)
     return front if front.shape[1:] == (problem.n_obj,) and len(front) else None
+
+
+def _front_options(problem: Any) -> dict[str, Any]:
+    """From four objectives on, pymoo computes a front only along given directions."""
+    if problem.n_obj <= 3 or "ref_dirs" not in inspect.signature(problem._calc_pareto_front).parameters:
+        return {}
+    divisions = directions.divisions_within(problem.n_obj, 1000)
+    return {"ref_dirs": directions.lattice(problem.n_obj, divisions).cpu().numpy()}
 
 
 def _is_whole(vtype: Any) -> bool:

@@ -19,14 +19,16 @@ def bare(name: str) -> str:
     return re.sub(r"(?i) ?\(max\)$", "", revived(name[:500]))
 
 
-def free_name(name: str, taken: Collection[str], suffix: str) -> str:
-    while name in taken:
-        name += suffix
-    return name
-
-
 def free_names(names: Sequence[str], taken: Collection[str], suffix: str) -> list[str]:
-    return [free_name(name, {*taken, *names}, suffix) if name in taken else name for name in names]
+    """Add the suffix to each name that is taken, until it is free."""
+    used, free = {*taken, *names}, []
+    for name in names:
+        if name in taken:
+            while name in used:
+                name += suffix
+            used.add(name)
+        free.append(name)
+    return free
 
 
 def renamed_outputs(extras: Mapping[str, Any], taken: Collection[str]) -> Mapping[str, Any]:
