@@ -69,7 +69,10 @@ def result_of(
     if (estimates := search.estimates()) is not None:
         pool = _in_users_signs(estimates.points._replace(X=estimates.points.X.clone()), search)
         result = replace(result, _candidates=pool, _candidate_errors=estimates.errors)
-        return _with_records(result, estimates.points, ledger).select(search.reported)
+        result = _with_records(result, estimates.points, ledger)
+        if ledger is not None and estimates.G is not None:
+            result = replace(result, _candidate_G=estimates.G.where(pool.violation[..., None] < math.inf, math.nan))
+        return result.select(search.reported)
     if archived is None:
         return _with_records(result, population, ledger)
     candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))

@@ -85,16 +85,22 @@ class Batched:
         until_a_look = min(stopping.next_look(), optimizer._next_snapshot(), next_look) - optimizer.evaluations
         return min(max(1, math.ceil(min(until_a_look, left) / batch)), left // batch)
 
-    def _call_on_arrays(self, rows: np.ndarray) -> tuple[Any, Tensor | None, np.ndarray | None]:
+    def _call_on_arrays(self, rows: np.ndarray) -> tuple[Any, Any, np.ndarray | None]:
         problem, function = self._problem, self._problem.formulation.function
         F = function.on_arrays(rows) if self._takes_arrays else function(torch.from_numpy(rows))
-        if type(F) is Tensor:
-            plain = F.dtype is self._optimizer._dtype and not F.requires_grad
-        else:
-            plain = type(F) is np.ndarray and F.dtype == rows.dtype
-        if plain and not problem.n_con and F.shape == (len(rows), problem.n_obj):
+        if not problem.n_con and self._is_plain(F, rows, problem.n_obj):
             return F, None, None
+        pair = problem.n_con and type(F) is tuple and len(F) == 2
+        if pair and self._is_plain(F[0], rows, problem.n_obj) and self._is_plain(F[1], rows, problem.n_con):
+            return F[0], F[1], None
         return checked_outputs(problem, F, torch.from_numpy(rows), rows.shape[:1])
+
+    def _is_plain(self, values: Any, rows: np.ndarray, width: int) -> bool:
+        if type(values) is Tensor:
+            plain = values.dtype is self._optimizer._dtype and not values.requires_grad
+        else:
+            plain = type(values) is np.ndarray and values.dtype == rows.dtype
+        return plain and values.shape == (len(rows), width)
 
     def verify(self) -> bool:
         """Say whether the search holds the function's own values. If it does not, it goes back to where it did."""

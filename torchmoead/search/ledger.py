@@ -7,6 +7,8 @@ has let go are swept out from time to time.
 
 import functools
 import math
+import sys
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +17,13 @@ from torch import Tensor
 
 from torchmoead.evolution.ask_tell import Search
 from torchmoead.evolution.generations import Evolution
+from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.evaluate import excess_of
+from torchmoead.search.tape.definition import Tape, write_tape
 
 MOST_UNKEYED = 2**17  # numbers of X that wait for their keys, so that one call of NumPy serves many batches
 RECORDS_FOR_EACH_POINT = 8  # that the search holds; then they are swept
+TAPE_BYTES, SHORTEST_TAPE, LONGEST_TAPE = 2**25, 4, 64  # for all runs, and in records for each point held
 RUN_FACTOR = -0x61C8864680B583EB
 
 
@@ -28,7 +33,7 @@ class Records(NamedTuple):
     extras: np.ndarray | None  # [records], a dict or None for each
 
     def at(self, rows: np.ndarray) -> "Records":
-        return Records(self.keys[rows], self.values[rows], None if self.extras is None else self.extras[rows])
+        return Records(*(None if each is None else each.take(rows, axis=0) for each in self))  # type: ignore[arg-type]
 
 
 @functools.cache
@@ -79,7 +84,7 @@ def _maybe_among(keys: np.ndarray, held: np.ndarray) -> np.ndarray:
     for shift in (64 - width, 64 - 2 * width):
         table = np.zeros(mask + 1, dtype=bool)
         table[held >> shift & mask] = True
-        found = np.flatnonzero(table[keys >> shift & mask])
+        found = np.flatnonzero(table.take(keys >> shift & mask))
         keys, places = keys[found], found if places is None else places[found]
     return places  # type: ignore[return-value]
 
@@ -96,6 +101,66 @@ class Ledger:
         self._parts = [Records(np.zeros(0, np.int64), np.zeros((0, self._task.n_obj + self._n_con)), None)]
         self._count = 0
         self._next_sweep = 0.0 if isinstance(search, Evolution) else math.inf  # other searches may keep every point
+        self._tape: Tape | None = None
+        self._taped, self._slots = 0, sys.maxsize  # in batches
+        if self.is_active and isinstance(search, Evolution) and search.engine.compiles:
+            self._tape = self._new_tape()
+            self._slots = len(self._tape.keys)
+            self._taping = Stage(write_tape, search.constraints, self._tape)
+            search.after_fused_evaluation.append(self._taping)
+
+    def _new_tape(self) -> Tape:
+        """Its memory is touched only as far as it is used."""
+        task, batch = self._task, self._search.batch
+        held = sum(each.shape[1] for each in self._held_points)
+        fitting = TAPE_BYTES // (8 * (1 + task.n_obj + self._n_con) * task.runs)
+        shape = math.ceil(min(max(fitting, SHORTEST_TAPE * held), LONGEST_TAPE * held) / batch), task.runs, batch
+        return Tape(
+            keys=task.lower.new_empty(shape, dtype=torch.int64),
+            values=task.lower.new_empty(*shape, task.n_obj + self._n_con),
+            offset=task.tensor([0], torch.int64),
+            factors=task.tensor(key_factors(task.n_var), torch.int64),
+            run_keys=task.tensor(RUN_FACTOR * np.arange(task.runs), torch.int64),
+        )
+
+    def run_fused(self, run: Callable[[int], None], generations: int) -> None:
+        """Call `run` for so many generations in all, and stop whenever the tape is full."""
+        if self._tape is None:
+            return run(generations)
+        while generations:
+            count = min(generations, self._slots - self._taped)
+            self._tape.offset.fill_(self._taped - self._search.step - 1)
+            run(count)
+            self._taped, generations = self._taped + count, generations - count
+            self.tidy()
+        return None
+
+    def add_waiting_batch(self, extras: np.ndarray | None) -> None:
+        """Like `add` at its cheapest, on the CPU, for the batch whose values are in the state."""
+        if extras is None and self._tape is not None:
+            write, offset = self._tape_writer
+            offset[0] = self._taped
+            write(0)
+            self._taped += 1
+        else:
+            X, F, G = self._waiting_batch
+            self.add(X.copy(), F.copy(), G.copy(), extras)
+
+    @functools.cached_property
+    def _tape_writer(self) -> tuple[Callable[[int], None], np.ndarray]:
+        assert isinstance(self._search, Evolution) and self._tape is not None
+        return self._search.engine.calls([self._taping])[0], self._tape.offset.numpy()
+
+    @functools.cached_property
+    def _waiting_batch(self) -> list[np.ndarray]:
+        search = self._search
+        assert isinstance(search, Evolution)
+        return [each.numpy() for each in (search.offspring, search.state.new_F, search.constraints.G)]
+
+    def _read_tape(self, tape: Tape, held: np.ndarray) -> None:
+        keys, values = (each[: self._taped].flatten(0, 2).cpu().numpy() for each in (tape.keys, tape.values))
+        self._append(Records(keys, values, None).at(_maybe_among(keys, held)))
+        self._taped = 0
 
     def add(self, X: Any, F: Any, G: Any, extras: np.ndarray | None = None) -> None:
         """Take `[runs, points, ...]` that nobody will change. Tensors stay on their device for now."""
@@ -111,7 +176,7 @@ class Ledger:
         """Call this only when the search has been told all that was added."""
         if self._unkeyed_size > MOST_UNKEYED or len(self._unkeyed) > 1000:
             self._give_keys()
-        if self._count > self._next_sweep:
+        if self._count > self._next_sweep or self._taped == self._slots:
             self.sweep()
 
     def _give_keys(self) -> None:
@@ -131,24 +196,27 @@ class Ledger:
         self._parts.append(records)
         self._count += len(records.keys)
 
-    def _held_keys(self) -> np.ndarray:
-        """Whatever in the state has the shape of points may come to a result."""
-        task = self._task
+    @functools.cached_property
+    def _held_points(self) -> list[Tensor]:
+        """Whatever in the state has the shape of points may come to a result. These tensors change in place."""
         tensors = [each for each in self._search.tensors().values() if each.ndim == 3 and each.is_floating_point()]
-        points = [each for each in tensors if each.shape[::2] == (task.runs, task.n_var)]
-        return np.concatenate([keys_of(each.cpu().numpy()).ravel() for each in points])
+        return [each for each in tensors if each.shape[::2] == (self._task.runs, self._task.n_var)]
 
     def sweep(self) -> Records:
         self._give_keys()
-        if len(self._parts) == 1:
+        if len(self._parts) == 1 and not self._taped:
             return self._parts[0]
+        held = None
+        if self._next_sweep < math.inf:
+            held = np.concatenate([keys_of(each.cpu().numpy()).ravel() for each in self._held_points])
+            if self._tape is not None and self._taped:
+                self._read_tape(self._tape, held)
         keys, values, extras = zip(*self._parts, strict=True)
         outputs = None
         if any(each is not None for each in extras):
             outputs = np.hstack([np.full(len(k), None) if e is None else e for k, e in zip(keys, extras, strict=True)])
-        records = Records(np.concatenate(keys), np.concatenate(values), outputs)
-        if self._next_sweep < math.inf:
-            held = self._held_keys()
+        records = Records(np.concatenate(keys), np.concatenate(values, dtype=np.float64), outputs)
+        if held is not None:
             records = records.at(_maybe_among(records.keys, held))
             if len(records.keys) > 2 * len(held):
                 records = self._without_repeats(records)
@@ -201,7 +269,7 @@ class Ledger:
         return header, {name: torch.from_numpy(array) for name, array in tensors.items()}
 
     def restore(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
-        self._unkeyed, self._unkeyed_size = [], 0
+        self._unkeyed, self._unkeyed_size, self._taped = [], 0, 0
         records = self._parts[0].at(np.zeros(0, int))
         if "record_keys" in tensors:
             extras = np.fromiter(header["record_extras"], object) if "record_extras" in header else None

@@ -253,27 +253,28 @@ class Optimizer:
     def _signed(self, F: Tensor) -> Tensor:
         return F if self._signs is None else F * self._signs.to(F.device)
 
-    def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Tensor | None, np.ndarray | None], None]]:
+    def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Any, np.ndarray | None], None]]:
         """Ask and tell at their cheapest, on the CPU: the rows in which each batch waits, and their `tell`."""
         search, table, signs = self._search, self._table, self._signs
         assert isinstance(search, Evolution)
         rows, new_F, new_G = (
             each.flatten(0, 1) for each in (search.offspring, search.state.new_F, search.constraints.G)
         )
-        as_array, ledger = new_F.numpy(), self._ledger
-        batch = search.offspring.numpy(), search.state.new_F.numpy(), search.constraints.G.numpy()
+        as_array, G_as_array, ledger = new_F.numpy(), new_G.numpy(), self._ledger
 
-        def tell(F: Any, G: Tensor | None, extras: np.ndarray | None) -> None:
+        def tell(F: Any, G: Any, extras: np.ndarray | None) -> None:
             if type(F) is Tensor:
                 new_F.copy_(F)
             else:
                 as_array[...] = F
             if signs is not None:
                 new_F.mul_(signs)
-            if G is not None:
+            if type(G) is Tensor:
                 new_G.copy_(G)
+            elif G is not None:
+                G_as_array[...] = G
             if ledger.is_active or extras is not None:
-                ledger.add(batch[0].copy(), batch[1].copy(), batch[2].copy(), extras)
+                ledger.add_waiting_batch(extras)
                 search.advance()
                 ledger.tidy()
             else:
@@ -286,16 +287,7 @@ class Optimizer:
 
     def _run_fused(self, run: Callable[[int], None], generations: int) -> None:
         """Whole generations are asked, evaluated and told inside the kernels."""
-        search = self._search
-        if self._ledger.is_active:
-            assert isinstance(search, Evolution)
-            for _ in range(generations):
-                X = search.offspring.clone()
-                run(1)
-                self._ledger.add(X, search.state.new_F.clone(), search.constraints.G.clone())
-                self._ledger.tidy()
-        else:
-            run(generations)
+        self._ledger.run_fused(run, generations)
         self._table.count += generations * self._search.batch
         if self._history_every:
             self._take_snapshot()

@@ -51,8 +51,8 @@ class Result:
     Attributes:
         X: The variables, `[runs, pop, n_var]`.
         F: The objectives, `[runs, pop, n_obj]`; NaN where the evaluation failed.
-        G: The constraints, `[runs, pop, n_con]`, from the same evaluations as F. A search that was stored before
-            results had them gives None, or NaN for the points that it had found by then.
+        G: The constraints, `[runs, pop, n_con]`, from the same evaluations as F, and estimates where F holds those.
+            It is None in a result of format 4 or earlier, and NaN for the points of such a checkpoint.
         violation: `[runs, pop]`; 0 where feasible, infinite where the evaluation failed.
         failures: The number of failed evaluations in each run.
         seeds: Each run's seed.
