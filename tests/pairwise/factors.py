@@ -12,6 +12,12 @@ def blend(parents, lower, upper, uniform):
     return torch.where(uniform() < 0.1, lower + uniform() * (upper - lower), x + (a - b) * uniform(1))
 
 
+def survive(state, children):
+    F, violation = (torch.cat(pair, dim=1) for pair in ((state.F, children.F), (state.violation, children.violation)))
+    order = tm.dominance.rank(F.nan_to_num(1e9, 1e9, 1e9)).argsort(dim=1, stable=True)
+    return order.gather(1, violation.gather(1, order).argsort(dim=1, stable=True))[:, : state.F.shape[1]]
+
+
 ALGORITHMS = {
     "paper": lambda n, p: tm.MOEAD(n, preference=p),
     "mfi-batch": lambda n, p: tm.MOEAD(n, replacement="mfi-batch", variation=tm.DE(), preference=p),
@@ -21,7 +27,8 @@ ALGORITHMS = {
     "operator": lambda n, p: tm.MOEAD(n, variation=[tm.compiled(blend), tm.SBX()], archive=p is None, preference=p),
     "nsga3": lambda n, p: tm.NSGA3(n),
     "nsga2": lambda n, p: tm.NSGA2(n),
-    "rvea": lambda n, p: tm.RVEA(n),
+    "rvea": lambda n, p: tm.RVEA(n, generations=10),
+    "recipe": lambda n, p: tm.Recipe(n, survival=survive),
     "sms": lambda n, p: tm.SMSEMOA(n),
     "sms-operator": lambda n, p: tm.SMSEMOA(n, variation=tm.compiled(blend)),
     "surrogate": lambda n, p: tm.MOEAD.surrogate(n, first=6, offspring_batch=3, preference=p),
@@ -102,7 +109,7 @@ IMPOSSIBLE = [  # what cannot be written down, or what the manual rules out
     (("rule", "dtype"), lambda rule, dtype: rule in ("linear", "all") and dtype == "float32"),
     (("rule", "kind"), lambda rule, kind: rule in ("linear", "all") and kind == "grid"),
     (("algorithm", "kind"), lambda name, kind: "operator" in name and kind in ("choice", "order", "subset")),
-    (("algorithm", "preference"), lambda name, wanted: wanted and name.startswith(("nsga", "rvea", "sms"))),
+    (("algorithm", "preference"), lambda name, wanted: wanted and name.startswith(("nsga", "rvea", "recipe", "sms"))),
     (("callback", "drive"), lambda callback, drive: callback and drive in ("tell", "frames")),
     (("stagnation", "drive"), lambda window, drive: window and drive in ("tell", "frames")),
     (("resume", "drive"), lambda resume, drive: resume == "interrupt" and drive in ("tell", "frames")),

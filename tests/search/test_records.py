@@ -81,6 +81,35 @@ def test_gradients_pass_through_a_dict():
     assert_true_rows(tm.minimize(problem, tm.MOEAD.adaptive(8), evaluations=100, **QUICK).to_pandas())
 
 
+def test_evaluate_passes_gradients_on_or_says_that_it_does_not():
+    x, problem = torch.tensor([0.3, 0.9], dtype=torch.float64), tm.Problem(columns, 0, [1, 1], **LIMITED)
+    with pytest.warns(RuntimeWarning, match="passes none on"):
+        assert not problem.evaluate(x.clone().requires_grad_()).F.requires_grad
+    problem = tm.Problem(columns, 0, [1, 1], **LIMITED, differentiable=True)
+    assert torch.func.jacrev(lambda x: torch.cat(problem.evaluate(x)))(x).tolist() == [[-1, 1], [1, 0], [-1, 0]]
+    built_in = tm.problems.ZDT1(2, differentiable=True)
+    assert torch.func.grad(lambda x: built_in.evaluate(x).F[0])(x).tolist() == [1, 0]
+
+
+def test_a_subclass_is_searched_by_its_own_evaluate_unless_its_function_calls_that():
+    class Minus(tm.problems.DTLZ2):
+        def evaluate(self, X):
+            values = super().evaluate(X)
+            return values._replace(F=-values.F)
+
+    class ByPoint(tm.Problem):
+        def __init__(self):
+            super().__init__(lambda X: torch.stack([self.evaluate(*x) for x in X]), 0, [1, 1], n_obj=2)
+
+        def evaluate(self, a, b):
+            return torch.stack([a, b])
+
+    result = tm.minimize(Minus(), tm.MOEAD(6), evaluations=60, **QUICK)
+    assert torch.allclose(result.F, -tm.problems.DTLZ2().evaluate(result.X).F)
+    result = tm.minimize(ByPoint(), tm.MOEAD(6), evaluations=12, **QUICK)
+    assert torch.equal(result.F, result.X)
+
+
 def test_compiling_loses_no_extra_output():
     with pytest.warns(RuntimeWarning, match="uncompiled, because it returns extra outputs"):
         result = tm.minimize(tm.Problem(columns, 0, [1, 1], **LIMITED, compile=True), tm.MOEAD(20), evaluations=200)
@@ -156,7 +185,7 @@ def test_our_columns_never_clash_with_the_users(tmp_path_factory, names, shared)
     problem = tm.Problem.from_pointwise(
         lambda x: {"f1": 2 + x[0], "f2": -x[0], "g1": -5 - x[1], **words},
         *(0, [1, 1]),
-        **{"n_obj": 2, "n_con": 1, "variable_names": variables},
+        n_obj=2, n_con=1, variable_names=variables,
     )
     result = tm.minimize(problem, tm.MOEAD(4), evaluations=4, seeds=[7, 8], log=log, **QUICK)
     again = tm.Optimizer(problem, tm.MOEAD(8), known=log, backend="torch").result()

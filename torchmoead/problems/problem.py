@@ -201,13 +201,23 @@ class Problem:
         return self.formulation.differentiable
 
     def evaluate(self, X: ArrayLike) -> Evaluation:
-        """Return `.F` and `.G` as `fn` gives them, for `[..., n_var]`. With `per_run`, runs come first."""
+        """Return `.F` and `.G` as `fn` gives them, for `[..., n_var]`. With `per_run`, runs come first.
+
+        A differentiable problem passes gradients on where X requires them.
+        """
         points = as_floats("X", X)
         if points.ndim < 1 + self.per_run or points.shape[-1] != self.n_var:
             raise ValueError(
                 f"X has shape {list(points.shape)}, but needs [{'runs, ' * self.per_run}..., {self.n_var}]"
             )
         leading = points.shape[:-1]
+        if isinstance(X, Tensor) and X.requires_grad and torch.is_grad_enabled():
+            if self.differentiable:
+                return _with_graph(self, X)
+            checks.warn(
+                f"X requires gradients, but {self.name} passes none on; "
+                "make it with differentiable=True, or pass X.detach()"
+            )
         with evaluating(self):
             outputs = outputs_at(self, points.reshape(-1, self.n_var).clone(), len(points))
         remember_call(self, points, outputs)
@@ -347,6 +357,18 @@ class Problem:
     def from_pygmo(problem: Any) -> "Problem":
         """Wrap a pygmo problem, with its constraints, their tolerances and its whole variables."""
         return Problem(**adapters.pygmo_arguments(problem))
+
+
+def _with_graph(problem: Problem, X: Tensor) -> Evaluation:
+    rows = X.reshape(*X.shape[: problem.per_run], -1, problem.n_var)
+    with evaluating(problem):
+        ordered = ordered_output(problem, problem.formulation.function(rows.clone()))
+    checked_outputs(problem, ordered._replace(extras=None), rows, rows.shape[:-1])
+    F, G = ordered.output if problem.n_con else (ordered.output, rows[..., :0])
+    if not (isinstance(F, Tensor) and F.requires_grad):
+        raise ValueError("the objective's values have no gradient with respect to X; keep it in torch, or detach X")
+    G = torch.as_tensor(G, dtype=X.dtype, device=X.device)
+    return Evaluation(F.to(X).reshape(*X.shape[:-1], problem.n_obj), G.reshape(*X.shape[:-1], problem.n_con))
 
 
 def outputs_at(problem: Problem, X: Tensor, runs: int) -> Outputs:

@@ -23,7 +23,7 @@ from torchmoead.search.tape.definition import Tape, write_tape
 
 MOST_UNKEYED = 2**17  # numbers of X that wait for their keys, so that one call of NumPy serves many batches
 RECORDS_FOR_EACH_POINT = 8  # that the search holds; then they are swept
-TAPE_BYTES, SHORTEST_TAPE, LONGEST_TAPE = 2**25, 4, 64  # for all runs, and in records for each point held
+TAPE_BYTES, SHORTEST_TAPE, LONGEST_TAPE = 2**22, 8, 256  # for all runs, and in records for each point held
 RUN_FACTOR = -0x61C8864680B583EB
 
 

@@ -18,6 +18,7 @@ from torchmoead.io.log import Log
 from torchmoead.problems.fingerprint import in_todays_terms, steady_fingerprint
 from torchmoead.problems.problem import Problem, evaluating
 from torchmoead.problems.records import Point, Record
+from torchmoead.problems.subclasses import as_searched
 from torchmoead.search import checkpoint as checkpoints
 from torchmoead.search import inputs, messages
 from torchmoead.search.compiled import Compiled
@@ -87,6 +88,8 @@ def minimize(
     """
     began = time.monotonic()
     resolved = inputs.checked_pair(problem, algorithm)
+    resolved.runnable._check_options(checkpoint=checkpoint, in_flight=in_flight, known=known)
+    problem = as_searched(problem)
     stopping = Stopping(evaluations, began, time_limit, stagnation, callback)
     if in_flight is not None:
         in_flight = inputs.checked_in_flight(in_flight, problem)

@@ -27,6 +27,7 @@ from torchmoead.problems.fingerprint import digest_of
 from torchmoead.problems.outputs import by_name, extras_of_batch, in_order
 from torchmoead.problems.problem import Outputs, Problem, recent_extras
 from torchmoead.problems.records import extras_array, records_of
+from torchmoead.problems.subclasses import as_searched
 from torchmoead.search import checkpoint, given, inputs
 from torchmoead.search.assembly import early_result, result_of
 from torchmoead.search.evaluations import Evaluations
@@ -61,8 +62,8 @@ class Optimizer:
         known: Any = None,
         log: storage.FilePath | None = None,
     ) -> None:
-        self._problem = problem
         self._algorithm = inputs.checked_pair(problem, algorithm)
+        self._problem = problem = as_searched(problem)
         self._device, self._dtype = resolve_device(device, dtype)
         inputs.check_memory(problem, self._algorithm, seeds, self._device, self._dtype, backend)
         self._seeds = inputs.checked_seeds(seeds)
@@ -309,7 +310,7 @@ class Optimizer:
             raise RuntimeError("there is no result before the first evaluation; call ask() and tell() first")
         if not table.started:
             return early_result(table.first_told(), search, self._problem, self._seeds, table.count, ledger)
-        if not table.told:
+        if not (table.told and getattr(search, "can_go_back", True)):
             return result_of(search, self._problem, self._seeds, table.count, ledger)
         if ledger is not None:
             ledger.sweep()  # while the state still holds every point
