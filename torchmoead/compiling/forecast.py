@@ -93,6 +93,6 @@ class _Growth:
         return size < NODES_FOLLOWED.stop
 
     def _forecast(self) -> float:
-        """The lines that have run twice or less are left out."""
-        repeated = ((line, done) for line, done in self._done.items() if 2 < done < self._runs[line])
+        """The lines that have run only once are left out."""
+        repeated = ((line, done) for line, done in self._done.items() if 1 < done < self._runs[line])
         return self._size + sum(self._nodes[line] / (done - 1) * (self._runs[line] - done) for line, done in repeated)

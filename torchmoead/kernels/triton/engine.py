@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import torch
+import triton
 from torch import Tensor
 
 from torchmoead.kernels.data import Mapping, Rows
@@ -19,6 +20,9 @@ from torchmoead.kernels.torch.evaluate import evaluate
 from torchmoead.kernels.trace.graph import Program
 from torchmoead.kernels.triton import objective
 from torchmoead.kernels.triton.launches import Arguments, Launch, tile_sizes
+
+if tuple(map(int, triton.__version__.split(".")[:2])) < (3, 5):  # its compiler crashes the process on our kernels
+    raise ImportError(f"triton is {triton.__version__}, but 3.5 is needed; upgrade torch to 2.9 or later")
 
 
 @functools.cache
