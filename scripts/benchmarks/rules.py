@@ -1,6 +1,7 @@
 """Linear rules on whole variables: as `linear=`, beside the same rules as constraints, and beside milp."""
 
 import time
+import warnings
 
 import moocore
 import numpy as np
@@ -79,5 +80,6 @@ def row(name, rule, upper, first_whole):
 
 
 def main():
+    warnings.filterwarnings("ignore", ".*no feasible point")  # the table shows that as 0
     heading = [f"hypervolume / that of milp's {len(WEIGHTS)} weighted sums", "linear=", "worst", "s a run"]
     print_table([*heading, "n_con", "worst", "s a run"], [row(*each) for each in instances()])

@@ -76,7 +76,7 @@ def _data(designs: Designs, title: str) -> dict[str, Any]:
         "best": best,
         "sound": sound[shown].astype(int).tolist(),
         "ranges": [F[sound].min(axis=0).tolist(), F[sound].max(axis=0).tolist()],
-        "drivers": np.where(np.isnan(shares), None, shares.round(3)).tolist(),
+        "drivers": [[None if np.isnan(each) else each for each in row] for row in shares.round(3).tolist()],
     }
 
 

@@ -43,7 +43,8 @@ class Jumps:
         X = X.copy()
         count = max(1, MOST_CELLS // (self._columns.shape[1] * self._rules.shape[1]))
         for first in range(0, len(X), count):
-            self._mend(*(each[first : first + count] for each in (X, luck, kept)), turns)
+            rows = slice(first, first + count)
+            self._mend(X[rows], luck[rows], kept[rows], turns)
         return X
 
     def _mend(self, X: np.ndarray, luck: np.ndarray, kept: np.ndarray, turns: int) -> None:

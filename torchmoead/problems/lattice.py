@@ -24,7 +24,7 @@ def _short_steps(entries: bytes, size: int) -> np.ndarray:
 
 def _reduced(basis: np.ndarray) -> np.ndarray:
     """Return, as rows, the combinations of its columns that Lenstra, Lenstra and Lovász's reduction gives."""
-    R, combinations, k = np.linalg.qr(basis, mode="r"), np.eye(basis.shape[1]), 1
+    R, combinations, k = np.linalg.qr(basis).R, np.eye(basis.shape[1]), 1
     for _ in range(MOST_SWAPS):
         if k >= len(R):
             break

@@ -190,9 +190,8 @@ class Layout:
         X = np.full((len(points), self.n_var), np.nan)
         for name in parents_first(self.variables):
             columns = self.columns[name]
-            rows = (
-                range(len(X)) if self.conditions is None else self.conditions.active(X)[:, columns.start].nonzero()[0]
-            )
+            active = np.ones(X.shape, bool) if self.conditions is None else self.conditions.active(X)
+            rows = np.flatnonzero(active[:, columns.start]).tolist()
             if any(name not in points[row] for row in rows):
                 raise ValueError(f"a point of {label} lacks {name!r}; give every variable that is active in it")
             if len(rows):

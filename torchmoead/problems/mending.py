@@ -1,6 +1,7 @@
 """Move points to near ones that hold linear rules on whole variables, with or without real ones among them."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -40,7 +41,7 @@ class Mending:
 
     def _add_lattice(self, equalities: np.ndarray) -> None:
         """In its coordinates the equalities always hold, and the bounds of their variables are further rules."""
-        rules, (lower, upper), tied = self._rules, self._bounds, equalities.any(axis=0)
+        rules, (lower, upper), tied = self._rules, self._bounds, np.count_nonzero(equalities, axis=0) > 0
         if not len(steps := short_steps(equalities[:, tied])):
             return
         self._tied, self._lattice = tied, Lattice(rules.witness[tied], steps)
@@ -69,7 +70,8 @@ class Mending:
         """
         X, rows = X.copy(), np.flatnonzero(~self.holds(X))
         witness = np.broadcast_to(self._rules.witness, X.shape)
-        for way in (*self._ways, np.where(self._whole, bases, X), bases, np.where(self._whole, witness, X)):
+        ways: list[Any] = [*self._ways, np.where(self._whole, bases, X), bases, np.where(self._whole, witness, X)]
+        for way in ways:
             if not len(rows):
                 break
             found = (way(X[rows], bases[rows], luck[rows]) if callable(way) else way[rows]).clip(*self._bounds)
