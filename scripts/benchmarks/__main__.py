@@ -19,7 +19,7 @@ SUITES = {
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
     "rules": "linear rules on whole variables, beside the same rules as constraints",
-    "conditional": "conditional variables, beside Optuna's TPE (ten minutes)",
+    "conditional": "conditional variables, beside Optuna's TPE (four minutes)",
     "choosing": "select and knee on large fronts",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
     "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",

@@ -1,8 +1,7 @@
-"""Conditional spaces at 60 evaluations: the surrogate beside Optuna's TPE, with and without `when=`."""
+"""Conditional spaces at 60 evaluations: the surrogate beside Optuna's TPE."""
 
 import functools
 import math
-from dataclasses import replace
 
 import moocore
 import numpy as np
@@ -77,10 +76,6 @@ def with_the_surrogate(function, variables, seed):
     tm.minimize(problem, tm.MOEAD.surrogate(), evaluations=BUDGET, seeds=[seed])
 
 
-def without_conditions(function, variables, seed):
-    with_the_surrogate(function, {name: replace(each, when=None) for name, each in variables.items()}, seed)
-
-
 def with_tpe(function, variables, seed):
     def objective(trial):
         point = {}
@@ -105,7 +100,8 @@ def values_of(solve, function, variables, seed):
     return np.array(values)
 
 
-def main(solvers=(with_the_surrogate, without_conditions, with_tpe)):
+def main():
+    solvers = with_the_surrogate, with_tpe
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     rows = []
     for function, variables in (regression, MODELS), (tree, TREE):
