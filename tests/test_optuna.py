@@ -105,3 +105,30 @@ def test_workers_with_their_own_samplers_run_different_trials():
         for worker, trial, (a, b, c) in zip(workers, trials, points, strict=True):
             worker.tell(trial, [a + (c - 4) ** 2, 9 - a + (b - 6) ** 2])
     assert len(seen) >= 39
+
+
+def test_it_works_with_hyperband():
+    def objective(trial):
+        loss = trial.suggest_float("x", 0, 1)
+        for step in range(9):
+            trial.report(loss, step)
+            if trial.should_prune():
+                raise optuna.TrialPruned
+        return loss
+
+    study = optuna.create_study(study_name="a", sampler=MOEADSampler(0), pruner=optuna.pruners.HyperbandPruner(1, 9))
+    study.optimize(objective, n_trials=14)
+    assert study.best_value < 0.05
+
+
+def test_ranges_may_be_edited_any_number_of_times():
+    def objectives(trial):
+        x, y = (trial.suggest_float(name, low, high) for name in "xy")
+        return ((x - 50) / 10) ** 2 + ((y - 62) / 10) ** 2, ((x - 60) / 10) ** 2 + ((y - 62) / 10) ** 2
+
+    study = optuna.create_study(directions=["minimize"] * 2, sampler=MOEADSampler(0))
+    for low, high in [(0, 100), (20, 90), (0, 100), (10, 80), (35, 70)]:  # noqa: B007
+        study.optimize(objectives, n_trials=5)
+    assert sorted(abs(trial.params["y"] - 62) for trial in study.trials[-5:])[2] < 1  # some trials explore
+    space = study.sampler.infer_relative_search_space(study, study.trials[-1])
+    assert space == study.trials[-1].distributions

@@ -22,6 +22,8 @@ from torchmoead.io.log import Log
 from torchmoead.search import messages, paid
 from torchmoead.search.journal import JournalFile
 
+pytestmark = pytest.mark.filterwarnings("ignore:The .float_precision. argument")  # older pandas rounds without it
+
 QUICK = {"backend": "torch", "progress": False}
 NAMES = {"n_obj": 2, "objective_names": ["risk", "effort"]}
 LIMITED = {**NAMES, "n_con": 1, "constraint_names": ["margin"]}
@@ -185,7 +187,9 @@ def test_our_columns_never_clash_with_the_users(tmp_path_factory, names, shared)
     problem = tm.Problem.from_pointwise(
         lambda x: {"f1": 2 + x[0], "f2": -x[0], "g1": -5 - x[1], **words},
         *(0, [1, 1]),
-        n_obj=2, n_con=1, variable_names=variables,
+        n_obj=2,
+        n_con=1,
+        variable_names=variables,
     )
     result = tm.minimize(problem, tm.MOEAD(4), evaluations=4, seeds=[7, 8], log=log, **QUICK)
     again = tm.Optimizer(problem, tm.MOEAD(8), known=log, backend="torch").result()

@@ -11,6 +11,7 @@ from torch import Tensor
 from torchmoead.problems.records import extras_array, plain_output
 from torchmoead.support.names import matched_names
 
+SCALARS = int, float, str, type(None)
 RETURNED = "the objective returned"
 PAIRS = (("F", "G"), ("objectives", "constraints"))  # fields that name the two parts, and no single value
 
@@ -28,8 +29,10 @@ class Fields(dict[Any, Any]):
 
 def fields_of(value: Any, *, pointwise: bool) -> dict[Any, Any] | None:
     """Return what the value holds by name, or None. The index of a Series names values only for a single point."""
-    if isinstance(value, Tensor | Fields):
-        return value if isinstance(value, Fields) else None
+    if type(value) is dict or type(value) is Fields:
+        return value
+    if type(value) is list or isinstance(value, Tensor):
+        return None
     if isinstance(value, np.ndarray | np.void):
         return Fields({name: value[name] for name in value.dtype.names}) if value.dtype.names else None
     if isinstance(value, Mapping):
@@ -47,8 +50,8 @@ def fields_of(value: Any, *, pointwise: bool) -> dict[Any, Any] | None:
 
 def copied(output: Any) -> Any:
     """Return one point's output in plain containers, as the function may return the same buffer each time."""
-    if isinstance(output, int | float | str | None):
-        return output
+    if isinstance(output, SCALARS):
+        return output.item() if isinstance(output, np.generic) else output
     if (fields := fields_of(output, pointwise=True)) is not None:
         return type(fields)({name: copied(part) for name, part in fields.items()})
     if isinstance(output, tuple | list):

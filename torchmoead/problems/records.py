@@ -47,6 +47,8 @@ def extras_array(extras: Sequence[Extras | None]) -> np.ndarray | None:
 
 def plain_output(value: Any) -> Any:
     """Return an extra output as JSON can hold it."""
+    if type(value) is float:
+        return value
     if isinstance(value, Tensor | np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):
