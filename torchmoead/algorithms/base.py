@@ -45,6 +45,16 @@ class Algorithm:
             "that returns a Recipe"
         )
 
+    @staticmethod
+    def from_pymoo(algorithm: Any) -> "Algorithm":
+        """Wrap one of pymoo's algorithms, which then runs once for each seed, in `minimize` and in studies.
+
+        `algorithm` may also be a function `(n_obj, pop_size)` that builds one to fit each problem.
+        """
+        from torchmoead.algorithms.from_pymoo import wrapped
+
+        return wrapped(algorithm)
+
     def _usual(self) -> "Algorithm":
         """The defaults from which these settings started."""
         return type(self)()

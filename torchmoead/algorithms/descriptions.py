@@ -11,6 +11,7 @@ import torch
 
 from torchmoead import components
 from torchmoead.algorithms.base import Algorithm
+from torchmoead.algorithms.from_pymoo import FromPymoo
 from torchmoead.algorithms.moead import MOEAD
 from torchmoead.algorithms.nsga2 import NSGA2
 from torchmoead.algorithms.nsga3 import NSGA3, UsualSBX
@@ -30,7 +31,7 @@ from torchmoead.variation import DE, SBX
 TYPES: dict[str, Any] = {
     kind.__name__: kind
     for kind in (
-        *(MOEAD, NSGA2, NSGA3, RVEA, SMSEMOA, Surrogate, Recipe),
+        *(MOEAD, NSGA2, NSGA3, RVEA, SMSEMOA, Surrogate, FromPymoo, Recipe),
         *(TCH, MTCH, PTch, WeightedSum, PBI, Scaled, SBX, UsualSBX, DE, Preference, Every),
         *(getattr(components, name) for name in components.__all__),
     )

@@ -106,7 +106,7 @@ def _set_up_3d(ax: Any, points: np.ndarray, names: Sequence[str]) -> None:
         axis.labelpad = -9
     ax.tick_params(pad=-3)
     ax.view_init(25, 45)
-    ax.set_box_aspect(None, zoom=0.88)
+    ax.set_box_aspect(None, zoom=0.8)
 
 
 def _parallel_coordinates(ax: Any, F: np.ndarray, reference: np.ndarray, color: str) -> None:

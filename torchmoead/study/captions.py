@@ -20,7 +20,7 @@ def scaling(report: Report) -> str:
 def _budget(report: Report) -> str:
     plan = report._plan
     budgets = describing.extent([row.evaluations for row in plan.rows])
-    sizes = describing.extent([cell.algorithm.pop_size or 0 for cell in plan.cells.values()])
+    sizes = describing.extent([size for row in plan.rows for size in describing.sizes(plan, row).values()])
     varies = " (see the problems' settings)" * (" " in budgets + sizes)
     files = sorted({column for _, column in plan.imported})
     foreign = f" The runs of {describing.listed(files)} are read from files." if files else ""
@@ -88,9 +88,7 @@ def findings(report: Report) -> list[str]:
             least = min(ranking.ranks.values())
             leaders = describing.listed([column for column, rank in ranking.ranks.items() if rank == least])
             best = "mean rank" if len(ranking.problems) > 1 else "median"
-            lines.append(
-                f"In {measure.title}, the best {best} is that of {leaders}, on {ranks_basis(report, measure)}."
-            )
+            lines.append(f"In {measure.noun}, the best {best} is that of {leaders}, on {ranks_basis(report, measure)}.")
         for column in (column for column in report.algorithms if column != baseline):
             better, tied, worse = tally(marks, column)
             lacking = len(report.problems) - better - tied - worse

@@ -16,6 +16,7 @@ from torchmoead.algorithms.base import Algorithm, changed
 from torchmoead.algorithms.descriptions import with_defaults
 from torchmoead.algorithms.earlier import PARTS_OF_FORMAT
 from torchmoead.algorithms.resolved import Resolved, first_format_of, resolve
+from torchmoead.kernels.choice import seconds_compiling
 from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem
 from torchmoead.search.minimize import minimize
@@ -86,10 +87,11 @@ def _digest(settings: dict[str, Any]) -> str:
 
 def compute(cell: Cell, seeds: Sequence[int], device: str) -> bytes | str:
     """Return a part as the bytes of its file, or what went wrong. This is what a worker runs."""
-    settings, began = cell.settings, time.perf_counter()
+    settings = cell.settings
     try:
         problem = cell.problem.build() if isinstance(cell.problem, Recipe) else cell.problem
         resolved: Any = cell.resolved_for(problem)
+        began = time.perf_counter() - seconds_compiling()
         result = minimize(
             problem,
             resolved,
@@ -102,10 +104,11 @@ def compute(cell: Cell, seeds: Sequence[int], device: str) -> bytes | str:
         )
     except Exception as error:
         return ": ".join(filter(None, (origin(error), type(error).__name__, str(error))))
+    seconds = time.perf_counter() - seconds_compiling() - began
     header, tensors = to_stored(result)
     header |= cell.resolution
     header |= {"settings": settings, "versions": diagnosis.versions(), "device": str(result.F.device)}
-    return storage.encode(KIND, header | {"seconds": time.perf_counter() - began}, tensors)
+    return storage.encode(KIND, header | {"seconds": seconds}, tensors)
 
 
 class Store:
@@ -151,6 +154,12 @@ class Store:
         path = self._folder / f"{cell.key}-{hashlib.sha256(repr(list(seeds)).encode()).hexdigest()[:8]}.safetensors"
         write_atomically(path, content)
         self._enter(cell.key, seeds, path)
+
+    def seconds(self, cell: Cell, seeds: Sequence[int]) -> list[float]:
+        """Return each run's share of the time of its part."""
+        paths = [self._places[cell.key][seed][0] for seed in seeds]
+        headers = {path: storage.load(path, KIND)[0] for path in set(paths)}
+        return [headers[path]["seconds"] / len(headers[path]["seeds"]) for path in paths]
 
     def result(self, cell: Cell, seeds: Sequence[int]) -> Result:
         stored = self._places[cell.key]

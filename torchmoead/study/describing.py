@@ -1,15 +1,17 @@
-"""Put a study's settings into words."""
+"""Put a study's settings into words. They come from the cells' descriptions, which say what really ran."""
 
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from torchmoead.algorithms.base import Algorithm
-from torchmoead.problems.loading import FunctionInFile
-from torchmoead.problems.problem import Problem
+from torchmoead.algorithms.descriptions import with_defaults
+from torchmoead.algorithms.from_pymoo import FromPymoo
+from torchmoead.study.cells import Cell
 from torchmoead.study.planning import Plan
+from torchmoead.study.rows import Row
 
 MOST_VALUES = 12  # of a list among the settings
+MOST_NAMED_OPERATORS = 3  # in a caption
+SHOWN_ELSEWHERE = ("pop_size", "variation", "operators", "parts")
 
 
 def counted(count: int, noun: str) -> str:
@@ -30,54 +32,82 @@ def point(values: Sequence[float]) -> str:
     return f"{texts[0]} in each" if len(set(texts)) == 1 else f"({', '.join(texts)})"
 
 
-def populations(plan: Plan, problem: str) -> str:
-    return extent([cell.algorithm.pop_size or 0 for (row, _), cell in plan.cells.items() if row == problem])
+def sizes(plan: Plan, row: Row) -> dict[str, int]:
+    """Return each column's population on a problem. One of pymoo's may take less than it is offered."""
+    cells = {column: cell for (problem, column), cell in plan.cells.items() if problem == row.label}
+    return {
+        column: cell.algorithm.size(row.problem.n_obj)
+        if isinstance(cell.algorithm, FromPymoo)
+        else cell.settings["algorithm"]["pop_size"]
+        for column, cell in cells.items()
+    }
 
 
-def _name(value: Any) -> str:
-    return value.recipe.name if isinstance(value, FunctionInFile) else getattr(value, "__name__", type(value).__name__)
+def populations(plan: Plan, row: Row) -> str:
+    own = sizes(plan, row)
+    usual = max(own.values(), key=list(own.values()).count)
+    return "; ".join([str(usual), *(f"{size} in {column}" for column, size in own.items() if size != usual)])
 
 
-def _settings(value: Any, *, leaving_out: Sequence[str] = ()) -> str:
-    given = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
-    shown = {name: each for name, each in given.items() if name not in leaving_out and not name.startswith("_")}
-    return ", ".join(f"{name}={in_words(each)}" for name, each in shown.items() if each is not None and each != ())
+def _call(name: str, settings: Mapping[str, Any]) -> str:
+    shown = ", ".join(f"{key}={in_words(value)}" for key, value in settings.items())
+    return f"{name}({shown})" if shown else name
 
 
-def in_words(value: Any) -> str:
-    """Like `repr`, but short, and without addresses."""
-    if isinstance(value, str | bool | int | None):
-        return str(value)
-    if isinstance(value, float):
-        return f"{value:g}"
-    if isinstance(value, list | tuple):
+def in_words(value: Any, leaving_out: Sequence[str] = ()) -> str:
+    """Spell a description as a call, without the settings that have their defaults. SBX and DE show all of theirs."""
+    if isinstance(value, list):
         return f"[{', '.join(map(in_words, value))}]" if len(value) <= MOST_VALUES else f"[{len(value)} values]"
-    if dataclasses.is_dataclass(value) and not isinstance(value, FunctionInFile) and (settings := _settings(value)):
-        return f"{_name(value)}({settings})"
-    return _name(value)
+    if not isinstance(value, dict):
+        return f"{value:g}" if isinstance(value, float) else str(value)
+    if value.get("type") == "function":
+        return _call(value.get("name", "own function"), value.get("fields", {}))
+    usual = {} if value["type"] in ("SBX", "DE") else with_defaults({"type": value["type"]})
+    hidden = ("type", *leaving_out)
+    return _call(
+        value["type"], {key: each for key, each in value.items() if key not in hidden and each != usual.get(key)}
+    )
 
 
-def _operators(algorithm: Algorithm, problem: Problem) -> list[Any]:
-    variations: Any = getattr(algorithm, "variation", getattr(algorithm, "operators", ()))
-    given = [
-        each.for_objectives(problem.n_obj) if hasattr(each, "for_objectives") else each
-        for each in (variations if isinstance(variations, tuple) else [variations])
-    ]
-    return [*given, *getattr(algorithm, "parts", ())]
+def _pymoo_operators(algorithm: Any) -> list[str]:
+    found = []
+    for role in ("crossover", "mutation"):
+        if (operator := getattr(getattr(algorithm, "mating", None), role, None)) is not None:
+            values = {name: getattr(value, "value", value) for name, value in vars(operator).items()}
+            shown = {
+                name: values[name] for name in ("eta", "prob", "F", "CR") if isinstance(values.get(name), int | float)
+            }
+            found.append(_call(type(operator).__name__, shown))
+    return found
 
 
-def _grouped(plan: Plan, describe: Any) -> dict[str, dict[Any, list[str]]]:
+def _operators(cell: Cell, row: Row) -> list[str]:
+    if isinstance(cell.algorithm, FromPymoo):
+        return _pymoo_operators(cell.algorithm.built(row.problem.n_obj))
+    operators = (cell.resolution["recipe"] or {}).get("operators", [])
+    return [in_words(each["operator"] if each["type"] == "Share" else each) for each in operators]
+
+
+def _other_settings(cell: Cell, row: Row) -> str:
+    if isinstance(cell.algorithm, FromPymoo):
+        return f"pymoo's {type(cell.algorithm.built(row.problem.n_obj)).__name__}"
+    return in_words(cell.settings["algorithm"], SHOWN_ELSEWHERE)
+
+
+def _grouped(plan: Plan, describe: Callable[[Cell, Row], str]) -> dict[str, dict[str, list[str]]]:
     """For each column, the problems on which it has each description."""
-    problems, groups = {row.label: row.problem for row in plan.rows}, dict[str, dict[Any, list[str]]]()
-    for (row, column), cell in plan.cells.items():
-        groups.setdefault(column, {}).setdefault(describe(cell.algorithm, problems[row]), []).append(row)
+    rows, groups = {row.label: row for row in plan.rows}, dict[str, dict[str, list[str]]]()
+    for (problem, column), cell in plan.cells.items():
+        groups.setdefault(column, {}).setdefault(describe(cell, rows[problem]), []).append(problem)
     return groups
 
 
 def operators_in_short(plan: Plan) -> str:
-    def names(algorithm: Algorithm, problem: Problem) -> str:
-        found = list(dict.fromkeys(in_words(each).partition("(")[0] for each in _operators(algorithm, problem)))
-        return "several" if len(found) > 3 else "+".join(found) or "its own"
+    def names(cell: Cell, row: Row) -> str:
+        found = list(
+            dict.fromkeys(each.partition("(")[0] for each in _operators(cell, row) if not each.startswith("PM"))
+        )
+        return "a mix" if len(found) > MOST_NAMED_OPERATORS else "+".join(found) or "its own"
 
     users: dict[str, list[str]] = {}
     for column, groups in _grouped(plan, names).items():
@@ -86,15 +116,15 @@ def operators_in_short(plan: Plan) -> str:
     return "; ".join(parts) + " (see the algorithms' settings)"
 
 
-def algorithms(plan: Plan) -> list[tuple[str, str, str, str]]:
-    """Return a label, problems, operators and other settings. A column has several lines if these differ."""
+def _by_problem(groups: dict[str, list[str]]) -> str:
+    """The commonest description comes last, and needs no list of problems."""
+    *rarer, usual = sorted(groups, key=lambda text: len(groups[text]))
+    parts = [f"On {listed(groups[text], len(groups[text]))}: {text}." for text in rarer]
+    return " ".join([*parts, f"Elsewhere: {usual}."]) if parts else usual
 
-    def description(algorithm: Algorithm, problem: Problem) -> tuple[str, str]:
-        others = _settings(algorithm, leaving_out=("pop_size", "variation", "operators", "parts"))
-        return ", ".join(map(in_words, _operators(algorithm, problem))), f"{_name(algorithm)}({others})"
 
-    return [
-        (column, "all" if len(groups) == 1 else listed(problems, len(problems)), *found)
-        for column, groups in _grouped(plan, description).items()
-        for found, problems in groups.items()
-    ]
+def algorithms(plan: Plan) -> list[tuple[str, str, str]]:
+    """Return each column's label, operators and other settings."""
+    operators = _grouped(plan, lambda cell, row: ", ".join(_operators(cell, row)) or "its own")
+    others = _grouped(plan, _other_settings)
+    return [(column, _by_problem(operators[column]), _by_problem(others[column])) for column in operators]

@@ -74,7 +74,7 @@ def _rank_figures(report: Report) -> Iterator[tuple[Any, ...]]:
         if ranking.critical_difference is not None:
             p = "" if ranking.p is None else f" Friedman's test gives p = {ranking.p:.2g}."
             caption = (
-                f"Mean ranks of the median {measure.title} on {captions.ranks_basis(report, measure)}. A bar joins "
+                f"Mean ranks of the median {measure.noun} on {captions.ranks_basis(report, measure)}. A bar joins "
                 f"those that differ by less than the critical difference (CD) of Nemenyi's test at 5%.{p}"
             )
             yield RANKS, measure.label, caption, (ranking.ranks, ranking.critical_difference)
@@ -86,7 +86,7 @@ def _problem_figures(row: RowScores) -> Iterator[tuple[str, str, tuple[Any, ...]
         return
     names = [name + " (max)" * flag for name, flag in zip(problem.objective_names, problem.maximize, strict=True)]
     reference, truth = yardstick.front.numpy(), f"The {row.row.reference_kind} is grey."
-    caption = f"The fronts on {label} of the runs with the median {measure.title}. {truth}"
+    caption = f"The fronts on {label} of the runs with the median {measure.noun}. {truth}"
     if problem.n_obj > 3:
         caption += " It spans 0 to 1 in each objective."
         if names != [f"f{number}" for number in range(1, problem.n_obj + 1)]:

@@ -12,7 +12,7 @@ from torchmoead.study.tables import Entry, Table
 MOST_LINES = 56  # in one float
 # The widths that a column and a page of a journal hold, in letters of the tables' size
 COLUMN_LETTERS, PAGE_LETTERS, GAP_LETTERS = 68, 150, 2
-HEADING_LETTERS, LABEL_LETTERS, PROSE_LETTERS = 18, 28, 46
+HEADING_LETTERS, LABEL_LETTERS, PROSE_LETTERS = 18, 28, 64
 FLOATS_AT_ONCE = 16  # LaTeX holds only a few dozen that wait for a place
 _LATEX = {
     **{letter: "\\" + letter for letter in "&%$#_{}"},
@@ -36,8 +36,10 @@ PREAMBLE = r"""% Compile this file, or \input it in a paper that loads graphicx 
   \usepackage{graphicx}
   \IfFileExists{booktabs.sty}{\usepackage{booktabs}}{}
   \renewcommand{\topfraction}{0.95}\renewcommand{\dbltopfraction}{0.95}\renewcommand{\textfraction}{0.05}
-  \setcounter{dbltopnumber}{4}\setlength{\parindent}{0pt}\setlength{\belowcaptionskip}{4pt}
-  \sloppy\raggedbottom
+  \setcounter{dbltopnumber}{4}\setlength{\parindent}{0pt}
+  \sloppy\raggedbottom\makeatletter
+  \setlength{\@fptop}{0pt}\setlength{\@dblfptop}{0pt}\setlength{\@dblfpsep}{14pt}\setlength{\@fpsep}{14pt}
+  \renewcommand{\@makecaption}[2]{\vskip4pt{\footnotesize\noindent#1: #2\par}\vskip4pt}\makeatother
   \begin{document}
 \fi
 \providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}\providecommand{\bottomrule}{\hline}

@@ -46,6 +46,11 @@ class Measure:
         return self.label if self.function else TITLES[self.label]
 
     @property
+    def noun(self) -> str:
+        """The title, within a sentence."""
+        return self.title if self.function or not self.title[1].islower() else self.title[0].lower() + self.title[1:]
+
+    @property
     def is_time(self) -> bool:
         """The runs of a batch share one time, so times are neither tested nor ranked."""
         return self.label == SECONDS

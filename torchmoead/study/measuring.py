@@ -14,7 +14,8 @@ from torchmoead.search.result import History, Result, feasible_F
 from torchmoead.study import statistics
 from torchmoead.study.cache import digest, kept_array
 from torchmoead.study.measures import Measure
-from torchmoead.study.planning import Plan, Row
+from torchmoead.study.planning import Plan
+from torchmoead.study.rows import Row
 
 EXACT_CURVES_UP_TO = 4  # objectives; a curve takes twenty times the work of a score
 

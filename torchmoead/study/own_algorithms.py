@@ -1,12 +1,15 @@
 """An algorithm that a study names as `file.py:name`."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import Any
 
-from torchmoead.algorithms.base import Algorithm, changed
+from torchmoead.algorithms.base import Algorithm
 from torchmoead.problems import loading
-from torchmoead.support import checks
+from torchmoead.study.nesting import configured, split_nested
+
+
+def hint_for(value: Any) -> str:
+    return "; wrap it in Algorithm.from_pymoo" * type(value).__module__.startswith("pymoo.")
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class AlgorithmInFile:
     def build(self) -> Algorithm:
         """The name is an algorithm, whose settings are changed, or a class or a function, which is called with them."""
         assert self.file.path is not None
-        found, settings = self.file.member(self.file.path), dict(self.settings)
+        found, (settings, nested) = self.file.member(self.file.path), split_nested(self.settings)
         advice = f"{self.file.path.name}:{self.file.name} must be an algorithm, or a function that returns one"
         if callable(found):
             size = {"pop_size": settings.pop("pop_size")} if "pop_size" in settings else {}
@@ -30,7 +33,6 @@ class AlgorithmInFile:
                     raise
                 raise TypeError(f"{advice}, such as Recipe(survival=...) ({error})") from None
         if not isinstance(found, Algorithm):
-            raise TypeError(f"{advice}, but gives {type(found).__name__}")
-        for name in settings:
-            checks.one_of(f"setting of {self.file.name}", name, [field.name for field in dataclasses.fields(found)])
-        return changed(found, **{name: value for name, value in settings.items() if name != "pop_size" or value})
+            raise TypeError(f"{advice}, but gives {type(found).__name__}{hint_for(found)}")
+        settings = {name: value for name, value in settings.items() if name != "pop_size" or value}
+        return configured(found, settings | nested)

@@ -10,12 +10,14 @@ from torchmoead.problems.benchmarks.common import Benchmark
 from torchmoead.problems.loading import FunctionInFile, Recipe
 from torchmoead.problems.problem import Problem
 from torchmoead.scalarization import MTCH, PBI, TCH, PTch, WeightedSum
+from torchmoead.study.nesting import configured, split_nested
 from torchmoead.study.own_algorithms import AlgorithmInFile
 from torchmoead.support import checks
 from torchmoead.variation import DE, SBX
 
 OWN_PROBLEM_BUDGET = 20_000
 _BUDGETS = {2: 50_000, 3: 75_000, 4: 400_000, 5: 500_000}
+_OF_THE_PAPER = ("nsga3", "sms-emoa", *(name for name in catalog.NAMED if "tch" in name))
 _PARTS: dict[str, dict[str, Any]] = {
     "variation": {"sbx": SBX, "de": DE},
     "scalarization": {"ptch": PTch, "tch": TCH, "mtch": MTCH, "pbi": PBI, "weighted-sum": WeightedSum},
@@ -37,13 +39,17 @@ def default_algorithm(problem: Problem) -> str:
 
 
 def algorithm_for(problem: Problem, name: str, settings: dict[str, Any], folder: Path = Path()) -> Algorithm:
-    """Build a named algorithm. As in the paper, it uses DE on the UF problems unless told otherwise."""
+    """Build a named algorithm. As there, those of the paper use DE on UF unless told otherwise."""
     if (in_file := algorithm_in_file(name, settings, folder)) is not None:
         return in_file.build()
-    built = _built(settings, folder)
-    if _is_uf(problem) and str(name).lower() not in ("adaptive", "surrogate"):
-        built.setdefault("variation", DE())
-    return catalog.algorithm(name, **built)
+    built, nested = split_nested(_built(settings, folder))
+    if gets_de(problem, name, settings):
+        built["variation"] = DE()
+    return configured(catalog.algorithm(name, **built), nested)
+
+
+def gets_de(problem: Problem, name: str, settings: dict[str, Any]) -> bool:
+    return _is_uf(problem) and "variation" not in settings and str(name).lower() in _OF_THE_PAPER
 
 
 def algorithm_in_file(name: Any, settings: dict[str, Any], folder: Path) -> AlgorithmInFile | None:

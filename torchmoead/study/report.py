@@ -12,11 +12,12 @@ from torchmoead.indicators.scoring import quartiles
 from torchmoead.search.result import Result
 from torchmoead.study import statistics
 from torchmoead.study.cache import kept_array
-from torchmoead.study.cells import KIND, Store
+from torchmoead.study.cells import Store
 from torchmoead.study.measures import Measure
 from torchmoead.study.measuring import RowScores
-from torchmoead.study.planning import Plan, Row
-from torchmoead.support import checks, storage
+from torchmoead.study.planning import Plan
+from torchmoead.study.rows import Row
+from torchmoead.support import checks
 
 Place = tuple[str, str]
 VERDICTS = {statistics.BETTER: "better", statistics.TIE: "tie", statistics.WORSE: "worse", None: None}
@@ -86,10 +87,7 @@ class Report:
         results = {place[1]: self.result(*place) for place in places}
 
         def seconds(column: str) -> list[float]:
-            stored = self._store._places[plan.cells[row.label, column].key]
-            headers = {path: storage.load(path, KIND)[0] for path in dict(stored.values())}
-            parts = [headers[stored[seed][0]] for seed in plan.seeds]
-            return [part["seconds"] / len(part["seeds"]) for part in parts]
+            return self._store.seconds(plan.cells[row.label, column], plan.seeds)
 
         return RowScores(plan, row, results, seconds, self._cache)
 

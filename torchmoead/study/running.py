@@ -124,7 +124,7 @@ def _as_stored(plan: Plan, store: Store) -> Plan:
     )
     columns = dict.fromkeys(column for _, column in differing)
     remarks = [f"{column} keeps the settings of its stored runs, which an earlier release made." for column in columns]
-    return replace(plan, cells=cells, remarks=tuple(remarks))
+    return replace(plan, cells=cells, remarks=(*plan.remarks, *remarks))
 
 
 def _divided(tasks: list[Task], slots: int) -> list[Task]:

@@ -40,7 +40,8 @@ class Table(NamedTuple):
 
 
 def headline_tables(report: Report) -> list[Table]:
-    return [_scores(report, measure, *MEDIAN) for measure in report._plan.indicators] + _feasibility(report)
+    tables = [_scores(report, each, *(MEAN if each.is_time else MEDIAN)) for each in report._plan.indicators]
+    return tables + _feasibility(report)
 
 
 def all_tables(report: Report) -> list[Table]:
@@ -75,8 +76,9 @@ def _score_row(report: Report, row: RowScores, measure: Measure, centre: str, sp
             continue
         own, runs, mark = figures[column], len(losses[column]), marks.get(column, ("",))[0]
         shown = math.isfinite(own[centre])
+        text = f"{own[centre]:.3g}" if measure.is_time else f"{own[centre]:.3e} ({_number(own[spread], 1)})"
         entry = Entry(
-            f"{own[centre]:.3e} ({_number(own[spread], 1)})" if shown else "n/a",
+            text if shown else "n/a",
             best=column in contenders and own[centre] == best and mark != statistics.WORSE,
             worst=_number(own["min" if measure.larger else "max"], 2) * (shown and centre == "median"),
             mark=mark,
@@ -96,7 +98,8 @@ def _scores(report: Report, measure: Measure, centre: str, spread: str) -> Table
             least = min(ranking.ranks.values())
             ranks = {column: Entry(f"{rank:.2f}", rank == least) for column, rank in ranking.ranks.items()}
             totals.append([Entry("Friedman rank"), *(ranks.get(column, Entry("n/a")) for column in report.algorithms)])
-    title = f"{measure.title}, {'median (IQR)' if centre == 'median' else 'mean (sd)'}"
+    figures = "mean of a run" if measure.is_time else "median (IQR)" if centre == "median" else "mean (sd)"
+    title = f"{measure.title}, {figures}"
     caption = captions.of_scores(report, measure, centre, partial=any(entry.runs for row in rows for entry in row))
     return Table(
         f"{measure.label}-{centre}", title, caption, ["problem", *report.algorithms], rows + totals, len(totals)
@@ -140,7 +143,7 @@ def _problems(report: Report) -> Table:
             corner = describing.point(row.yardstick.reference_point.tolist())
         sizes = str(problem.n_obj), str(problem.n_var), f"{row.row.evaluations:,}"
         rows.append(
-            [Entry(text) for text in (label, *sizes, describing.populations(report._plan, label), front, corner)]
+            [Entry(text) for text in (label, *sizes, describing.populations(report._plan, row.row), front, corner)]
         )
     caption = f"The reference point is in the problem's own units. {captions.scaling(report)}"
     return Table("problems", "The problems' settings", caption, header, rows, prose=True)
@@ -148,6 +151,6 @@ def _problems(report: Report) -> Table:
 
 def _algorithms(report: Report) -> Table:
     rows = [[Entry(text) for text in line] for line in describing.algorithms(report._plan)]
-    caption = "An operator mutates each variable with the probability 1 / variables, unless its mutation_rate is given."
-    header = ["algorithm", "problems", "operators", "other settings"]
+    caption = "Other settings have their defaults. Our SBX and DE mutate one variable on average, unless stated."
+    header = ["algorithm", "operators", "other settings"]
     return Table("algorithms", "The algorithms' settings", caption, header, rows, prose=True)
