@@ -48,12 +48,12 @@ def test_a_run_is_pymoos_own_for_that_seed(name, problem):
 @pytest.mark.parametrize("name", ["nsga2.NSGA2", "rvea.RVEA", "spea2.SPEA2", "cmopso.CMOPSO", "gde3.GDE3"])
 @pytest.mark.parametrize("dtype", [torch.float64, torch.float32])
 def test_a_result_holds_the_functions_own_values(name, dtype):
-    """With a whole variable, a maximised objective, an equality, failures and a budget that ends within a generation."""
+    """With a whole variable, a maximised objective, an equality, failures and a budget that cuts a generation."""
     calls = []
 
     def function(X):
         F = torch.stack([X[:, 0] + X[:, 2], X[:, 0] - X[:, 1]], dim=1)
-        return torch.where(X[:, :1] > 0.9, math.nan, F), X[:, 1:2] - 0.5
+        return torch.where((X[:, :1] - 0.5).abs() < 0.2, math.nan, F), X[:, 1:2] - 0.5
 
     def counting(X):
         calls.append(len(X))
@@ -74,7 +74,9 @@ def test_a_result_holds_the_functions_own_values(name, dtype):
 def test_a_run_does_not_depend_on_its_batch_when_broods_differ_in_size():
     problem = tm.Problem(line, [0, 0], [5, 5], n_obj=2, integer=[0, 1])
     rounding = importlib.import_module("pymoo.operators.repair.rounding").RoundingRepair()
-    algorithm = tm.Algorithm.from_pymoo(NSGA2(20, repair=rounding))
+    rival = NSGA2(20, repair=rounding)
+    rival.mating.n_max_iterations = 2  # it tries no longer for children that are new
+    algorithm = tm.Algorithm.from_pymoo(rival)
     batch = tm.minimize(problem, algorithm, evaluations=90, seeds=range(3))
     assert_same(batch, tm.minimize(problem, algorithm, evaluations=90, seeds=[2]), slice(2, 3))
 
@@ -115,7 +117,8 @@ def test_an_error_within_a_generation_leaves_the_last_whole_one():
         (on_cube(), NSGA2, {}, r"such as NSGA2\(\)"),
     ],
 )
-def test_what_it_cannot_do_is_refused(problem, algorithm, options, message):
+def test_what_it_cannot_do_is_refused(problem, algorithm, options, message, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     with pytest.raises((ValueError, TypeError), match=message):
         tm.minimize(problem, tm.Algorithm.from_pymoo(algorithm), evaluations=500, **options)
 

@@ -22,6 +22,9 @@ def fn(X):
             pass
     return tm.problems.ZDT1(3).evaluate(X).F
 problem = tm.Problem(fn, [0] * 3, [1] * 3, n_obj=2)
+from pymoo.algorithms.moo.nsga2 import NSGA2
+rival = tm.Algorithm.from_pymoo(NSGA2())
+own = tm.Recipe(survival=lambda state, children: children.F[..., 0].argsort(dim=1, stable=True) + state.F.shape[1])
 """
 
 
@@ -29,7 +32,8 @@ def test_results_are_bit_equal_also_when_a_worker_is_killed(tmp_path, command):
     (tmp_path / "mine.py").write_text(FRAGILE.format(driver=os.getpid(), mark=str(tmp_path / "killed")))
     study = tmp_path / "study.toml"
     study.write_text(
-        'problems = ["mine.py:problem", "dtlz2"]\nalgorithms = ["adaptive", "nsga3"]\nseeds = 4\nevaluations = 900'
+        'problems = ["mine.py:problem", "dtlz2"]\nalgorithms = ["adaptive", "mine.py:rival",'
+        '{ name = "mine.py:own", operators.eta = 5 }]\nseeds = 4\nevaluations = 900'
         "\nfigures = []"
     )
     local = tm.study.run(study, tmp_path / "local", device="cpu")
@@ -40,7 +44,7 @@ def test_results_are_bit_equal_also_when_a_worker_is_killed(tmp_path, command):
             command("study", study, "--out", tmp_path / "remote", "--scheduler", address, "--device", "cpu", "--json")[
                 "computed"
             ]
-            == 16
+            == 24
         )
     assert (tmp_path / "killed").exists()
     remote = tm.study.run(study, tmp_path / "remote")

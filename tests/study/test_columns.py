@@ -5,7 +5,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from helpers import assert_same, start_python
+from helpers import assert_same
 from pymoo.algorithms.moo.nsga2 import NSGA2
 
 import torchmoead as tm
@@ -116,12 +116,10 @@ def test_the_tables_say_why_a_name_and_an_object_differ_on_uf(tmp_path):
         assert "DE in nsga3; SBX in NSGA3 and nsga2" in text and "DE is the operator of nsga3," in text
 
 
-def test_own_and_pymoos_algorithms_run_on_workers_and_are_kept_until_they_change(tmp_path):
+def test_own_and_pymoos_algorithms_are_kept_until_they_change(tmp_path):
     (tmp_path / "mine.py").write_text(MINE)
     (tmp_path / "study.toml").write_text(STUDY)
-    command = "-m", "torchmoead", "study", "study.toml", "--out", "out", "--workers", "1"
-    with start_python(*command, cwd=tmp_path) as process:
-        assert process.wait() == 0
+    assert not tm.study.run(tmp_path / "study.toml", tmp_path / "out").failures
     report = tm.study.run(tmp_path / "study.toml", tmp_path / "out")
     assert (report.computed, report.reused) == (0, 16)
     exec(MINE, mine := {"__name__": "builtins"})

@@ -264,3 +264,6 @@ class PymooSearch(Search):
         raise ValueError(f"pymoo's algorithms take their points only in order; {OURS}")
 
     release = ask_apart
+
+    def tensors(self) -> NoReturn:
+        raise ValueError(f"pymoo's algorithms cannot run with checkpoint=, as their state is not stored; {OURS}")
