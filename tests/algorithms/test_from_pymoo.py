@@ -71,6 +71,7 @@ def test_a_result_holds_the_functions_own_values(name, dtype):
     assert torch.equal(result.G[0, sound], G[sound])
 
 
+@pytest.mark.filterwarnings("ignore:.*finds no new points")
 def test_a_run_does_not_depend_on_its_batch_when_broods_differ_in_size():
     problem = tm.Problem(line, [0, 0], [5, 5], n_obj=2, integer=[0, 1])
     rounding = importlib.import_module("pymoo.operators.repair.rounding").RoundingRepair()

@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import inspect
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, NoReturn
@@ -181,7 +182,8 @@ class Run:
         F, G = np.hsplit(values, [self._task.n_obj])
         evaluated = StaticProblem(self._problem, F=F, **({"G": G} if G.size else {}))
         self.algorithm.evaluator.eval(evaluated, self._members, skip_already_evaluated=False)
-        self.algorithm.tell(infills=self._infills)
+        with warnings.catch_warnings():  # its NSGA-III and SPEA2 would switch off all warnings for good
+            self.algorithm.tell(infills=self._infills)
 
     def population(self) -> tuple[np.ndarray, np.ndarray]:
         """Return the points and values of its last whole generation, and of any best points that it keeps apart."""

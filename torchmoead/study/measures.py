@@ -109,4 +109,4 @@ def try_out(measure: Measure, yardstick: scoring.Yardstick) -> None:
     """Raise if the measure cannot score a few points just behind the reference front."""
     if not measure.is_time:
         points = yardstick.front[:: max(1, len(yardstick.front) // 10)]
-        measure.score(yardstick, torch.lerp(points, yardstick.reference_point, 0.01)[None])
+        measure.score(yardstick, torch.lerp(points, yardstick.reference_point, 0.01)[None], estimate=True)
