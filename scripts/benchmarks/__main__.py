@@ -25,6 +25,7 @@ SUITES = {
     "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",
     "gradients": "differentiable=True beside the default and scipy's L-BFGS-B",
     "workers": "evaluations in flight",
+    "second_run": "a study with nothing to compute, beside its first run",
     "memory": "the estimate of memory against the measured peak",
     "files": "time and memory to read or refuse the largest files",
     "engineering": "constrained design problems against pymoo",

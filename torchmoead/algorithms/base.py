@@ -76,7 +76,7 @@ class Runnable(Algorithm, ABC):
     def _first_size(self, n_var: int, n_obj: int) -> int:
         return population(self, n_obj)
 
-    def _check_options(self, **options: Any) -> None:
+    def check_options(self, **options: Any) -> None:
         """Raise if it cannot run with these arguments of `minimize`."""
 
 

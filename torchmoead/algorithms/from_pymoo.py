@@ -70,15 +70,19 @@ class FromPymoo(Runnable):
     def _search(self, task: Task) -> Search:
         if task.budget is None:
             raise ValueError(f"pymoo's algorithms run in minimize and in studies; for ask and tell, {OURS}")
-        if task.noisy or task.linear or task.repair or any(group.kind != Kind.CHOICE for group in task.groups):
-            raise ValueError(f"pymoo's algorithms take no noise, rules, repair, permutations or subsets here; {OURS}")
+        ordered = any(group.kind != Kind.CHOICE for group in task.groups)
+        if task.noisy or task.linear or task.repair or task.conditions or ordered:
+            raise ValueError(
+                "pymoo's algorithms take no noise, linear rules, repair, conditional variables, permutations "
+                f"or subsets here; {OURS}"
+            )
         runs = [Run(self.built(task.n_obj), task, seed) for seed in _seeds_of(task.keys)]
         return PymooSearch(task, runs, self.size(task.n_obj))
 
     def _peak_bytes(self, problem: Problem, itemsize: int, *, in_torch: bool) -> int:
         return 3 * population(self, problem.n_obj) * (BYTES_FOR_AN_INDIVIDUAL + 16 * problem.n_var)
 
-    def _check_options(self, **options: Any) -> None:
+    def check_options(self, **options: Any) -> None:
         for name in (name for name, value in options.items() if value is not None):
             raise ValueError(f"pymoo's algorithms cannot run with {name}=; leave it out, or {OURS}")
 

@@ -57,7 +57,7 @@ def study(
     documents: dict[str, Any] = {name: document_of(report) for name, report in reports.items()}
     if file == "paper" and (not parts or "regions" in parts):
         documents["regions"] = region_trials.run_trials(
-            out / "regions", paper.run_count(quick, seeds), out / cache.FOLDER
+            out / "regions", paper.run_count(quick, seeds), out / "cells" / cache.FOLDER
         )
     if json:
         output.print_json(documents.get("", {"parts": documents}))

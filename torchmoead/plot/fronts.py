@@ -3,7 +3,7 @@
 import itertools
 import math
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,10 +30,9 @@ class Drawing(NamedTuple):
     truth_label: str = "true front"
     knee: int | None = None
     errors: np.ndarray | None = None
-    limits: np.ndarray | None = None  # the least and the greatest of each objective, where panels share them
 
     def of(self, columns: Sequence[int]) -> "Drawing":
-        parts = {name: getattr(self, name) for name in ("points", "truth", "errors", "limits")}
+        parts = {name: getattr(self, name) for name in ("points", "truth", "errors")}
         kept: dict[str, Any] = {name: None if each is None else each[:, columns] for name, each in parts.items()}
         return self._replace(names=[self.names[column] for column in columns], **kept)
 
@@ -128,8 +127,6 @@ def _scatter(ax: Any, drawing: Drawing) -> None:
         ax.plot(*points[drawing.knee, :, None], "D", markersize=8, color=COLORS[1], markeredgecolor="k", label="knee")
     for column, letter in enumerate("xyz"[:n_obj]):
         ax.set(**{f"{letter}label": _wrapped(drawing.names[column], 36 if n_obj == 2 else 24, 2)})
-        if drawing.limits is not None and (margin := 0.05 * np.ptp(drawing.limits[:, column])) > 0:
-            ax.set(**{f"{letter}lim": drawing.limits[:, column] + [-margin, margin]})
     if n_obj == 3:
         ax.view_init(25, 45)
         ax.set_box_aspect(None, zoom=0.8)
@@ -146,8 +143,8 @@ def distinct_texts(values: Sequence[float]) -> list[str]:
     ]
 
 
-def _limits(drawings: Sequence[Drawing]) -> np.ndarray:
-    everything = np.vstack([rows for each in drawings for rows in (each.points, each.truth) if rows is not None])
+def _limits(drawing: Drawing) -> np.ndarray:
+    everything = np.vstack([rows for rows in (drawing.points, drawing.truth) if rows is not None])
     return (
         np.stack([everything.min(axis=0), everything.max(axis=0)])
         if len(everything)
@@ -157,7 +154,7 @@ def _limits(drawings: Sequence[Drawing]) -> np.ndarray:
 
 def _parallel_coordinates(ax: Any, drawing: Drawing) -> None:
     """The lines are coloured by the first objective, so that the eye can follow them."""
-    low, high = _limits([drawing]) if drawing.limits is None else drawing.limits
+    low, high = _limits(drawing)
     places = np.arange(len(low))
 
     def lines(rows: np.ndarray) -> np.ndarray:
@@ -190,26 +187,6 @@ def _parallel_coordinates(ax: Any, drawing: Drawing) -> None:
     ax.set_xticks(places, [_wrapped(name, letters, 4) for name in drawing.names], fontsize="small")
     ax.set(xlim=(-0.5, len(low) - 0.5), ylim=(-0.08, 1.2), yticks=[], xlabel="objective", ylabel="least to greatest")
     ax.spines[:].set_visible(False)
-
-
-def front_figure(
-    panels: Mapping[str, ArrayLike],
-    reference: ArrayLike,
-    names: Sequence[str],
-    label: str,
-    *,
-    truth: str = "true front",
-) -> Figure:
-    """Draw a titled panel for each set, all on the same scales, without pyplot's global state."""
-    drawings = [_drawing(F, reference, names, label)._replace(truth_label=truth) for F in panels.values()]
-    width = max(3.4, _inches(drawings[0]))
-    columns = max(1, min(int(14 // width), len(panels)))
-    rows, limits = -(-len(panels) // columns), _limits(drawings)
-    figure = Figure(figsize=(width * columns, 3.2 * rows), layout="constrained")
-    for index, (title, drawing) in enumerate(zip(panels, drawings, strict=True), 1):
-        ax = figure.add_subplot(rows, columns, index, projection="3d" if len(names) == 3 else None)
-        _draw(ax, drawing._replace(limits=limits)).set_title(plain(title), fontsize="medium")
-    return figure
 
 
 def result_figure(result: Outcome, run: int, label: str, reference: ArrayLike = None, title: str = "") -> Figure:

@@ -88,7 +88,7 @@ def minimize(
     """
     began = time.monotonic()
     resolved = inputs.checked_pair(problem, algorithm)
-    resolved.runnable._check_options(checkpoint=checkpoint, in_flight=in_flight, known=known)
+    resolved.runnable.check_options(checkpoint=checkpoint, in_flight=in_flight, known=known)
     problem = as_searched(problem)
     stopping = Stopping(evaluations, began, time_limit, stagnation, callback)
     if in_flight is not None:

@@ -15,7 +15,7 @@ from torch import Tensor
 from torchmoead._version import __version__
 from torchmoead.support.files import write_atomically
 
-FOLDER = Path("cells", "cache")
+FOLDER = "cache"  # within that of the cells
 REVISION = 3  # rises when anything that is kept here is made differently
 _DIGEST_BYTES = 32
 

@@ -21,7 +21,7 @@ from torchmoead.problems.loading import Recipe, origin
 from torchmoead.problems.problem import Problem
 from torchmoead.search.minimize import minimize
 from torchmoead.search.result import Result, from_stored, to_stored
-from torchmoead.study import cluster
+from torchmoead.study import cache, cluster
 from torchmoead.study.old_cells import OldCells
 from torchmoead.study.own_algorithms import AlgorithmInFile
 from torchmoead.support import storage
@@ -116,6 +116,7 @@ class Store:
 
     def __init__(self, folder: Path, cells: Iterable[Cell] = ()) -> None:
         self._folder = folder
+        self.cache = folder / cache.FOLDER
         old = OldCells(folder, cells)
         self._headers: dict[str, dict[str, Any]] = {}  # by key, and by the key of the request
         self._places: dict[str, dict[int, tuple[Path, int]]] = {}

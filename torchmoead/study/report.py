@@ -1,7 +1,6 @@
 """A finished study's scores."""
 
 import math
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,10 +43,8 @@ class Report:
         reused: The number of runs that were already stored.
     """
 
-    def __init__(
-        self, plan: Plan, store: Store, failures: dict[Place, str], computed: int, reused: int, cache: Path
-    ) -> None:
-        self._plan, self._store, self._cache = plan, store, cache
+    def __init__(self, plan: Plan, store: Store, failures: dict[Place, str], computed: int, reused: int) -> None:
+        self._plan, self._store, self._cache = plan, store, store.cache
         self.title, self.problems, self.algorithms = plan.title, [row.label for row in plan.rows], list(plan.columns)
         self.failures, self.computed, self.reused = failures, computed, reused
         self._rows = {row.label: self._measured(row) for row in plan.rows}

@@ -13,7 +13,7 @@ import torch
 from torchmoead.algorithms.earlier import PARTS_OF_FORMAT
 from torchmoead.algorithms.resolved import resolve
 from torchmoead.search.messages import progress_bar
-from torchmoead.study import cache, cluster, writing
+from torchmoead.study import cluster, writing
 from torchmoead.study.cells import Cell, Store, compute
 from torchmoead.study.planning import Plan, read_plan
 from torchmoead.study.report import Report
@@ -104,7 +104,7 @@ def _run_plans(
         failures = {place: errors[cell.key] for place, cell in plan.cells.items() if cell.key in errors}
         counts = [len(seeds) for place, seeds in lacking[name].items() if place not in failures]
         computed, reused = sum(counts), len(counts) * len(plan.seeds) - sum(counts)
-        reports[name] = Report(plan, store, failures, computed, reused, out / cache.FOLDER)
+        reports[name] = Report(plan, store, failures, computed, reused)
         writing.write_all(reports[name], out / name)
     return reports
 
