@@ -204,6 +204,7 @@ def assert_compiled_objective(device="cpu"):
         result = tm.minimize(COMPILED, tm.MOEAD(10), evaluations=22, backend="triton", device=device, dtype=dtype)
         assert result.compiled
         torch.testing.assert_close(result.F, COMPILED.evaluate(result.X).F, rtol=1e-4, atol=1e-4)
+        torch.testing.assert_close(result.G, COMPILED.evaluate(result.X).G)
 
 
 def compile_for_gpus(dtype, capability):
@@ -250,6 +251,10 @@ def compile_for_gpus(dtype, capability):
         engine, covered = Compiling(search.state, search.plan), covered | {stage.define for stage in search.stages}
         for call in engine.calls(search.stages):
             call(0)
+    search = search_of(tm.Optimizer(COMPILED, tm.MOEAD(10), dtype=dtype, backend="numba"))
+    for call in Compiling(search.state, search.plan).calls(search.after_fused_evaluation):
+        call(0)
+    covered |= {stage.define for stage in search.after_fused_evaluation}
     X = torch.ones(3, 4, dtype=dtype)
     engine.compile(trace(rich_objective, X).program)(X)
     files = (ROOT / "torchmoead").rglob("triton.py")
