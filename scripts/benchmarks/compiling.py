@@ -1,4 +1,4 @@
-"""Which everyday objectives compile, how long that or giving up takes, and what compile=True then gains."""
+"""Which everyday objectives compile, and how long that or giving up takes."""
 
 import functools
 import statistics
@@ -66,7 +66,7 @@ def measure(make, spent, gains):
 
 
 def main(gains: bool = False):
-    """With `--gains`, also time each search with and without the flag."""
+    """With `gains`, also time each search with and without the flag."""
     warnings.simplefilter("ignore")
     timed_compiling(spent := [])
     tm.minimize(tm.problems.ZDT1(), evaluations=200, progress=False)

@@ -190,6 +190,11 @@ def rounded_as_text(x):
     return float(f"{x[0]:.3f}"), 1 - x[0] + math.sqrt(x[1])
 
 
+def robust_design(x):
+    losses = np.exp(-x[0] * TIMES) + math.sqrt(x[1])
+    return losses.mean(), np.std(losses, ddof=1)
+
+
 class Spring(ElementwiseProblem):
     def __init__(self):
         super().__init__(n_var=3, n_obj=2, n_ieq_constr=1, xl=0, xu=1)
@@ -222,7 +227,7 @@ def _of(function, n_var, n_con=0):
 VARIABLES = {"metal": tm.Choice(["steel", "aluminium"]), "width": tm.Real(1, 5), "ribs": tm.Integer(1, 6)}
 SIZES = {zdt1: 30, kursawe: 3, tariff: 2, tank: 2, pipe: 2, purchase: 5, schedule: 4, table_of_lists: 3, averages: 2}
 SIZES |= {truss: 3, tour: 12, terrain: 2, curve_fit: 3, epidemic: 4, reliability: 4, service_level: 4}
-SIZES |= {equilibrium: 2, reactor: 2, rounded_as_text: 2}
+SIZES |= {equilibrium: 2, reactor: 2, rounded_as_text: 2, robust_design: 2}
 # Each builds its problem, given `compile`.
 PROBLEMS = {
     **{function.__name__: _of(function, n_var) for function, n_var in SIZES.items()},

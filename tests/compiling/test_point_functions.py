@@ -57,6 +57,15 @@ def test_a_call_that_numba_lacks_is_named_in_plain_words():
         tm.minimize(of(function), tm.MOEAD(20), evaluations=20)
 
 
+def test_returns_of_different_kinds_compile():
+    def function(x):
+        if x[1] > 0.9:
+            return [1000, 1000], 1
+        return np.array([x[0], 1 - x[0] + x[1]]), [0.1 - x[0]]
+
+    compiled_search(of(function, n_con=1))
+
+
 def test_outputs_count_by_their_names():
     Costs = collections.namedtuple("Costs", ["time", "money"])
     problem = of(lambda x: Costs(1 - x[0] + x[1], 10 + x[0]), objective_names=["money", "time"])

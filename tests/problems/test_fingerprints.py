@@ -196,3 +196,15 @@ def test_a_problems_file_counts_with_the_modules_that_it_imports(tmp_path, monke
     sys.modules["shift_of_mine"].SHIFT = 2
     assert tm.study.run(plan, tmp_path / "out").computed == 1
     del sys.modules["shift_of_mine"]
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="the digests hold the bytecode of Python 3.11")
+def test_noted_digests_still_match(tmp_path, monkeypatch):
+    import own_problems
+
+    monkeypatch.setattr("torchmoead.study.writing.write_all", lambda *_: None)
+    shutil.copytree(ROOT / "tests/formats/1-own/cells", tmp_path / "cells")
+    shutil.copy(ROOT / "tests/formats/fingerprints-1/fingerprints.json", tmp_path / "cells")
+    plan, noted = own_problems.study(), ("torch", "numpy", "pointwise", "subclass")
+    plan["problems"] = [each for each in plan["problems"] if each["label"] in noted]
+    assert tm.study.run(plan, tmp_path).computed == 0

@@ -134,7 +134,7 @@ def _plain(value: Any) -> Any:
 def _content(value: Any, lasting: bool) -> Any:
     """What counts of a value besides its members."""
     kind = type(value)
-    if is_flat(value) or is_plain(value):
+    if is_flat(value) or is_plain(value) or _is_table(value):
         return _plain(value)
     if issubclass(kind, Tensor | np.ndarray):
         return _values(value)
@@ -155,6 +155,11 @@ def _content(value: Any, lasting: bool) -> Any:
     sources = [] if is_installed(home) else [_source_of(name) for name in imported_by(value)]
     # The text of a problem's file holds for every version of Python, which its bytecode does not.
     return (home, value.__qualname__) if lasting and home.startswith(MODULE_PREFIX) else _code(value.__code__), sources
+
+
+def _is_table(value: Any) -> bool:
+    """Rows of plain values count as one thing, as a walk over each would be slow."""
+    return type(value) in (list, tuple) and all(map(is_flat, value))
 
 
 def _code(value: Any) -> Any:
@@ -202,6 +207,8 @@ def _values(value: Any) -> Any:
 def _present_members(value: Any) -> Members:
     """Add to `members` what a library's object keeps outside its attributes, and drop our own bookkeeping."""
     kind = type(value)
+    if _is_table(value):
+        return {}
     if kind.__module__.startswith("pandas") and hasattr(kind, "to_numpy"):
         columns = [each for _, each in value.items()] if value.ndim == 2 else [value.to_numpy()]
         axes = [each.to_numpy() for each in getattr(value, "axes", ())]

@@ -36,6 +36,10 @@ class Namespace(types.ModuleType):
         return getattr(self, name)
 
 
+def _leads_on(value: Any) -> bool:
+    return isinstance(value, functools.partial) or inspect.ismethod(value) or inspect.ismethod(value.__call__)
+
+
 class Freezer:
     """Machine code points into the arrays that this has copied, so it must live as long as that code."""
 
@@ -51,6 +55,13 @@ class Freezer:
 
     def function(self, value: Any) -> Any:
         return self(value).__call__ if isinstance(self(value), Namespace) else self(value)
+
+    def convert_returns(self, value: Any, convert: Any) -> None:
+        """Have the function behind a partial, a method or an object pass what it returns through `convert`."""
+        while not inspect.isfunction(value := python_function_of(value)) and _leads_on(value):
+            value = value.func if isinstance(value, functools.partial) else getattr(value, "__func__", value.__call__)
+        if hasattr(self(value), "py_func"):
+            self(value).py_func.converts_returns = convert
 
     def _frozen(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):  # a copy, as the user's array may change or be freed

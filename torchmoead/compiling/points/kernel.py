@@ -18,7 +18,16 @@ from torch import Tensor
 from torchmoead.compiling.points import errors
 from torchmoead.compiling.points.frozen import Freezer
 from torchmoead.compiling.points.function import PointFunction
-from torchmoead.compiling.points.overloads import REPLACEMENTS, Out, helper, named, put, zero_divisions
+from torchmoead.compiling.points.overloads import (
+    REPLACEMENTS,
+    Out,
+    as_floats,
+    as_pair_of_floats,
+    helper,
+    named,
+    put,
+    zero_divisions,
+)
 from torchmoead.compiling.points.rewriting import jit
 from torchmoead.compiling.points.survey import Use
 from torchmoead.kernels.trace.arguments import Arguments
@@ -102,6 +111,8 @@ def _require_known(uses: list[Use]) -> None:
 def _evaluation(point: PointFunction, freeze: Freezer) -> Any:
     """Return a function that writes a point's F and G, and says whether their counts were right."""
     fn, theirs = freeze.function(point.fn), point.problem.formulation.pymoo
+    if theirs is None and point.selection == "output":
+        freeze.convert_returns(point.fn, as_pair_of_floats if point.problem.n_con else as_floats)
     if point.layout is not None:
         decode = _decoder(point.layout, freeze)
     else:

@@ -209,6 +209,20 @@ def _compiled_as_array(value: Any) -> Any:
     return lambda value: value
 
 
+def as_floats(values: Any) -> Any:
+    """Give a number or a sequence the one type of an array of float64. Only compiled code can call this."""
+
+
+@typed(as_floats)
+def _compiled_as_floats(values: Any) -> Any:
+    if isinstance(values, kinds.NoneType):
+        return lambda values: None
+    return lambda values: np.asarray(as_array(values)).ravel().astype(np.float64)
+
+
+as_pair_of_floats = helper(lambda pair: (as_floats(pair[0]), as_floats(pair[1])) if len(pair) == 2 else None)
+
+
 def _clip(a: Any, a_min: Any = None, a_max: Any = None) -> Any: ...
 
 

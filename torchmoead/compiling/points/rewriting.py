@@ -139,6 +139,17 @@ class Rewriter:
                 self._rewrite_call(value, self._value(value.func))
         self._function._definitions = ir_utils.build_definitions(self._function.blocks)
 
+    def unify_returns(self, convert: Any) -> None:
+        """The objective may return a list of whole numbers in one place, and an array in another."""
+        returned = [self._definition(each.value) for each in _statements(self._function) if isinstance(each, ir.Return)]
+        for statement in self._each_statement(self._function.blocks.values() if len(returned) > 1 else ()):
+            if (
+                isinstance(statement, ir.Assign)
+                and _is(statement.value, "cast")
+                and _among(statement.value, (*returned,))
+            ):
+                statement.value.value = self._call(convert, statement.value.value)
+
     def _rewrite_dict(self, statement: Any, items: dict[Any, Any]) -> None:
         statements = list(_statements(self._function))
         changed = (each.target for each in statements if isinstance(each, ir.SetItem | ir.StaticSetItem | ir.DelItem))
@@ -244,6 +255,8 @@ class Rewrite(_Pass):
     _name = "torchmoead_rewrite"
 
     def run_pass(self, state: Any) -> bool:
+        if convert := getattr(state.func_ir.func_id.func, "converts_returns", None):
+            Rewriter(state.func_ir).unify_returns(convert)
         Rewriter(state.func_ir).rewrite()
         return True
 
