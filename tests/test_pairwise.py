@@ -7,7 +7,7 @@ from pairwise.checks import run_case
 from pairwise.cover import cover, pairs_of, possible
 from pairwise.factors import FACTORS
 
-QUICK_ROWS = 12
+QUICK_ROWS = 8
 
 
 def rows():

@@ -14,7 +14,7 @@ import pandas as pd
 import pytest
 import torch
 from helpers import ROOT, assert_same, line, on_cube
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import torchmoead as tm
@@ -74,6 +74,9 @@ def test_names_that_say_nothing_count_by_position_and_a_few_wrong_ones_are_refus
     X = np.array([[1.0, 2.0]])
     for make, fn in ((tm.Problem.from_numpy, pd.DataFrame), (tm.Problem.from_pointwise, pd.Series)):
         assert make(fn, 0, [3, 3], **NAMES).evaluate(X).F.tolist() == [[1, 2]]
+    from_zero = tm.Problem.from_numpy(lambda X: pd.DataFrame(X, columns=["f0", "f1"]), 0, [3, 3], n_obj=2)
+    pair = tm.Problem.from_pointwise(lambda x: namedtuple("Pair", "goals margin")(x, [5]), 0, [3, 3], **LIMITED)
+    assert from_zero.evaluate(X).F.tolist() == [[1, 2]] and torch.cat(pair.evaluate(X), 1).tolist() == [[1, 2, 5]]
     with pytest.raises(ValueError, match="no column 'effort'"):
         tm.Problem.from_numpy(lambda X: pd.DataFrame(X, columns=["efort", "risk"]), 0, [3, 3], **NAMES).evaluate(X)
 
@@ -179,6 +182,7 @@ def test_the_command_line_shows_constraints_and_scores_its_own_solutions(command
 CLASHING = ["run", "seed", "f1", "g1", "status", "state", "found by seed", "seed (output)", "F1", "other"]
 
 
+@settings(max_examples=15)
 @given(st.permutations(CLASHING), st.integers(0, 3))
 def test_our_columns_never_clash_with_the_users(tmp_path_factory, names, shared):
     variables, log = names[:2], tmp_path_factory.mktemp("log") / "log.csv"

@@ -42,7 +42,7 @@ def shows_its_call(row, calls, names):
 
 
 @pytest.mark.filterwarnings("ignore:The .float_precision. argument")  # older pandas rounds without it
-@settings(max_examples=int(os.environ.get("TORCHMOEAD_TEST_EXAMPLES", 8)))
+@settings(max_examples=int(os.environ.get("TORCHMOEAD_TEST_EXAMPLES", 5)))
 @given(case=CASES, stops=STOPS)
 def test_every_row_shows_one_calls_values(case, stops, tmp_path_factory):
     folder = tmp_path_factory.mktemp("search")

@@ -84,6 +84,11 @@ def is_positional(places: Sequence[int | None], count: int) -> bool:
     return in_place or all(place is None for place in places)
 
 
+def _counts_from_zero(names: tuple[Any, ...], wanted: tuple[str, ...]) -> bool:
+    """The f1 of f0, f1 is not the f1 of our default names."""
+    return [str(name).lower().replace("_", "") for name in names] == [f"{wanted[0][:1]}{k}" for k in range(len(wanted))]
+
+
 def _taken(value: Any, wanted: tuple[str, ...], source: str, pointwise: bool) -> Ordered | None:
     """Return the wanted fields as a list, and the others by name, or None if the value counts by position."""
     fields = fields_of(value, pointwise=True) if pointwise else _columns_of(value)
@@ -92,7 +97,7 @@ def _taken(value: Any, wanted: tuple[str, ...], source: str, pointwise: bool) ->
     names = tuple(fields)
     places = _places(names, wanted)
     if None in places:
-        if isinstance(fields, Fields) and is_positional(places, len(names)):
+        if isinstance(fields, Fields) and (is_positional(places, len(names)) or _counts_from_zero(names, wanted)):
             return None
         kind = "named values with no column" if isinstance(fields, Fields) else "a dict without"
         raise ValueError(
@@ -156,11 +161,13 @@ def in_order(
 
 
 def _as_pair(output: Any, wanted: tuple[str, ...]) -> Any:
-    """A named tuple such as `Evaluation` names F and G themselves."""
+    """A named tuple such as `Evaluation` names F and G themselves. So does any other of two fields."""
     fields = fields_of(output, pointwise=False) if isinstance(output, tuple | Mapping) else None
     if fields is None or set(fields) >= set(wanted):
         return output
-    return next((tuple(fields[name] for name in pair) for pair in PAIRS if set(pair) == set(fields)), output)
+    if pair := next((each for each in PAIRS if set(each) == set(fields)), None):
+        return tuple(fields[name] for name in pair)
+    return tuple(fields.values()) if isinstance(fields, Fields) and len(fields) == 2 else output
 
 
 def _is_pair(output: Any, wanted: tuple[str, ...], pointwise: bool) -> bool:
@@ -174,7 +181,7 @@ def _is_pair(output: Any, wanted: tuple[str, ...], pointwise: bool) -> bool:
 def extras_of_batch(named: Any, leading: tuple[int, ...]) -> np.ndarray | None:
     """Return a dict for each point. An output that has no entry for each point belongs to all of them."""
     if not isinstance(named, dict):
-        return named  # type: ignore[no-any-return]
+        return named
     if not named:
         return None
     arrays = (value.to_numpy() if hasattr(value, "to_numpy") else value for value in named.values())
