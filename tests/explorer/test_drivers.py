@@ -60,3 +60,37 @@ def test_a_conditional_variable_counts_only_where_it_is_active():
 def test_the_page_holds_unknown_shares():
     problem = tm.Problem.from_variables(lambda v: (v["n"], -v["n"]), {"n": tm.Integer(0, 2)}, n_obj=2, pointwise=True)
     assert data_of(tm.minimize(problem, evaluations=100).explore())["drivers"] == [[None, None]]
+
+
+def test_a_small_front_of_pipelines_gives_no_column_of_zeros():
+    """The sizes were measured. They follow from model, pca and components, in a way that twelve rows cannot show."""
+    rows = [
+        (2.0, 203.462, "svc", False, 12, 9.963, 0.201, 12, 13, 0.803),
+        (2.167, 87.599, "knn", True, 18, 0.165, 0.036, 6, 1, 53.622),
+        (2.5, 78.527, "knn", True, 16, 0.14, 1.112, 2, 1, 99.9),
+        (2.833, 73.991, "knn", True, 15, 0.046, 1.046, 10, 1, 5.144),
+        (3.0, 69.455, "knn", True, 14, 0.068, 0.032, 10, 1, 0.179),
+        (4.167, 48.416, "svc", True, 10, 4.999, 0.246, 18, 10, 0.079),
+        (4.333, 40.304, "svc", True, 10, 17.337, 0.079, 13, 11, 0.0011),
+        (5.0, 39.188, "svc", True, 9, 10.669, 0.061, 5, 8, 18.502),
+        (6.0, 37.694, "knn", True, 7, 26.647, 0.745, 7, 4, 0.573),
+        (7.333, 36.7, "svc", True, 8, 14.159, 0.041, 2, 6, 0.021),
+        (7.833, 26.716, "ridge", True, 40, 706.704, 0.036, 13, 5, 0.336),
+        (8.0, 6.114, "ridge", False, 17, 16.779, 2.235, 13, 1, 1.39),
+    ]
+    variables = {
+        "model": tm.Choice(["svc", "tree", "knn", "ridge"]),
+        "pca": tm.Choice([False, True]),
+        "components": tm.Integer(2, 40),
+        "C": tm.Real(0.01, 1000, log=True),
+        "gamma": tm.Real(1e-3, 10, log=True),
+        "depth": tm.Integer(2, 20),
+        "k": tm.Integer(1, 15),
+        "alpha": tm.Real(1e-3, 100, log=True),
+    }
+    problem = tm.Problem.from_variables(None, variables, n_obj=2, objective_names=["error", "size"])
+    result = tm.Optimizer(
+        problem, tm.MOEAD.surrogate(), known=pd.DataFrame(rows, columns=["error", "size", *variables])
+    ).result()
+    size = result.drivers()["size"]
+    assert size.isna().all() or size[["model", "pca", "components"]].sum() > 0.1
