@@ -14,8 +14,7 @@ from numba.core import cgutils
 from numba.core import types as kinds
 from numba.extending import intrinsic, overload, overload_method
 
-PARTIAL = ("sqrt", "log", "log2", "log10", "log1p", "asin", "acos", "acosh", "atanh", "exp", "expm1", "sinh", "cosh")
-PARTIAL += ("sin", "cos", "tan", "gamma", "lgamma")
+PARTIAL = "sqrt log log2 log10 log1p asin acos acosh atanh exp expm1 sinh cosh sin cos tan gamma lgamma"
 LONG = ir.IntType(64)
 
 helper = functools.partial(numba.njit, boundscheck=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
@@ -274,7 +273,7 @@ def _product(values: Any) -> Any:
 
 # By the function and its number of arguments.
 REPLACEMENTS: dict[tuple[Any, int], Any] = {
-    **{(getattr(math, name), 1): _strict(getattr(math, name)) for name in PARTIAL},
+    **{(getattr(math, name), 1): _strict(getattr(math, name)) for name in PARTIAL.split()},
     **{(each, 1): _whole(each) for each in (int, round, math.floor, math.ceil, math.trunc)},
     **{(np.clip, count): _clip for count in (1, 2, 3)},
     (math.pow, 2): helper(_power),

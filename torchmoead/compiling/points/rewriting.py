@@ -90,8 +90,8 @@ class Rewriter:
         """numba does this too, but not for a generator, which here fills a list."""
         for block in self._function.blocks.values():
             for index, statement in enumerate(block.body):
-                call = getattr(statement, "value", None)
-                made = self._definition(call.func) if _is(call, "call") else None
+                call: Any = getattr(statement, "value", None)
+                made: Any = self._definition(call.func) if _is(call, "call") else None
                 if not _is(made, "make_function"):
                     continue
                 names = self._function.func_id.func.__globals__
