@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import torch
@@ -21,6 +21,7 @@ from torchmoead.problems.arguments import (
     checked_output,
     checked_tolerances,
 )
+from torchmoead.problems.keywords import ProblemKeywords, VariablesKeywords
 from torchmoead.problems.layout import ByName, Layout
 from torchmoead.problems.linear import LinearRules, checked_rules
 from torchmoead.problems.modules import in_eval_mode
@@ -254,9 +255,11 @@ class Problem:
         return front
 
     @staticmethod
-    def from_numpy(fn: Callable[..., Any], lower: ArrayLike, upper: ArrayLike, **options: Any) -> "Problem":
+    def from_numpy(
+        fn: Callable[..., Any], lower: ArrayLike, upper: ArrayLike, *, n_obj: int, **options: Unpack[ProblemKeywords]
+    ) -> "Problem":
         """Like `Problem`, for a function of a NumPy array `[points, n_var]`."""
-        return Problem(adapters.NumpyFunction(fn), lower, upper, **options)
+        return Problem(adapters.NumpyFunction(fn), lower, upper, n_obj=n_obj, **options)
 
     @staticmethod
     def from_pointwise(
@@ -264,11 +267,12 @@ class Problem:
         lower: ArrayLike,
         upper: ArrayLike,
         *,
+        n_obj: int,
         executor: Executor | None = None,
         on_error: str = "raise",
         timeout: float | None = None,
         cache: bool = False,
-        **options: Any,
+        **options: Unpack[ProblemKeywords],
     ) -> "Problem":
         """Like `Problem`, for a function of one NumPy point `[n_var]`. With `per_run=True` it is `fn(x, run)`.
 
@@ -277,6 +281,7 @@ class Problem:
                 with `objective_names` and `constraint_names`. Its other names are extra outputs, which are kept too.
             lower: As in `Problem`.
             upper: As in `Problem`.
+            n_obj: The number of objectives.
             executor: Any `concurrent.futures` executor, to run the calls side by side.
             on_error: With "skip", an exception, a None or a timeout is a failed evaluation.
             timeout: The most seconds that one call may take.
@@ -286,7 +291,7 @@ class Problem:
         executor = executor.get_executor(pure=False) if hasattr(executor, "get_executor") else executor  # type: ignore[union-attr]
         if executor is not None and not hasattr(executor, "submit"):
             raise TypeError(f"executor is {executor!r}; pass a concurrent.futures executor")
-        problem = Problem(fn, lower, upper, **options)
+        problem = Problem(fn, lower, upper, n_obj=n_obj, **options)
         if problem.differentiable:
             raise ValueError(NEEDS_TORCH)
         if cache and problem.noisy:
@@ -310,7 +315,7 @@ class Problem:
         *,
         n_obj: int,
         pointwise: bool = False,
-        **options: Any,
+        **options: Unpack[VariablesKeywords],
     ) -> "Problem":
         """Like `Problem`, for a function of a dict of named variables.
 
