@@ -73,7 +73,7 @@ class StandIns:
         return self._for_code(value)
 
     def _for_code(self, value: Any) -> Any:
-        home = getattr(value, "__module__", None) or ""
+        home = str(getattr(value, "__module__", None) or "")
         if isinstance(value, np.ufunc | np.generic):
             return value
         if type(value).__name__ == "norm_gen" and home.startswith("scipy."):

@@ -209,7 +209,7 @@ def _present_members(value: Any) -> Members:
     kind = type(value)
     if _is_table(value):
         return {}
-    if kind.__module__.startswith("pandas") and hasattr(kind, "to_numpy"):
+    if home_of(kind).startswith("pandas") and hasattr(kind, "to_numpy"):
         columns = [each for _, each in value.items()] if value.ndim == 2 else [value.to_numpy()]
         axes = [each.to_numpy() for each in getattr(value, "axes", ())]
         return {("item", 0): tuple(columns), ("item", 1): tuple(axes), ("item", 2): getattr(value, "name", None)}
