@@ -178,15 +178,19 @@ def test_other_tools_fronts_join_as_a_column(hostile):
 def test_names_stay_text(hostile):
     page, markdown, scores = ((hostile[1] / name).read_text() for name in ("report.html", "tables.md", "scores.csv"))
     assert "<script" not in page + markdown and "&lt;script&gt;" in page and "http" not in page.split("base64")[0]
+    assert len(list(hostile[1].glob("figures/*.pdf"))) == len(list(hostile[1].glob("figures/*.svg"))) == 4
     assert page.count('src="data:image/svg') == page.count("src=") == 4
     assert r"\| \*é" in markdown and ",'=theirs," in scores
     assert r"\input{" not in (hostile[1] / "tables.tex").read_text()
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
-def test_the_latex_compiles(hostile):
+@pytest.mark.parametrize("name", ["tables.tex", "paper.tex"])
+def test_the_latex_compiles_by_itself_and_within_a_paper(hostile, name):
+    paper = r"\documentclass[twocolumn]{article}\usepackage{graphicx}\begin{document}\input{tables}Text.\end{document}"
+    (hostile[1] / "paper.tex").write_text(paper)
     done = subprocess.run(
-        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"], cwd=hostile[1], capture_output=True
+        ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", name], cwd=hostile[1], capture_output=True
     )
     assert done.returncode == 0 and b"Overfull" not in done.stdout, done.stdout[-1500:]
 

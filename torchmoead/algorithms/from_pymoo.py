@@ -197,11 +197,11 @@ class Run:
         held = {each.X.tobytes() for each in self.algorithm.pop}
         members = [*self.algorithm.pop, *(each for each in self.algorithm.opt if each.X.tobytes() not in held)]
         X = np.array([each.X for each in members], dtype=np.float64)
-        values = [
+        rows = [
             self._not_finite.get(x.tobytes(), np.concatenate([each.F, each.G]))
             for x, each in zip(X, members, strict=True)
         ]
-        return X, np.array(values)
+        return X, np.array(rows)
 
 
 class FirstPoints(Part):
@@ -263,8 +263,8 @@ class PymooSearch(Search):
                 violation = np.nan_to_num(excess.clip(min=0).sum(axis=1), nan=math.inf)
                 rows = selection.choose(F, violation, self.pop, "spread")
             chosen.append((X[rows], values[rows]))
-        X, values = (self.task.tensor(np.stack(each)) for each in zip(*chosen, strict=True))
-        return Points(X, values[..., : self.task.n_obj], self._violation(values))
+        points, told = (self.task.tensor(np.stack(each)) for each in zip(*chosen, strict=True))
+        return Points(points, told[..., : self.task.n_obj], self._violation(told))
 
     def ask_apart(self, *arguments: Any, **options: Any) -> NoReturn:
         raise ValueError(f"pymoo's algorithms take their points only in order; {OURS}")

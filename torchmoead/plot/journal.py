@@ -145,7 +145,7 @@ def boxes(scores: Mapping[str, np.ndarray], name: str) -> Figure:
     ax = figure.add_subplot()
     sideways: Any = {"orientation": "horizontal"} if matplotlib.__version_info__ >= (3, 10) else {"vert": False}
     thin, fliers = {"linewidth": 0.5}, {"markersize": 2.5, "markeredgewidth": 0.4}
-    lines = {"boxprops": thin, "whiskerprops": thin, "capprops": thin, "medianprops": {"color": "k"}}
+    lines: Any = {"boxprops": thin, "whiskerprops": thin, "capprops": thin, "medianprops": {"color": "k"}}
     drawn = ax.boxplot(samples, widths=0.6, patch_artist=True, flierprops=fliers, **lines, **sideways)
     for index, box in enumerate(drawn["boxes"]):
         box.set_facecolor((COLORS[index % len(COLORS)], 0.6))
@@ -172,14 +172,14 @@ def critical_differences(ranks: Mapping[str, float], difference: float) -> Figur
     first, step = 0.16 + 0.06 * len(groups), 0.04 + 0.11 * max(text.count("\n") + 1 for text in texts)
     top, bottom = -0.45, first + step * (half - 0.3)
     figure = Figure(figsize=(COLUMN_INCHES, bottom - top))
-    ax = figure.add_axes((0.31, 0, 0.38, 1))
+    ax: Any = figure.add_axes((0.31, 0, 0.38, 1))
     ax.set(xlim=(1, max(count, 1 + difference)), ylim=(bottom, top))
     ax.set_axis_off()
     thin: dict[str, Any] = {"color": "k", "linewidth": 0.5, "clip_on": False}
     ax.plot([1, count], [0, 0], **thin)
-    for rank in range(1, count + 1, math.ceil(count / 10)):
-        ax.plot([rank, rank], [0, -0.04], **thin)
-        ax.text(rank, -0.06, str(rank), ha="center", va="bottom")
+    for tick in range(1, count + 1, math.ceil(count / 10)):
+        ax.plot([tick, tick], [0, -0.04], **thin)
+        ax.text(tick, -0.06, str(tick), ha="center", va="bottom")
     ax.plot([1, 1 + difference], [-0.26, -0.26], marker="|", markersize=4, markeredgewidth=0.5, **thin)
     ax.text(1 + difference / 2, -0.29, f"CD = {difference:.2f}", ha="center", va="bottom")
     for place, ((_, rank), text) in enumerate(zip(ordered, texts, strict=True)):
@@ -223,6 +223,12 @@ def attainment(
         band = np.vstack([best, worst[::-1]])
         ax.fill(*band.T, color=COLORS[index % len(COLORS)], alpha=0.15, linewidth=0)
         lines += ax.plot(*(median.T if len(median) > 1 else ([], [])), linewidth=0.7, **_line_style(index))
+    # A few points far along one axis must not squeeze the rest into a corner.
+    bulk = [np.quantile(median, 0.9, axis=0) for _, median, _ in surfaces if len(median)]
+    low, high = everything.min(axis=0), np.vstack([reference * signs, *bulk]).max(axis=0)
+    margin = 0.05 * np.where(high > low, high - low, 1)
+    limits = np.sort(np.column_stack([low - margin, np.minimum(high + 2 * margin, far + margin)]) * signs[:, None])
+    ax.set(xlim=limits[0], ylim=limits[1])
     _legend_below(figure, lines, list(runs))
     return figure
 

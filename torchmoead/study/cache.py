@@ -16,7 +16,7 @@ from torchmoead._version import __version__
 from torchmoead.support.files import write_atomically
 
 FOLDER = "cache"  # within that of the cells
-REVISION = 3  # rises when anything that is kept here is made differently
+REVISION = 4  # rises when anything that is kept here is made differently
 _DIGEST_BYTES = 32
 
 

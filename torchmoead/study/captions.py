@@ -89,6 +89,8 @@ def findings(report: Report) -> list[str]:
             leaders = describing.listed([column for column, rank in ranking.ranks.items() if rank == least])
             best = "mean rank" if len(ranking.problems) > 1 else "median"
             lines.append(f"In {measure.noun}, the best {best} is that of {leaders}, on {ranks_basis(report, measure)}.")
+        if ranking.p is not None and ranking.p >= statistics.LEVEL:
+            lines.append(f"Friedman's test does not find that the ranks differ (p = {ranking.p:.2g}).")
         for column in (column for column in report.algorithms if column != baseline):
             better, tied, worse = tally(marks, column)
             lacking = len(report.problems) - better - tied - worse

@@ -11,7 +11,7 @@ from torchmoead.study.rows import Row
 
 MOST_VALUES = 12  # of a list among the settings
 MOST_NAMED_OPERATORS = 3  # in a caption
-SHOWN_ELSEWHERE = ("pop_size", "variation", "operators", "parts")
+SHOWN_ELSEWHERE = ("pop_size", "variation", "operators")
 
 
 def counted(count: int, noun: str) -> str:

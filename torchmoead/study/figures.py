@@ -35,7 +35,7 @@ def slugs(labels: Sequence[str]) -> list[str]:
 
 
 def _paths(plan: Plan) -> dict[tuple[str, str], str]:
-    paths = {}
+    paths: dict[tuple[str, str], str] = {}
     for kind in plan.figures:
         labels = [each.label for each in (plan.indicators if kind == RANKS else plan.rows)]
         paths |= {(kind, label): f"figures/{kind}-{name}" for label, name in zip(labels, slugs(labels), strict=True)}

@@ -12,7 +12,7 @@ from torchmoead.support import checks
 
 def flattened(settings: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """TOML reads `a.b = 1` as a table within a table."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         flat |= flattened(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return flat

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from torchmoead.indicators import scoring
 from torchmoead.study import captions, describing, statistics
 from torchmoead.study.measures import Measure
 from torchmoead.study.measuring import RowScores
@@ -146,11 +147,13 @@ def _problems(report: Report) -> Table:
             [Entry(text) for text in (label, *sizes, describing.populations(report._plan, row.row), front, corner)]
         )
     caption = f"The reference point is in the problem's own units. {captions.scaling(report)}"
+    if any(measure.label == scoring.PLATEMO for measure in report._plan.indicators):
+        caption += " Neither applies to PlatEMO's hypervolume."
     return Table("problems", "The problems' settings", caption, header, rows, prose=True)
 
 
 def _algorithms(report: Report) -> Table:
     rows = [[Entry(text) for text in line] for line in describing.algorithms(report._plan)]
-    caption = "Other settings have their defaults. Our SBX and DE mutate one variable on average, unless stated."
+    caption = "In our algorithms, other settings have their defaults, and mutation changes one variable on average."
     header = ["algorithm", "operators", "other settings"]
     return Table("algorithms", "The algorithms' settings", caption, header, rows, prose=True)
