@@ -1,8 +1,6 @@
-"""The algorithms and the indicator of study.toml that are not built in."""
+"""An algorithm and an indicator of our own, for study.toml."""
 
 import torch
-from pymoo.algorithms.moo.nsga3 import NSGA3
-from pymoo.algorithms.moo.rvea import RVEA
 
 import torchmoead as tm
 
@@ -21,14 +19,6 @@ def by_shifted_density(state, children):
 
 
 shifted_density = tm.Recipe(survival=by_shifted_density)
-
-
-def directions(n_obj, pop_size):
-    return tm.directions.uniform(n_obj, pop_size).numpy()
-
-
-pymoo_nsga3 = tm.Algorithm.from_pymoo(lambda n_obj, pop_size: NSGA3(directions(n_obj, pop_size)))
-pymoo_rvea = tm.Algorithm.from_pymoo(lambda n_obj, pop_size: RVEA(directions(n_obj, pop_size)))
 
 
 def hausdorff(F, reference):

@@ -2,13 +2,14 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import pytest
-from helpers import assert_same
+from helpers import ROOT, assert_same
 from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.operators.mutation.pm import PM
 
 import torchmoead as tm
+from torchmoead.study.planning import read_plan
 
 SMALL = {"problems": ["zdt1"], "seeds": 2, "evaluations": 300, "snapshots": 0, "figures": []}
 MINE = """
@@ -130,13 +131,26 @@ def test_own_and_pymoos_algorithms_are_kept_until_they_change(tmp_path):
     text = (tmp_path / "out/tables.md").read_text()
     assert "Tilted(k=4)" in text and "PM(eta=20, prob=0.9)" in text and "joint front" not in text
     (tmp_path / "mine.py").write_text(MINE.replace("eta=20", "eta=21"))
-    assert tm.study.run(tmp_path / "study.toml", tmp_path / "out").computed == 4
+    assert tm.study.run(tmp_path / "study.toml", tmp_path / "out").computed == 16
+
+
+def test_a_changed_setting_of_pymoos_is_computed_again(tmp_path):
+    def computed(**settings):
+        return tm.study.run(SMALL | {"algorithms": [tm.Algorithm.from_pymoo(NSGA2(**settings))]}, tmp_path).computed
+
+    changes = [{"mutation": PM(eta=20)}, {"mutation": PM(eta=20)}, {"mutation": PM(eta=21)}, {"n_offsprings": 50}]
+    assert [computed(**change) for change in changes] == [2, 0, 2, 2]
 
 
 def test_a_stated_setting_wins_over_what_an_earlier_release_stored(tmp_path):
-    folder = shutil.copytree(Path(__file__).parents[1] / "formats/3-own/study", tmp_path / "study")
+    folder = shutil.copytree(ROOT / "tests/formats/3-own/study", tmp_path / "study")
     file = folder / "study.toml"
     file.write_text(file.read_text().replace('name = "nsga3"', 'name = "nsga3", inner_layer = true') + "figures = []\n")
     assert tm.study.run(file, folder).computed == 1
     cells = json.loads((folder / "study.json").read_text())["cells"]
     assert [cell["settings"]["algorithm"].get("inner_layer") for cell in cells] == [None, True]
+
+
+def test_the_example_for_a_paper_is_a_sound_study():
+    plan = read_plan(ROOT / "examples/journal_study/study.toml")
+    assert len(plan.cells) == 42 and all(row.reference_kind == "true front" for row in plan.rows)

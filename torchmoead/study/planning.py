@@ -69,8 +69,8 @@ class Plan:
 
     def uses_gradients(self, row: str, column: str) -> bool:
         cell = self.cells.get((row, column))
-        recipe = cell and cell.resolution["recipe"]
-        return bool(recipe) and any(each.get("operator", each)["type"] == "Descend" for each in recipe["operators"])
+        recipe = (cell.resolution["recipe"] if cell else None) or {"operators": []}
+        return any(each.get("operator", each)["type"] == "Descend" for each in recipe["operators"])
 
 
 def read_plan(study: FilePath | Mapping[str, Any]) -> Plan:
