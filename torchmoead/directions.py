@@ -67,7 +67,7 @@ def _uniform(n_obj: int, size: int) -> Tensor:
     else:
         candidates = np.concatenate([coarse.numpy(), simplex_sample(n_obj, 20 * size)])
         points = _relaxed(candidates[farthest_points(candidates, size, list(range(len(coarse))))])
-    return torch.from_numpy(points[_compact_order(points, np.arange(size))])
+    return torch.from_numpy(points[compact_order(points, np.arange(size))])
 
 
 def layered(n_obj: int, size: int) -> Weights:
@@ -138,13 +138,14 @@ def _relaxed(points: np.ndarray, rounds: int = 120) -> np.ndarray:
     return points
 
 
-def _compact_order(points: np.ndarray, indices: np.ndarray, block: int = BLOCK) -> np.ndarray:
+def compact_order(points: np.ndarray, indices: np.ndarray, block: int = BLOCK) -> np.ndarray:
+    """Order the indices so that the points of each block lie close together."""
     if len(indices) <= block:
         return indices
     part = points[indices]
     ordered = indices[np.argsort(part[:, part.var(axis=0).argmax()], kind="stable")]
     half = block * math.ceil(len(indices) / (2 * block))
-    return np.concatenate([_compact_order(points, part, block) for part in (ordered[:half], ordered[half:])])
+    return np.concatenate([compact_order(points, part, block) for part in (ordered[:half], ordered[half:])])
 
 
 def nearest_neighbours(directions: Tensor, count: int) -> Tensor:
@@ -178,7 +179,7 @@ def _neighbours_within_leaves(points: np.ndarray, count: int) -> Tensor:
     size, n_obj = points.shape
     single, found = torch.from_numpy((points / points.max()).astype(np.float32)), []
     for turn in np.linalg.qr(cube_sample(n_obj, TREES * n_obj + 1)[1:].reshape(TREES, n_obj, n_obj) - 0.5)[0]:
-        order = torch.from_numpy(_compact_order(points @ turn, np.arange(size), LEAF))
+        order = torch.from_numpy(compact_order(points @ turn, np.arange(size), LEAF))
         keys = torch.empty(size, count, dtype=torch.int64, device="cpu")
         for first in range(0, size, LEAF):
             leaf = order[min(first, size - LEAF) :][:LEAF]

@@ -60,6 +60,7 @@ class Evolution(Search):
             child_id=task.full(batch, dtype=torch.int32),
             new_F=task.full(batch, n_obj),
             new_violation=task.full(batch),
+            constrained=bool(task.tolerances),
         )
 
     @property

@@ -12,7 +12,6 @@ from torch import Tensor
 from torchmoead.directions import BLOCK
 from torchmoead.kernels.stage import Record
 from torchmoead.kernels.trace.graph import Program
-from torchmoead.support.tensors import rows_at
 
 TABLE_BITS = 12
 TABLE_SIZE = 2**TABLE_BITS
@@ -104,6 +103,7 @@ class State(Record):
     # Its evaluation, once there is one.
     new_F: Tensor  # [runs, batch, n_obj]
     new_violation: Tensor  # [runs, batch]; not finite if the evaluation failed
+    constrained: bool  # if not, each violation is 0 or infinite
 
     def tensors(self) -> dict[str, Tensor]:
         return {name: value for name, value in super().tensors().items() if not name.startswith("new_")}
@@ -120,8 +120,8 @@ class State(Record):
 
     def keep(self, points: Points, indices: Tensor) -> None:
         """Make the points at `indices` the population."""
-        self.X.copy_(rows_at(points.X, indices))
-        self.F.copy_(rows_at(points.F, indices).mT)
+        self.X.copy_(points.X.gather(1, indices[..., None].expand_as(self.X)))
+        self.F.copy_(points.F.mT.gather(2, indices[:, None].expand_as(self.F)))
         self.violation.copy_(points.violation.gather(1, indices))
 
 
@@ -140,6 +140,7 @@ class Breeding(Record):
     neighbours: Tensor  # [1 or runs, pop, count], int32
     local_limit: Tensor  # [operators], int32
     crossover: Tensor  # [operators], int32
+    crossovers: frozenset[Crossover]  # those that occur
     cross_limit: Tensor  # [operators], int32, out of RATE_STEPS
     de_scale: Tensor  # [operators]
     spread: Tensor  # [operators, TABLE_SIZE], float32

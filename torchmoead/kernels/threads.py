@@ -20,7 +20,10 @@ def _find_openmp() -> Any:
 
 
 openmp = _find_openmp()
-THREAD_NUMBER = ctypes.cast(openmp.omp_get_thread_num, ctypes.c_void_p).value if openmp else 0
+THREAD_NUMBER, TEAM_SIZE, BARRIER = (
+    ctypes.cast(getattr(openmp, name, 0), ctypes.c_void_p).value or 0
+    for name in ("omp_get_thread_num", "omp_get_num_threads", "GOMP_barrier")
+)
 
 # GNU OpenMP hangs in a forked child unless the parent's idle threads are released first.
 if hasattr(openmp, "omp_pause_resource_all") and hasattr(os, "register_at_fork"):

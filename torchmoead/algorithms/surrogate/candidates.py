@@ -58,6 +58,7 @@ def candidates(
     """Return valid points of two sorts: the best by the models, and ones bred or drawn without regard to them."""
     search = _search(task, preference)
     state, anywhere = search.state, random_points(search)[0]
+    state.constrained = True  # a point near a failure gets a violation too
     state.X[0] = anywhere
     state.X[0, : len(starts[: POP * 3 // 4])] = torch.from_numpy(starts[: POP * 3 // 4])
     F, violation = predict(state.X[0].double().numpy())

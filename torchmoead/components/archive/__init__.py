@@ -81,11 +81,12 @@ class Archiving(Part):
     def begin(self) -> None:
         state, pop, batch = self._search.state, self._search.pop, self._search.batch
         state.gain.fill_(1)  # each first point has won its place
+        (add,) = self._search.engine.calls(self._stages)
+        pairs = list(zip((state.offspring, state.new_F, state.new_violation), state.population(), strict=True))
         for first in range(0, pop, batch):
-            targets = state.offspring, state.new_F, state.new_violation
-            for target, values in zip(targets, state.population(), strict=True):
+            for target, values in pairs:
                 target.copy_(values.narrow(1, min(first, pop - batch), batch))
-            self._search.run_now(self._stages)
+            add(0)
         state.gain.zero_()
 
     def tensors(self) -> dict[str, Tensor]:

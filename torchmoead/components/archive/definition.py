@@ -12,6 +12,7 @@ from torchmoead.kernels.stage import Record
 from torchmoead.kernels.torch.evaluate import mark_failures
 
 FARTHEST_PLACE = 1e18  # in the archive; squared distances then fit float32
+CHUNK, DEVICE_CHUNK = 2**20, 2**23  # values that are compared at once
 
 
 @dataclass
@@ -32,13 +33,16 @@ def add_to_archive(state: State, plan: Breeding, archive: Archive, step: int) ->
     if archive.stride > 1:
         turns = torch.arange(feasible.shape[1], device=feasible.device) + step
         feasible &= (state.gain > 0) | (turns % archive.stride == 0)
-    places = torch.where(archive.gap[:, None] < 0, math.inf, place_of(state, archive.F))
-    offspring = (
-        state.offspring.split(1, 1),
-        *(each.split(1, -1) for each in (state.new_F.mT, place_of(state, state.new_F.mT), feasible)),
-    )
-    for child in zip(*offspring, strict=True):
-        offer(archive, places, *child)
+    size = max(1, (CHUNK if feasible.is_cpu else DEVICE_CHUNK) // archive.F.numel())
+    size = min(size, archive.gap.shape[1])
+    for X, F, usable in zip(*(each.split(size, 1) for each in (state.offspring, state.new_F, feasible)), strict=True):
+        candidates = torch.cat([archive.F, F.mT], dim=-1)
+        holder, slots = _admit(archive.gap, usable, *_compared(candidates, place_of(state, candidates), usable))
+        archive.F.copy_(candidates.gather(2, holder[:, None].expand_as(archive.F)))
+        archive.F.masked_fill_(archive.gap[:, None] < 0, math.inf)
+        entrant, slots = holder.gather(1, slots)[..., None] - holder.shape[1], slots[..., None].expand_as(X)
+        rows = X.gather(1, entrant.clamp(min=0).expand_as(X))
+        archive.X.scatter_(1, slots, torch.where(entrant >= 0, rows, archive.X.gather(1, slots)))
 
 
 def place_of(state: State, F: Tensor) -> Tensor:
@@ -46,28 +50,37 @@ def place_of(state: State, F: Tensor) -> Tensor:
     return ((F - state.ideal[..., None]) * state.scale[..., None]).clamp(-FARTHEST_PLACE, FARTHEST_PLACE).float()
 
 
-def offer(archive: Archive, places: Tensor, x: Tensor, f: Tensor, place: Tensor, usable: Tensor) -> None:
-    welcome = usable & ~(f >= archive.F).all(dim=1).any(dim=-1, keepdim=True)
-    beaten = (f <= archive.F).all(dim=1) & welcome
-    archive.F.masked_fill_(beaten[:, None], math.inf)
-    places.masked_fill_(beaten[:, None], math.inf)
-    archive.gap.masked_fill_(beaten, -1)
+def _compared(F: Tensor, places: Tensor, usable: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Compare each offspring with each candidate: the members, then the offspring.
 
-    differences = places - place
-    distance = functools.reduce(torch.add, differences.square().unbind(1))  # in order, as the kernels add
-    gap, nearest = distance.min(dim=-1, keepdim=True)
-    tightest, crowded = archive.gap.min(dim=-1, keepdim=True)
-    # A point that opens up the front takes the most crowded slot. Any other must be ahead of its neighbour.
-    opens = gap > tightest
-    slot = torch.where(opens, crowded, nearest)
-    lead = functools.reduce(torch.add, differences.gather(-1, nearest[:, None].expand_as(f)).unbind(1))
-    enters = welcome & (opens | (lead > 0))
-
-    _put(archive.gap, 1, slot, torch.where(opens, gap, archive.gap.gather(-1, nearest)), enters)
-    _put(archive.F, 2, slot[:, None].expand_as(f), f, enters[:, None])
-    _put(places, 2, slot[:, None].expand_as(f), place, enters[:, None])
-    _put(archive.X, 1, slot[..., None].expand_as(x), x, enters[:, None])
+    Return `[runs, offspring, candidates]`: whether it dominates that one, whether it is ahead of it on the whole,
+    and their squared distance. That is -inf if the candidate keeps the offspring out.
+    """
+    count = usable.shape[1]
+    own, others = F[..., -count:, None], F[:, :, None]
+    barred = functools.reduce(torch.logical_and, (own >= others).unbind(1)) | ~usable[..., None]
+    dominates, free = functools.reduce(torch.logical_and, (own <= others).unbind(1)), ~barred
+    differences = places[:, :, None] - places[..., -count:, None]
+    # In order, as the kernels add.
+    lead, distance = (functools.reduce(torch.add, each.unbind(1)) for each in (differences, differences.square()))
+    return dominates & free, (lead > 0) & free, distance.masked_fill_(barred, -math.inf)
 
 
-def _put(target: Tensor, dim: int, index: Tensor, values: Tensor, wanted: Tensor) -> None:
-    target.scatter_(dim, index, torch.where(wanted, values, target.gather(dim, index)))
+def _admit(gaps: Tensor, usable: Tensor, *compared: Tensor) -> tuple[Tensor, Tensor]:
+    """Update the gaps. Return the candidate that was last put in each slot, and the slot that each offspring tried."""
+    capacity, slots = gaps.shape[1], []
+    numbers = torch.arange(capacity + usable.shape[1], device=gaps.device)
+    holder = numbers[:capacity].repeat(len(gaps), 1)
+    vacancies = gaps.new_full(usable.shape, math.inf).masked_fill_(~usable, -math.inf)[..., None]
+    rows = (each.unbind(1) for each in (vacancies, *compared))
+    for number, vacancy, dominates, ahead, distance in zip(numbers[capacity:], *rows, strict=True):
+        gaps.masked_fill_(dominates.gather(1, holder), -1)
+        gap, nearest = torch.where(gaps < 0, vacancy, distance.gather(1, holder)).min(dim=-1, keepdim=True)
+        tightest, crowded = gaps.min(dim=-1, keepdim=True)
+        # A point that opens up the front takes the most crowded slot. Any other must be ahead of its neighbour.
+        opens = gap > tightest
+        slots.append(torch.where(opens, crowded, nearest))
+        held = holder.gather(1, slots[-1])
+        holder.scatter_(1, slots[-1], torch.where(opens | ahead.gather(1, held), number, held))
+        gaps.scatter_reduce_(1, crowded, gap, "amax")
+    return holder, torch.cat(slots, dim=1)

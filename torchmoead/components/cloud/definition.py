@@ -30,10 +30,8 @@ UNIT = 2.0**-15  # of a word's top 16 bits, for numbers from 0 to 2
 
 def sample_cloud(state: State, plan: Breeding, clouds: Clouds, step: int) -> None:
     (runs, batch, n_var), count, draws = state.offspring.shape, clouds.members, random.Draws(clouds.keys, step)
-    weights, blur = (
-        (draws.words(stream, batch, columns) >> 15).to(state.X.dtype) * UNIT - 1
-        for stream, columns in ((random.CROSS, count), (random.MUTATE, n_var))
-    )
+    words = draws.words_of(random.CROSS, [(batch, count), (batch, n_var)])  # then MUTATE
+    weights, blur = ((each >> 15).to(state.X.dtype) * UNIT - 1 for each in words)
     weights = (weights - weights.mean(dim=-1, keepdim=True)) * (STRETCH / count**0.5) + PULL / count
     base = state.parents[:, 0].long()
     near = rows_at(plan.neighbours.expand(runs, -1, -1), base)[..., :count].long()

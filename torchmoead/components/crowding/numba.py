@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from torchmoead.components.elitism.numba import gather_contenders, keep_ranked
-from torchmoead.components.elitism.numba_ranking import rank_first, sort_by
+from torchmoead.components.elitism.numba_ranking import ALONE, rank_first, sort_by
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import copy, own
 
@@ -45,7 +45,7 @@ def survive_by_crowding(s: Any, run: int, step: int, thread: int) -> None:
     order, spare = own(s, s.work_order, thread), own(s, s.work_stack, thread)
     crowding, starts, members = own(s, s.work_crowding, thread), own(s, s.work_starts, thread), order + size
     gather_contenders(s, run, F, violation)
-    rank_first(F, size, s.n_obj, violation, size, rank, order, spare)
+    rank_first(s, thread, F, size, ALONE)
     fronts = list_by_front(rank, size, order, starts)
     for point in range(size):
         crowding[point] = 0

@@ -16,6 +16,8 @@ from torchmoead.evolution.roles import FREE_PLACES
 from torchmoead.kernels.numba.needs import Needs, Work, fixed_if_few
 from torchmoead.kernels.stage import Stage
 
+FEWEST_FOR_STAIRCASES = 8000  # points of three objectives; fewer are ranked sooner by comparing all pairs
+
 
 class Elitist(Survival):
     _needs = {FREE_PLACES: "a recipe with no Decomposition and no component that uses one"}  # noqa: RUF012
@@ -42,8 +44,11 @@ class Ranking(Part):
 
 def for_contending(n_obj: int, pop: int, batch: int, n_var: int) -> Needs:
     size = pop + batch
-    return fixed_if_few(n_obj) | {
+    return fixed_if_few(n_obj, pop) | {
         "F": Work("real", n_obj * size),
+        "lined": Work("real", n_obj * size + BLOCK),
+        "rounded": Work("float32", n_obj * size + BLOCK),
+        "fewest_for_staircases": FEWEST_FOR_STAIRCASES,
         "violation": Work("real", size),
         "rank": Work("int32", size),
         "order": Work("int32", 3 * size + BLOCK),

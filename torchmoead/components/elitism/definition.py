@@ -30,8 +30,8 @@ def set_standing(state: State, rank: Tensor) -> None:
 
 
 def largest_of(F: Tensor, members: Tensor) -> Tensor:
-    return torch.where(members[..., None], F, -torch.inf).amax(dim=1)
+    return F.masked_fill(~members[..., None], -torch.inf).amax(dim=1)
 
 
 def usable_range(extent: Tensor) -> Tensor:
-    return torch.where((extent > 1e-30) & extent.isfinite(), extent, 1)
+    return extent.masked_fill(extent <= 1e-30, 1).nan_to_num_(1, 1)

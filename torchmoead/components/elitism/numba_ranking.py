@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from torchmoead.components.elitism.numba_fronts import by_least, by_pairs, by_staircases
 from torchmoead.kernels.numba.compiler import helper
-from torchmoead.kernels.numba.memory import compress, copy, load, store
+from torchmoead.kernels.numba.memory import compress, copy, load, own, store
 from torchmoead.kernels.numba.simd import LANES, lanes, largest, maximum, where
+from torchmoead.kernels.numba.team import meet
 
 ABSENT, INFEASIBLE = -1, -2
+ALONE = 0, 1, 0  # as a team
 
 
 @helper
@@ -64,29 +67,52 @@ def sort_by(keys: Any, order: Any, count: int, spare: Any) -> None:
 
 
 @helper
-def rank_first(F: Any, size: int, n_obj: int, violation: Any, first: int, rank: Any, order: Any, spare: Any) -> int:
-    """Rank the first points. List the feasible ones in `order`, by their last objective, and return their count."""
-    count = 0
-    for point in range(size):
-        rank[point] = ABSENT if point >= first or violation[point] == 0 else INFEASIBLE
-        order[count] = point
-        count += point < first and violation[point] == 0
-    sort_by(F + (n_obj - 1) * size, order, count, spare)
-    tied = False
-    for place in range(1, count):
-        point, before = order[place], order[place - 1]
-        tied |= (F[size + point] == F[size + before]) & (F[point] < F[before])
-    if n_obj > 2 or tied:
-        for point in range(first):
-            if violation[point] == 0:
-                rank_newcomer(F, size, n_obj, rank, point, spare)
-        return count
-    fronts = 0  # in this order, only a front's latest member can dominate a point
+def line_up(F: Any, size: int, n_obj: int, points: Any, count: int, lined: Any, places: Any, spare: Any) -> int:
+    """Copy the distinct points to `lined`, with the ties in their last objective broken, and return their count."""
+    last, start, distinct = F + (n_obj - 1) * size, 0, 0
+    for end in range(1, count + 1):
+        if end == count or last[points[end]] != last[points[start]]:
+            for k in range(n_obj - 1 if end > start + 1 else 0):
+                sort_by(F + k * size, points + start, end - start, spare)
+            start = end
     for place in range(count):
-        point, front = order[place], 0
-        while front < fronts and F[spare[front]] <= F[point]:
-            if F[spare[front]] == F[point] and F[size + spare[front]] == F[size + point]:
-                break
-            front += 1
-        rank[point], spare[front], fronts = front, point, max(fronts, front + 1)
+        differs = place == 0
+        for k in range(n_obj):
+            lined[k * size + distinct] = value = F[k * size + points[place]]
+            differs |= value != F[k * size + points[max(place - 1, 0)]]
+        distinct += differs
+        places[points[place]] = distinct - 1
+    return distinct
+
+
+@helper
+def rank_first(s: Any, home: int, F: Any, first: int, team: tuple[int, int, int]) -> int:
+    """Rank the first contenders. List the feasible ones in `order`, by their last objective, and return their count.
+
+    `team` is this member's number, the count of members and their barrier. Only member 0 gets the count.
+    """
+    size, n_obj, member, count = s.pop + s.batch, s.n_obj, team[0], 0
+    violation, rank, order = own(s, s.work_violation, home), own(s, s.work_rank, home), own(s, s.work_order, home)
+    lined, spare, fronts = own(s, s.work_lined, home), own(s, s.work_stack, home), order + (2 * size + 1)
+    if member == 0:
+        for point in range(size):
+            rank[point] = ABSENT if point >= first or violation[point] == 0 else INFEASIBLE
+            order[count] = point
+            count += point < first and violation[point] == 0
+        sort_by(F + (n_obj - 1) * size, order, count, spare)
+        copy(order + size, order, count)
+        spare[size] = line_up(F, size, n_obj, order + size, count, lined, rank, spare)
+        for index in range(n_obj * size if n_obj > 3 else 0):
+            own(s, s.work_rounded, home)[index] = lined[index]
+    meet(team[2])
+    distinct = spare[size]
+    if n_obj > 3 or (n_obj == 3 and distinct < s.fewest_for_staircases):
+        by_pairs(s, home, distinct, fronts, team)
+    elif member == 0 and n_obj == 3:
+        by_staircases(lined, lined + size, distinct, fronts, spare, order + size)
+    elif member == 0:
+        by_least(lined, distinct, fronts, lined + size)
+    meet(team[2])
+    for place in range(count):
+        rank[order[place]] = fronts[rank[order[place]]]
     return count

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from torchmoead.components.elitism.numba import gather_contenders, keep_ranked, largest_of, usable_range
-from torchmoead.components.elitism.numba_ranking import ABSENT, INFEASIBLE, rank_first, rank_newcomer
+from torchmoead.components.elitism.numba_ranking import ABSENT, ALONE, INFEASIBLE, rank_first, rank_newcomer
 from torchmoead.components.hypervolume.definition import EXACT_OFFSET, RAY_OFFSET
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import compress, copy, load, own, store
@@ -143,7 +143,7 @@ def reduce(s: Any, thread: int, F: Any, violation: Any, rank: Any) -> None:
     owners, reach = own(s, s.work_owners, thread), own(s, s.work_reach, thread)
     for ray in range(2 * s.ray_count):
         reach[ray], owners[ray] = 0, ABSENT
-    count = rank_first(F, size, n_obj, violation, s.pop, rank, order, stack)
+    count = rank_first(s, thread, F, s.pop, ALONE)
     for point in range(0 if s.ray_count else s.pop, size):
         if violation[point] > 0:
             rank[point] = INFEASIBLE

@@ -2,14 +2,16 @@
 
 import dataclasses
 from dataclasses import dataclass
+from typing import Any
 
 from torchmoead.components.mfi.batch.definition import replace_at_once
 from torchmoead.components.mfi.definition import replace
-from torchmoead.components.mfi.workspace import for_replacing
+from torchmoead.components.mfi.workspace import for_bounding, for_replacing
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.component import SUBPROBLEMS, Survival
 from torchmoead.evolution.generations import Evolution
 from torchmoead.evolution.subproblems import Replacement, Subproblems
+from torchmoead.kernels.numba.needs import Needs
 from torchmoead.kernels.stage import Record, Stage
 from torchmoead.support import checks
 
@@ -19,7 +21,7 @@ RULES = {
     "min-fitness": Replacement.MIN_FITNESS,
     "mfi-batch": Replacement.MFI_BATCH,
 }
-WORKSPACES = {replace: for_replacing}
+FEWEST_FOR_BOUNDS = 1000  # subproblems; with fewer, it is quicker to list all that an offspring improves
 
 
 @dataclass(frozen=True)
@@ -51,3 +53,12 @@ def replacing(terms: Subproblems, rules: dict[str, int], on: tuple[Record, Recor
     """Return the stage in which offspring contest these subproblems."""
     contested = dataclasses.replace(terms, **rules)  # type: ignore[arg-type]
     return Stage(replace_at_once if contested.rule == Replacement.MFI_BATCH else replace, contested, on=on)
+
+
+def _workspace(pop: int, rule: int, **others: Any) -> Needs:
+    if rule == Replacement.MFI and pop >= FEWEST_FOR_BOUNDS:
+        return for_bounding(pop=pop, rule=rule, **others) | {"module": "numba_bounds"}
+    return for_replacing(pop=pop, rule=rule, **others)
+
+
+WORKSPACES = {replace: _workspace}

@@ -5,44 +5,67 @@ import math
 import torch
 from torch import Tensor
 
+from torchmoead.components.mfi import unconstrained
 from torchmoead.evolution.subproblems import Replacement, Subproblems, fitness_of, incumbent_fitness
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.torch.evaluate import take_in
 from torchmoead.support import random
 from torchmoead.support.random import Draws
-from torchmoead.support.tensors import rows_at
 
-CHUNK = 2**18  # elements of [runs, offspring, pop] that are scalarized at once
+CHUNK, DEVICE_CHUNK = 2**18, 2**22  # elements of [runs, offspring, pop] at once; a CPU's should fit its cache
 NEVER = 2**31 - 1  # no priority reaches this
+
+
+def chunks_of(state: State) -> list[slice]:
+    size = max(1, (CHUNK if state.X.is_cpu else DEVICE_CHUNK) // state.violation.numel())
+    return [slice(first, first + size) for first in range(0, state.pool.shape[1], size)]
 
 
 def replace(state: State, plan: Breeding, subproblems: Subproblems, step: int) -> None:
     """Steps 3.2 and 3.3, for the whole batch."""
-    (runs, pop, _), F = state.X.shape, state.new_F
-    violation = take_in(state, F, state.new_violation)
-    incumbent = incumbent_fitness(state, subproblems)
+    violation, draws = take_in(state, state.new_F, state.new_violation), Draws(plan.keys, step - 1)
+    is_plain = subproblems.rule == Replacement.MFI and not state.constrained
+    find_winners = _winners_by_fitness if is_plain else _winners
+    insert_winners(state, find_winners(state, plan, subproblems, violation, draws), violation)
+
+
+def _winners(state: State, plan: Breeding, subproblems: Subproblems, violation: Tensor, draws: Draws) -> Tensor:
+    incumbent, held, gains = incumbent_fitness(state, subproblems), state.violation, []
     source = torch.full_like(incumbent, -1, dtype=torch.long)
-    draws, size = Draws(plan.keys, step - 1), max(1, CHUNK // (runs * pop))
-    gains = []
-    for first, part in zip(range(0, F.shape[1], size), F.split(size, dim=1), strict=True):
-        own = violation.narrow(1, first, part.shape[1])[..., None]
-        fitness = torch.where(own == 0, fitness_of(state, subproblems, part[:, :, None]), math.inf)
-        priority = pool_priority(plan, state.pool.narrow(1, first, part.shape[1]), draws, first)
-        for index, child in enumerate(zip(fitness.unbind(1), own.unbind(1), priority.unbind(1), strict=True), first):
-            won, gain = contest(subproblems, incumbent, state.violation, *child)
-            incumbent = torch.where(won, child[0], incumbent)
-            torch.where(won, child[1], state.violation, out=state.violation)
-            source.masked_fill_(won, index)
+    for part in chunks_of(state):
+        own = violation[:, part, None]
+        fitness = torch.where(own == 0, fitness_of(state, subproblems, state.new_F[:, part, None]), math.inf)
+        priority = pool_priority(plan, state.pool[:, part], draws, part.start)
+        for child in zip(fitness.unbind(1), own.unbind(1), priority.unbind(1), strict=True):
+            won, gain = contest(subproblems, incumbent, held, *child)
+            incumbent, held = torch.where(won, child[0], incumbent), torch.where(won, child[1], held)
+            source.masked_fill_(won, len(gains))
             gains.append(gain)
     state.gain.copy_(torch.stack(gains, dim=-1))
-    insert_winners(state, source)
+    return source
 
 
-def insert_winners(state: State, source: Tensor) -> None:
+def _winners_by_fitness(
+    state: State, plan: Breeding, subproblems: Subproblems, violation: Tensor, draws: Draws
+) -> Tensor:
+    incumbent = unconstrained.incumbents_of(state, subproblems)
+    source = torch.full_like(incumbent, -1, dtype=torch.long)
+    for part in chunks_of(state):
+        fitness = unconstrained.standing_of(state, subproblems, state.new_F[:, part, None], violation[:, part, None])
+        appeal = unconstrained.appeal_of(pool_priority(plan, state.pool[:, part], draws, part.start), fitness.dtype)
+        holder, gain = unconstrained.contest_in_turn(incumbent, fitness, appeal, subproblems.replacements)
+        source = torch.where(holder < 0, source, holder + part.start)
+        state.gain[:, part].copy_(gain)
+    return source
+
+
+def insert_winners(state: State, source: Tensor, violation: Tensor) -> None:
     """`source` holds the offspring that won each subproblem, or -1."""
-    replaced, rows = source[..., None] >= 0, source.clamp(min=0)
-    torch.where(replaced, rows_at(state.offspring, rows), state.X, out=state.X)
-    state.F.copy_(torch.where(replaced, rows_at(state.new_F, rows), state.F.mT).mT)
+    replaced, rows = source >= 0, source.clamp(min=0)
+    X = state.offspring.gather(1, rows[..., None].expand_as(state.X))
+    torch.where(replaced[..., None], X, state.X, out=state.X)
+    torch.where(replaced[:, None], state.new_F.mT.gather(2, rows[:, None].expand_as(state.F)), state.F, out=state.F)
+    torch.where(replaced, violation.gather(1, rows), state.violation, out=state.violation)
 
 
 def pool_priority(plan: Breeding, pool: Tensor, draws: Draws, first: int) -> Tensor:
@@ -50,9 +73,9 @@ def pool_priority(plan: Breeding, pool: Tensor, draws: Draws, first: int) -> Ten
     _, pop, count = plan.neighbours.shape
     priority = draws.words(random.ORDER, pool.shape[1], pop, first=first * pop) >> 1
     rows = pool.long().clamp(min=0)[..., None].expand(-1, -1, count)
-    neighbours = plan.neighbours.expand(len(pool), -1, -1).gather(1, rows)
-    in_pool = torch.zeros_like(priority, dtype=torch.bool).scatter(-1, neighbours.long(), True) | (pool[..., None] < 0)
-    return torch.where(in_pool, priority, NEVER)
+    neighbours = plan.neighbours.expand(len(pool), -1, -1).gather(1, rows).long()
+    outside = ((pool >= 0).int() * NEVER)[..., None].expand_as(priority).scatter(-1, neighbours, 0)
+    return torch.maximum(priority, outside)
 
 
 def contest(

@@ -81,12 +81,27 @@ def prepare(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any) -> None:
 
 
 @helper
+def two_worst(shifted: Any, n_obj: int) -> tuple[int, int]:
+    one, two = 0, 1
+    for k in range(1, n_obj):
+        one, two = (k, one) if shifted[k] > shifted[one] else (one, k if shifted[k] > shifted[two] else two)
+    return one, two
+
+
+@helper
+def fitness_in_two(s: Any, run: int, first: int, shifted: Any, one: int, two: int) -> Any:
+    """A lower bound of a Tchebycheff function. With many objectives, the two worst rule out most blocks."""
+    coefficients, live = s.coefficients + (run * s.subproblem_stride * s.n_obj + first), lanes() < s.pop - first
+    return maximum(
+        load(coefficients + one * s.pop, live) * shifted[one], load(coefficients + two * s.pop, live) * shifted[two]
+    )
+
+
+@helper
 def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, found: Any, values: Any) -> int:
     """List the subproblems that a feasible offspring improves, with its fitness on them."""
-    blocks, count, one, two = s.blocks, 0, 0, 1
-    coefficients, screening = s.coefficients + run * s.subproblem_stride * s.n_obj, s.n_obj > 4 and s.form == MAX
-    for k in range(1, s.n_obj * screening):  # with many objectives, the two worst rule out most blocks
-        one, two = (k, one) if shifted[k] > shifted[one] else (one, k if shifted[k] > shifted[two] else two)
+    blocks, count, screening = s.blocks, 0, s.n_obj > 4 and s.form == MAX
+    one, two = two_worst(shifted, s.n_obj * screening)
     for group in range(0, blocks, LANES):
         live = lanes() < blocks - group
         inside = live
@@ -98,10 +113,7 @@ def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, foun
             pending &= pending - 1
             live = lanes() < s.pop - first
             if screening:
-                least = maximum(
-                    load(coefficients + (one * s.pop + first), live) * shifted[one],
-                    load(coefficients + (two * s.pop + first), live) * shifted[two],
-                )
+                least = fitness_in_two(s, run, first, shifted, one, two)
                 if not bits(live & (least <= load(fitness + first, lanes() < LANES))):
                     continue
             value = block_fitness(s, run, first, shifted, False)
@@ -144,12 +156,17 @@ def draw_from_pool(s: Any, run: int, child: int, keys: Any, found: Any, count: i
 
 
 @helper
+def shift(s: Any, run: int, row: int, shifted: Any) -> None:
+    for k in range(s.n_obj):
+        shifted[k] = (s.new_F[row * s.n_obj + k] - s.ideal[run * s.n_obj + k]) * s.scale[run * s.n_obj + k]
+
+
+@helper
 def list_for(s: Any, run: int, row: int, violation: Any, thread: int) -> int:
     """List in `work_found` the subproblems that an offspring improves, and return their count."""
-    n_obj, found, shifted = s.n_obj, own(s, s.work_found, thread), own(s, s.work_shifted, thread)
+    found, shifted = own(s, s.work_found, thread), own(s, s.work_shifted, thread)
     if violation == 0:
-        for k in range(n_obj):
-            shifted[k] = (s.new_F[row * n_obj + k] - s.ideal[run * n_obj + k]) * s.scale[run * n_obj + k]
+        shift(s, run, row, shifted)
         fitness, boxes = own(s, s.work_fitness, thread), own(s, s.work_boxes, thread)
         return list_improved(s, run, fitness, boxes, shifted, found, own(s, s.work_values, thread))
     count = 0

@@ -4,16 +4,22 @@ import math
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
+import numpy as np
+import torch
+from torch import Tensor
+
 from torchmoead.components.elitism import Elitist, Ranking, for_contending
 from torchmoead.components.given_directions import checked_directions, weights_for
 from torchmoead.components.niching.definition import Niches, survive_by_niche
-from torchmoead.directions import BLOCK, layered
+from torchmoead.directions import BLOCK, compact_order, layered
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.generations import Evolution
-from torchmoead.kernels.numba.needs import KEYS, Needs, Work
+from torchmoead.kernels.numba.needs import KEYS, TEAM, Needs, Work
 from torchmoead.kernels.stage import Stage
 from torchmoead.selection import MANY_OBJECTIVES
 from torchmoead.support.shapes import ArrayLike
+
+FEWEST_FOR_BOXES = 1000  # directions; with fewer, it is quicker to try them all
 
 
 @dataclass(frozen=True)
@@ -42,11 +48,25 @@ class Niching(Elitist):
         return Ranking(search, [Stage(survive_by_niche, niches)], niches.tensors())
 
 
-def _workspace(n_obj: int, pop: int, batch: int, n_var: int, **_: Any) -> Needs:
+def _in_blocks(lines: Tensor) -> Needs:
+    """Put near directions in one block, with the box around them. The last one fills up its block."""
+    points, count = lines.numpy(), len(lines)
+    order = compact_order(points, np.arange(count)) if count >= FEWEST_FOR_BOXES else np.arange(0)
+    ids = np.concatenate([order, order[-1:].repeat(-count % BLOCK)]).reshape(-1, BLOCK)
+    blocks = points[ids].transpose(0, 2, 1)
+    arrays = {"ids": ids.astype(np.int32), "lines": blocks, "lows": blocks.min(axis=2).T, "highs": blocks.max(axis=2).T}
+    return {"has_boxes": len(ids) > 0} | {
+        f"block_{name}": torch.from_numpy(each.copy()) for name, each in arrays.items()
+    }
+
+
+def _workspace(directions: Tensor, n_obj: int, pop: int, blocks: int, batch: int, n_var: int, **_: Any) -> Needs:
     size = pop + batch
     arrays = {
         "counts": Work("int32", size + 1),
-        "niche": Work("real", size),
+        "listed": Work("int32", 1),
+        "bounds": Work("real", blocks),
+        "niche": Work("int32", size),
         "distance": Work("real", size),
         "closest": Work("real", pop),
         "extent": Work("real", n_obj),
@@ -56,7 +76,7 @@ def _workspace(n_obj: int, pop: int, batch: int, n_var: int, **_: Any) -> Needs:
         "turns": Work("int32", size),
         "merit": Work("float64", size),
     }
-    return KEYS | for_contending(n_obj, pop, batch, n_var) | arrays
+    return KEYS | TEAM | _in_blocks(directions[0]) | for_contending(n_obj, pop, batch, n_var) | arrays
 
 
 WORKSPACES = {survive_by_niche: _workspace}

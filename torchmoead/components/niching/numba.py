@@ -1,4 +1,4 @@
-"""The CPU kernels of `definition`. A call works on one run."""
+"""The CPU kernels of `definition`. A call works on one run, and a team shares the ranks and the niches."""
 
 import math
 from typing import Any
@@ -6,8 +6,9 @@ from typing import Any
 from torchmoead.components.elitism.numba import gather_contenders, keep_ranked, usable_range
 from torchmoead.components.elitism.numba_ranking import rank_first, sort_by
 from torchmoead.components.niching.definition import OFF_AXIS_WEIGHT, ON_AXIS, SMALLEST_SHARE
+from torchmoead.components.niching.numba_lines import by_boxes, by_trying_all
 from torchmoead.kernels.numba.compiler import helper
-from torchmoead.kernels.numba.memory import copy, load, own, store
+from torchmoead.kernels.numba.memory import copy, gather, load, own, scatter, store
 from torchmoead.kernels.numba.random import derive_keys, words
 from torchmoead.kernels.numba.simd import (
     LANES,
@@ -17,11 +18,11 @@ from torchmoead.kernels.numba.simd import (
     like,
     lowest_bit,
     maximum,
-    minimum,
     smallest,
     sqrt,
     where,
 )
+from torchmoead.kernels.numba.team import meet, team_of
 from torchmoead.support.random import TIE, WORD_BITS
 
 
@@ -114,30 +115,22 @@ def find_intercepts(s: Any, run: int, F: Any, rank: Any, last: int, extent: Any,
 
 
 @helper
-def associate(s: Any, run: int, thread: int, F: Any, rank: Any, last: int, niche: Any, distance: Any) -> None:
+def associate(s: Any, run: int, points: Any, live: Any, home: int, thread: int) -> None:
+    """Note the niches of 16 contenders, and their distances from them."""
     n_obj, size, every = s.n_obj, s.pop + s.batch, lanes() < LANES
-    intercepts, unit = own(s, s.work_extent, thread), own(s, s.work_unit, thread)
-    find_intercepts(s, run, F, rank, last, intercepts, own(s, s.work_square, thread))
-    for first in range(0, size, LANES):
-        live, length = lanes() < size - first, like(F, 0)
-        feasible = live & (load(rank + first, live) < size)
-        for k in range(n_obj):
-            value = where(feasible, load(F + (k * size + first), live) - s.ideal[run * n_obj + k], 0) / intercepts[k]
-            store(unit + k * LANES, value, every)
-            length += value * value
-        length = maximum(sqrt(length), 1e-30)
-        for k in range(n_obj):
-            value = load(unit + k * LANES, every) / length
-            store(unit + k * LANES, where(value == value, value, 0), every)
-        chord, nearest = like(F, math.inf), like(F, 0)
-        for line in range(s.pop):
-            apart = like(F, 0)
-            for k in range(n_obj):
-                offset = s.directions[line * n_obj + k] - load(unit + k * LANES, every)
-                apart += offset * offset
-            nearest, chord = where(apart < chord, line, nearest), minimum(apart, chord)
-        store(niche + first, nearest, live)
-        store(distance + first, length * sqrt(chord * (1 - chord / 4)), live)
+    F, intercepts, unit = own(s, s.work_F, home), own(s, s.work_extent, home), own(s, s.work_unit, thread)
+    feasible, length = live & (gather(own(s, s.work_rank, home), points, live) < size), like(F, 0)
+    for k in range(n_obj):
+        value = where(feasible, gather(F + k * size, points, live) - s.ideal[run * n_obj + k], 0) / intercepts[k]
+        store(unit + k * LANES, value, every)
+        length += value * value
+    length = maximum(sqrt(length), 1e-30)
+    for k in range(n_obj):
+        value = load(unit + k * LANES, every) / length
+        store(unit + k * LANES, where(value == value, value, 0), every)
+    chord, nearest = by_boxes(s, unit, thread) if s.has_boxes else by_trying_all(s, unit)
+    scatter(own(s, s.work_niche, home), points, nearest, live)
+    scatter(own(s, s.work_distance, home), points, length * sqrt(chord * (1 - chord / 4)), live)
 
 
 @helper
@@ -153,45 +146,64 @@ def order_by_turn(s: Any, run: int, step: int, thread: int, contenders: Any, cou
         closest[line] = math.inf
     for place in range(count):
         point = contenders[place]
-        closest[int(niche[point])] = min(closest[int(niche[point])], distance[point])
+        closest[niche[point]] = min(closest[niche[point]], distance[point])
     for place in range(count):
         point = contenders[place]
-        opens = (counts[int(niche[point])] == 0) & (distance[point] == closest[int(niche[point])])
+        opens = (counts[niche[point]] == 0) & (distance[point] == closest[niche[point]])
         merit[point] = 0 if opens else luck[point] + 1
     copy(turns, contenders, count)
     sort_by(merit, turns, count, own(s, s.work_stack, thread))
     for place in range(count):
         point = turns[place]
-        merit[point] = counts[int(niche[point])] * 2**WORD_BITS + luck[size + point]
-        counts[int(niche[point])] += 1
+        merit[point] = counts[niche[point]] * 2**WORD_BITS + luck[size + point]
+        counts[niche[point]] += 1
     sort_by(merit, contenders, count, own(s, s.work_stack, thread))
 
 
-def survive_by_niche(s: Any, run: int, step: int, thread: int) -> None:
-    pop, size = s.pop, s.pop + s.batch
-    F, violation, rank = own(s, s.work_F, thread), own(s, s.work_violation, thread), own(s, s.work_rank, thread)
-    order, counts, niche = own(s, s.work_order, thread), own(s, s.work_counts, thread), own(s, s.work_niche, thread)
-    gather_contenders(s, run, F, violation)
-    rank_first(F, size, s.n_obj, violation, size, rank, order, own(s, s.work_stack, thread))
+@helper
+def list_fronts(s: Any, rank: Any, counts: Any, order: Any) -> tuple[int, int, int]:
+    """List the fronts that fit whole, then the last one. Return its rank, and where it starts and ends."""
+    size = s.pop + s.batch
     for front in range(size + 1):
         counts[front] = 0
     for point in range(size):
         rank[point] = size if rank[point] < 0 else rank[point]
         counts[rank[point]] += 1
     last, admitted = 0, 0
-    while admitted + counts[last] < pop:
+    while admitted + counts[last] < s.pop:
         last, admitted = last + 1, admitted + counts[last]
-    associate(s, run, thread, F, rank, last, niche, own(s, s.work_distance, thread))
-    for line in range(pop):
-        counts[line] = 0
     early, late = 0, admitted
     for point in range(size):
         if rank[point] < last:
             order[early], early = point, early + 1
-            counts[int(niche[point])] += 1
         elif rank[point] == last:
             order[late], late = point, late + 1
-    order_by_turn(s, run, step, thread, order + admitted, late - admitted, counts)
+    return last, admitted, late
+
+
+def survive_by_niche(s: Any, run: int, step: int, thread: int) -> None:
+    (home, member, members), size = team_of(s, thread), s.pop + s.batch
+    F, violation, rank = own(s, s.work_F, home), own(s, s.work_violation, home), own(s, s.work_rank, home)
+    order, counts, niche = own(s, s.work_order, home), own(s, s.work_counts, home), own(s, s.work_niche, home)
+    last, admitted, listed = 0, 0, own(s, s.work_listed, home)
+    if member == 0:
+        gather_contenders(s, run, F, violation)
+    rank_first(s, home, F, size, (member, members, s.team_barrier))
+    if member == 0:
+        last, admitted, listed[0] = list_fronts(s, rank, counts, order)
+        find_intercepts(s, run, F, rank, last, own(s, s.work_extent, home), own(s, s.work_square, home))
+    meet(s.team_barrier)
+    for first in range(member * LANES, listed[0], members * LANES):
+        live = lanes() < listed[0] - first
+        associate(s, run, load(order + first, live), live, home, thread)
+    meet(s.team_barrier)
+    if member > 0:
+        return
+    for line in range(s.pop):
+        counts[line] = 0
+    for place in range(admitted):
+        counts[niche[order[place]]] += 1
+    order_by_turn(s, run, step, home, order + admitted, listed[0] - admitted, counts)
     if last == size:
-        sort_by(violation, order + admitted, late - admitted, own(s, s.work_stack, thread))
-    keep_ranked(s, run, F, violation, rank, order, own(s, s.work_spare, thread))
+        sort_by(violation, order + admitted, listed[0] - admitted, own(s, s.work_stack, home))
+    keep_ranked(s, run, F, violation, rank, order, own(s, s.work_spare, home))

@@ -42,6 +42,7 @@ def breeding_plan(task: Task, mating: MatingPlan, crossings: Sequence[Crossing],
     integer = np.zeros(task.n_var)
     integer[list(task.integer)] = 1
     sbx = mating.lone_sbx if len(crossings) == 1 else Crossover.SBX_WITH_BASE
+    crossovers = [_crossover(each, sbx) for each in crossings]
     variations = [each.variation or UNCHANGED for each in crossings]
     mutation_rates = [1 / task.n_var if each.mutation_rate is None else each.mutation_rate for each in variations]
     spreads = np.stack([data.spread_table(getattr(each, "eta", 0)) for each in variations])
@@ -62,7 +63,8 @@ def breeding_plan(task: Task, mating: MatingPlan, crossings: Sequence[Crossing],
         axes=task.tensor(list(mating.axes), torch.int32),
         neighbours=neighbours,
         local_limit=task.tensor(local_limits, torch.int32),
-        crossover=task.tensor([int(_crossover(each, sbx)) for each in crossings], torch.int32),
+        crossover=task.tensor(list(map(int, crossovers)), torch.int32),
+        crossovers=frozenset(crossovers),
         cross_limit=task.tensor([round(each.rate * data.RATE_STEPS) for each in variations], torch.int32),
         de_scale=task.tensor([getattr(each, "scale", 0) for each in variations]),
         spread=task.tensor(spreads, torch.float32),

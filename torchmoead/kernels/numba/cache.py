@@ -143,12 +143,24 @@ def _source(module: str) -> tuple[bytes, list[str]]:
 
 
 @functools.cache
-def _source_digest(module: str) -> str:
+def _sources(module: str) -> list[bytes]:
     """A kernel takes helpers and constants from all that it imports."""
     modules = [module, f"{__package__}.compiler"]
     for each in modules:
         modules += sorted(set(_source(each)[1]) - set(modules))
-    return hashlib.sha256(b"".join(_source(each)[0] for each in modules)).hexdigest()
+    return [_source(each)[0] for each in modules]
+
+
+@functools.cache
+def _source_digest(module: str) -> str:
+    return hashlib.sha256(b"".join(_sources(module))).hexdigest()
+
+
+@functools.cache
+def fields_read_by(module: str) -> tuple[str, ...]:
+    """Kernels and their helpers call their struct `s`. It holds only what they name, which is quick to fill."""
+    texts = (text for text in _sources(module) if b"torchmoead.kernels.numba" in text)
+    return "work_stride", *sorted({name.decode() for text in texts for name in re.findall(rb"\bs\.(\w+)", text)})
 
 
 def _module(spec: KernelSpec) -> str:

@@ -2,13 +2,14 @@
 
 import importlib
 import re
+from types import SimpleNamespace
 from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import compiler, typed_passes, types, untyped_passes
-from numba.core.compiler_machinery import PassManager
+from numba.core import cgutils, codegen, compiler, lowering, typed_passes, types, untyped_passes
+from numba.core.compiler_machinery import PassManager, register_pass
 from numba.core.datamodel import models
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_model
@@ -16,16 +17,71 @@ from numba.extending import register_model
 from torchmoead.kernels.numba.machine import target_machine
 
 
+class TextLibrary(codegen.JITCodeLibrary):
+    """Keeps a helper as text. numba would link it with its callees, optimise it and make machine code, all unused."""
+
+    codegen = SimpleNamespace(set_env=lambda *_: None)
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.texts: list[str] = []
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        self.texts.append(re.sub(r" (noinline|optnone)\b", " nounwind", cgutils.normalize_ir_text(str(ir_module))))
+
+    def finalize(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    def linked(self) -> Any:
+        """Return one module with all that it calls. numba's own functions come last, as only those in use are taken."""
+        libraries: list[Any] = [self]
+        for each in libraries:
+            callees = each._linking_libraries if isinstance(each, TextLibrary) else ()
+            libraries += [callee for callee in dict.fromkeys(callees) if callee not in libraries]
+        texts = [text for each in libraries if isinstance(each, TextLibrary) for text in each.texts]
+        module, *others = map(llvm.parse_assembly, texts)
+        for other in others:
+            module.link_in(other)
+        for each in libraries:
+            if not isinstance(each, TextLibrary):
+                module.link_in(each._get_module_for_linking(), preserve=True)
+        return module
+
+
+class Lower(lowering.Lower):
+    """numba would type each operation again, and first try it with literal operands, which raises two exceptions."""
+
+    def lower_binop(self, wanted: Any, expression: Any, operation: Any) -> Any:
+        context, signature = self.context, self.fndesc.calltypes[expression]
+        operands = [
+            context.cast(self.builder, self.loadvar(each.name), self.typeof(each.name), kind)
+            for each, kind in zip((expression.lhs, expression.rhs), signature.args, strict=True)
+        ]
+        emit = context.get_function(context.typing_context.resolve_value_type(operation), signature)
+        return context.cast(self.builder, emit(self.builder, operands), signature.return_type, wanted)
+
+
+@register_pass(mutates_CFG=True, analysis_only=False)
+class Lowering(typed_passes.NativeLowering):
+    _name = "torchmoead_lowering"
+    lowering_class = Lower
+
+
 class Pipeline(compiler.CompilerBase):
     """Only those of numba's passes that the kernels need."""
 
     def define_pipelines(self) -> list[Any]:
         self.state.typingctx = RememberingTypes(self.state.typingctx)
+        self.state.library = TextLibrary(self.state.targetctx.codegen(), "kernel")
         manager = PassManager("kernel")
         for name in ("TranslateByteCode", "FixupArgs", "IRProcessing", "ReconstructSSA"):
             manager.add_pass(getattr(untyped_passes, name))
-        for name in ("NopythonTypeInference", "PreLowerStripPhis", "IRLegalization", "AnnotateTypes", "NativeLowering"):
+        for name in ("NopythonTypeInference", "PreLowerStripPhis", "IRLegalization", "AnnotateTypes"):
             manager.add_pass(getattr(typed_passes, name))
+        manager.add_pass(Lowering)
         manager.add_pass(typed_passes.NoPythonBackend)
         manager.finalize()
         return [manager]
@@ -93,14 +149,14 @@ def compile_kernel(name: str, fields: tuple[tuple[str, str], ...], fixed: tuple[
     kernel, signature = helper(getattr(source, function)), (struct, types.int64, types.int64, types.int64)
     kernel.compile(signature)
     compiled = kernel.overloads[signature]
-    module = llvm.parse_assembly(re.sub(r" (noinline|optnone)\b", " nounwind", compiled.library.get_llvm_str()))
+    module = compiled.library.linked()
     entry = llvm.parse_assembly(_entry(compiled.fndesc.mangled_name, [field for field, _ in fields], fixed))
     entry.triple, entry.data_layout = module.triple, module.data_layout
     module.link_in(entry)
     for symbol in (*module.functions, *module.global_variables):
         if not symbol.is_declaration and symbol.name != "entry":
             symbol.linkage = "internal"
-            if symbol.is_function:
+            if symbol.is_function and getattr(source, "INLINE_ALL", True):
                 symbol.add_function_attribute("alwaysinline")
     options = llvm.create_pipeline_tuning_options(speed_level=2)
     options.loop_vectorization = False  # the kernels have their own vectors

@@ -1,7 +1,7 @@
 """Run stages as CPU kernels, as many as possible in one call."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import torch
@@ -14,7 +14,7 @@ from torchmoead.kernels.numba.launch import Kernel, Loop, Native, ObjectiveKerne
 from torchmoead.kernels.numba.needs import Needs, Work
 from torchmoead.kernels.numba.workspace import Workspace
 from torchmoead.kernels.stage import Stage
-from torchmoead.kernels.threads import thread_count
+from torchmoead.kernels.threads import BARRIER, TEAM_SIZE, thread_count
 from torchmoead.kernels.torch import engine
 from torchmoead.kernels.torch.evaluate import evaluate
 from torchmoead.kernels.trace.graph import Program
@@ -22,6 +22,7 @@ from torchmoead.support.tensors import DTYPES, dtype_name
 
 SMALLEST_SHARE = 64  # offspring; for fewer, waking a thread costs more than it saves
 SMALLEST_FUSED = 2000  # the same for starting one
+SMALLEST_TEAM_SHARE = 500  # members of the population, for each thread that works on one run
 
 
 def _needs_of(stage: Stage) -> Any:
@@ -41,6 +42,8 @@ class Engine(engine.Engine):
         self._runs = len(self.state.X)
         self._threads = thread_count(self._runs)
         self._threads_for_a_batch = max(1, min(self._threads, self.state.pool.numel() // SMALLEST_SHARE))
+        team = thread_count(self.state.X.shape[1] // SMALLEST_TEAM_SHARE)
+        self._team = team if BARRIER and TEAM_SIZE and team >= 2 * self._runs else 0
         self.workspaces: dict[str, Workspace] = {}
         self._kernels: dict[Stage, Kernel] = {}
 
@@ -51,15 +54,24 @@ class Engine(engine.Engine):
             buffers = mapping.inputs, mapping.outputs, mapping.G, mapping.signs
             return ObjectiveKernel(mapping.program, *buffers, count=mapping.inputs.shape[1]), 1, 1
         if stage not in self._kernels:
-            name, arguments = f"{stage.package}.numba.{stage.define.__name__}", self.arguments(stage)
-            self._kernels[stage] = self._with_workspace(name, arguments, _needs_of(stage)(**arguments))
+            arguments = self.arguments(stage)
+            needs = dict(_needs_of(stage)(**arguments))
+            name = f"{stage.package}.{needs.pop('module', 'numba')}.{stage.define.__name__}"
+            self._kernels[stage] = self._with_workspace(name, arguments, needs)
         return self._kernels[stage], stage.every, stage.stride
 
     def _with_workspace(self, name: str, arguments: dict[str, Any], needs: Needs) -> Kernel:
         arrays = {field: need for field, need in needs.items() if isinstance(need, Work)}
         others = {field: need for field, need in needs.items() if field not in arrays}
-        self.workspaces[name] = workspace = Workspace(self._threads, dtype_name(self.state.X.dtype), arrays)
+        threads = self._threads
+        if self._team and "team_size" in needs:
+            threads, others = self._team, others | {"team_size": TEAM_SIZE, "team_barrier": BARRIER}
+        self.workspaces[name] = workspace = Workspace(threads, dtype_name(self.state.X.dtype), arrays)
         return Kernel(name, **arguments, **others, **workspace.arguments)
+
+    def _loop(self, stages: Iterable[Stage], threads: int) -> Loop:
+        kernels = [self._kernel(stage) for stage in stages]
+        return Loop(kernels, self._runs, self._team if any(each.shared for each, _, _ in kernels) else threads)
 
     def calls(self, stages: Sequence[Stage]) -> list[Callable[[int], None]]:
         calls: list[Callable[[int], None]] = []
@@ -67,7 +79,7 @@ class Engine(engine.Engine):
         prepare(kernel.spec for kernel in kernels if isinstance(kernel, Kernel))
         for native, group in itertools.groupby(stages, _is_native):
             if native:
-                calls.append(Loop([self._kernel(stage) for stage in group], self._runs, self._threads_for_a_batch))
+                calls.append(self._loop(group, self._threads_for_a_batch))
             else:
                 calls += super().calls(list(group))
         return calls
@@ -77,7 +89,7 @@ class Engine(engine.Engine):
         one_by_one = super().repeating(stages) if in_python else None
         if one_by_one and any(stage.every == 1 for stage in in_python):
             return one_by_one
-        loop = Loop([self._kernel(stage) for stage in stages if _is_native(stage)], self._runs, self._threads)
+        loop = self._loop(filter(_is_native, stages), self._threads)
 
         def repeat(step: int, count: int) -> None:
             end = step + count

@@ -5,12 +5,13 @@ import functools
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from torchmoead.kernels import threads as pools
 from torchmoead.kernels.numba import objective
-from torchmoead.kernels.numba.cache import Fields, Fixed, KernelSpec, entry_address
+from torchmoead.kernels.numba.cache import Fields, Fixed, KernelSpec, entry_address, fields_read_by
 from torchmoead.kernels.trace.graph import Program
 from torchmoead.support.tensors import dtype_name
 
@@ -34,6 +35,7 @@ class Native(Protocol):
     """A C function `void f(arguments, run, step, thread)`, with its arguments."""
 
     arguments: Any
+    shared: bool  # whether a team runs it together
 
     @property
     def address(self) -> int: ...
@@ -41,12 +43,13 @@ class Native(Protocol):
 
 def _field(value: Argument) -> tuple[str, int | float]:
     """Return an argument's kind and its eight bytes' value."""
+    if type(value) is Pointer:
+        return value.kind + "*", value.address
     if isinstance(value, int):
         return "int64", value
     if isinstance(value, float):
         return "float64", value
-    if isinstance(value, Pointer):
-        return value.kind + "*", value.address
+    assert isinstance(value, Tensor)
     if not (value.is_contiguous() and value.is_cpu):
         raise ValueError("a CPU kernel was given a tensor that is not contiguous on the CPU")
     return _POINTERS[value.dtype], value.data_ptr()
@@ -71,7 +74,9 @@ class Kernel:
     """It is compiled when its address is first needed, so that `prepare` can see to several at once."""
 
     def __init__(self, name: str, /, fixed: Fixed = (), **arguments: Argument) -> None:
-        fields, self.arguments = packed(**arguments)
+        read = (*fields_read_by(name.rpartition(".")[0]), *(field for field, _ in fixed))
+        fields, self.arguments = packed(**{field: arguments[field] for field in read if field in arguments})
+        self.shared = bool(arguments.get("team_size"))
         self.spec = KernelSpec(name, fields, fixed)
 
     @property
@@ -81,6 +86,8 @@ class Kernel:
 
 class ObjectiveKernel:
     """A compiled objective, which takes `count` rows of X in each run."""
+
+    shared = False
 
     def __init__(self, program: Program, X: Tensor, F: Tensor, G: Tensor, signs: Tensor, count: int) -> None:
         if dtype_name(X.dtype) != program.graph.kind or X.shape[-1] != program.graph.n_var or not count:
@@ -103,22 +110,27 @@ class Loop:
 
     def __init__(self, kernels: Sequence[tuple[Native, int, int]], runs: int, most_threads: int) -> None:
         self._kernels, self._most_threads = kernels, most_threads
-        table = [[each.address, ctypes.addressof(each.arguments), every, stride] for each, every, stride in kernels]
-        taken = torch.zeros(most_threads + 1, _LINE, dtype=torch.int64, device="cpu")
+        self._is_team = any(each.shared for each, _, _ in kernels)
+        table = np.array(
+            [(each.address, ctypes.addressof(each.arguments), *timing, each.shared) for each, *timing in kernels],
+            dtype=np.int64,
+        )
+        self._taken = np.zeros((most_threads + 1, _LINE), dtype=np.int64)
         kernel = Kernel(
             f"{__package__}.loop.loop",
-            stages=torch.tensor(table, dtype=torch.int64, device="cpu"),
+            stages=Pointer(table.ctypes.data, "int64", table),
             stage_count=len(table),
             runs=runs,
             step=0,
             steps=1,
             threads=1,
             thread_number=0,
-            taken=taken,
+            barrier=0,
+            taken=Pointer(self._taken.ctypes.data, "int64", self._taken),
         )
-        self._address, self._arguments, self._taken = kernel.address, kernel.arguments, taken.numpy()
+        self._address, self._arguments = kernel.address, kernel.arguments
         self._pointer = ctypes.pointer(kernel.arguments)
-        self._call = functools.partial(_ENTRY(kernel.address), self._pointer)
+        self._call = functools.partial(_ENTRY(self._address), self._pointer)
 
     def __call__(self, step: int = 0, steps: int = 1, *, lasting: bool = False) -> None:
         """A `lasting` call is long enough for Python's threads. A short one needs OpenMP's, which wake quickly."""
@@ -128,9 +140,11 @@ class Loop:
             self._call()
             return
         arguments.threads = threads = min(most, torch.get_num_threads()) if lasting or pools.openmp else 1
+        arguments.barrier = pools.BARRIER if self._is_team and threads > 1 else 0
         if threads == 1:
             self._call()
             return
+        lasting = lasting and not self._is_team  # only OpenMP's threads have a barrier
         self._taken.fill(0)
         arguments.thread_number = 0 if lasting else pools.THREAD_NUMBER
         if lasting:

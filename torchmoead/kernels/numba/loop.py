@@ -1,6 +1,7 @@
 """The one native loop: take a run, and put it through every stage of many generations.
 
 Threads never wait for each other. Each starts on its own share of the runs, and then helps with the others'.
+Only a team goes through each run together: all enter the stages that can share their work, and member 0 the rest.
 """
 
 from typing import Any
@@ -46,7 +47,9 @@ def count_up(_: Any, counter: Any) -> Any:
 
 def loop(s: Any, _run: int, _step: int, _thread: int) -> None:
     threads, thread = s.threads, 0
-    if threads > 1:
+    if s.barrier:
+        threads, thread = 1, call_address(s.thread_number)
+    elif threads > 1:
         thread = call_address(s.thread_number) if s.thread_number else count_up(s.taken + threads * LINE)
     for turn in range(threads):
         owner = (thread + turn) % threads
@@ -58,7 +61,11 @@ def loop(s: Any, _run: int, _step: int, _thread: int) -> None:
                 break
             for step in range(s.step, s.step + s.steps):
                 for index in range(s.stage_count):
-                    stage = s.stages + 4 * index
-                    every, stride = stage[2], stage[3]
-                    if every == 1 or step * stride % every < stride:
+                    stage = s.stages + 5 * index
+                    every, stride, shared = stage[2], stage[3], stage[4]
+                    if every > 1 and step * stride % every >= stride:
+                        continue
+                    if shared or not s.barrier or thread == 0:
                         call_stage(stage[0], stage[1], run, step, thread)
+                    if shared and s.barrier:
+                        call_address(s.barrier)

@@ -24,10 +24,11 @@ class Workspace:
             self._ends[name] = stride + work.size * BYTES[kinds[name]]
             stride = (self._ends[name] // LINE + 2) * LINE
         memory = np.zeros(threads * stride + LINE, dtype=np.uint8)
-        self._memory = memory[-memory.ctypes.data % LINE :][: threads * stride].reshape(threads, stride)
+        address = memory.ctypes.data
+        self._memory = memory[-address % LINE :][: threads * stride].reshape(threads, stride)
+        address += -address % LINE
         for end in self._ends.values():
             self._memory[:, end : end + LINE] = GUARD
-        address = self._memory.ctypes.data
         self.arguments: dict[str, Any] = {"work_stride": stride}
         self.arguments |= {f"work_{name}": Pointer(address + starts[name], kinds[name], memory) for name in arrays}
 

@@ -41,12 +41,13 @@ def mark_failures(F: Objectives, violation: Violations) -> Violations:
 
     A point that breaks a constraint needs no objectives.
     """
-    return torch.where((F.isfinite().all(dim=-1) | (violation > 0)) & violation.isfinite(), violation, math.inf)
+    counts = (F.abs().amax(dim=-1) < math.inf) | (violation > 0)
+    return torch.where(counts, violation.nan_to_num(math.inf, math.inf, math.inf), math.inf)
 
 
 def take_in(state: State, F: Objectives, violation: Violations) -> Violations:
     """Step 3.2: count a batch's failures, and let its feasible points move the ideal point."""
     violation = mark_failures(F, violation)
     state.failures += violation.isinf().sum(dim=-1)
-    state.ideal.copy_(torch.minimum(state.ideal, torch.where(violation[..., None] == 0, F, math.inf).amin(dim=1)))
+    torch.minimum(state.ideal, F.masked_fill(violation.bool()[..., None], math.inf).amin(dim=1), out=state.ideal)
     return violation

@@ -29,4 +29,4 @@ def nearest(targets: Tensor, points: Tensor, kind: Distance) -> tuple[Tensor, Te
         value, index = total.min(dim=-1)
         values.append(value)
         indices.append(index)
-    return torch.cat(values, dim=1), torch.cat(indices, dim=1)
+    return (values[0], indices[0]) if len(values) == 1 else (torch.cat(values, dim=1), torch.cat(indices, dim=1))
