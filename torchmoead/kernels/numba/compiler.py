@@ -1,5 +1,6 @@
 """Compile a kernel into a C function of a struct of pointers and sizes, a run, a step and a thread."""
 
+import functools
 import importlib
 import re
 from types import SimpleNamespace
@@ -51,6 +52,12 @@ class TextLibrary(codegen.JITCodeLibrary):
         return module
 
 
+@functools.cache
+def _typed(typing: Any, operation: Any, operands: Any) -> tuple[Any, Any]:
+    function = typing.resolve_value_type(operation)
+    return function, function.get_call_type(typing, operands, {})
+
+
 class Lower(lowering.Lower):
     """numba would type each operation again, and first try it with literal operands, which raises two exceptions."""
 
@@ -60,7 +67,7 @@ class Lower(lowering.Lower):
             context.cast(self.builder, self.loadvar(each.name), self.typeof(each.name), kind)
             for each, kind in zip((expression.lhs, expression.rhs), signature.args, strict=True)
         ]
-        emit = context.get_function(context.typing_context.resolve_value_type(operation), signature)
+        emit = context.get_function(*_typed(context.typing_context, operation, signature.args))
         return context.cast(self.builder, emit(self.builder, operands), signature.return_type, wanted)
 
 
