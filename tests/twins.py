@@ -108,8 +108,10 @@ CASES = {
 # Sums, roots and logarithms may round differently. Choices and points may not.
 ROUNDED = {"gain", "gain_log", "utility", "scale", "merit", "odds", "weights", "coefficients", "reach"}
 ROUNDED |= {"scout_direction", "scout_wins", "bridge_gain", "bridge_scale"}
+ROUNDED |= {"leader_values", "leader_steps", "leader_merit", "effect_mean", "effect_variance"}
 IN_FLOAT32 = {"scout_mean", "scout_step", "scout_shape", "scout_path"}  # these are learnt in float32 in any search
 SUMS = {"offspring", "scout_mean", "scout_shape", "scout_path"}  # an entry rounds by its run's largest, not by itself
+SUMS |= {"effect_mean"}
 LAST_PLACES = 64
 
 

@@ -21,6 +21,7 @@ SUITES = {
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
     "rules": "linear rules on whole variables, beside the same rules as constraints",
     "conditional": "conditional variables, beside Optuna's TPE (four minutes)",
+    "discrete": "knapsacks, tours and schedules, with and without learned moves (needs TORCHMOEAD_TEST_DATA)",
     "choosing": "select and knee on large fronts",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
     "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from torchmoead.components import Bridge, Cloud, Descend, FarMates, Probe, Refine, Scout, Share, Span, WithMove
+from torchmoead.components import Bridge, Cloud, Descend, FarMates, Learned, Probe, Refine, Scout, Share, Span, WithMove
 from torchmoead.evolution.component import applies
 from torchmoead.evolution.task import Traits
 from torchmoead.kernels.data import Kind
@@ -53,6 +53,7 @@ TABLE = (
     Row("graft", "mix many", Share(GRAFT, 0.1)),
     # Credit would overrate spans, whose gains are small but frequent. So their earnings count only after a stall.
     Row("span", "mix bridge", Share(Span(), 0.05, greedy=True)),
+    Row("learn", "learn", Share(Learned(), 0.1, before_feasible=1)),
 )
 MOVES = ("order", "shift", "link", "reverse", "swap")  # a crossing first, then a mutation
 

@@ -33,7 +33,7 @@ from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.variation import DE, SBX, AnyVariation, check_variation
 
-PARTS = ("refine", "cloud", "probe", "scout", "bridge", "descend", "converge", "mix", "trim")
+PARTS = ("refine", "cloud", "probe", "scout", "bridge", "descend", "converge", "mix", "trim", "learn")
 MIXING_REPLACEMENTS = 3  # far mates keep the population varied, so an offspring may take more subproblems
 
 
@@ -63,7 +63,7 @@ class MOEAD(Algorithm):
             It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
         parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout", "mix",
-            under constraints "bridge", and with gradients "descend".
+            under constraints "bridge", with gradients "descend", and on discrete variables "learn".
             They act only with `normalize`, as their shares depend on the size of the gains.
             From four objectives on, "converge" and "trim" keep points that are far out from steering the search.
         updates: Your own, each as `every(generations, fn)`.

@@ -9,6 +9,7 @@ from torchmoead.components.crowding import Crowding
 from torchmoead.components.decomposition import Decomposition
 from torchmoead.components.descent import Descend
 from torchmoead.components.hypervolume import Hypervolume
+from torchmoead.components.learned import Learned
 from torchmoead.components.mating import Neighbourhoods, RandomMates, Tournament
 from torchmoead.components.mfi import MFI
 from torchmoead.components.niching import Niching
@@ -32,6 +33,7 @@ __all__ = [
     "Descend",
     "FarMates",
     "Hypervolume",
+    "Learned",
     "Neighbourhoods",
     "Niching",
     "Normalisation",

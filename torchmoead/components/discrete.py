@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor
 
-from torchmoead.components.kinds.definition import COLUMN, MOVE, MUTATIONS, Kinds, nudged, vary_kinds
+from torchmoead.components.kinds.definition import COLUMN, MOVE, MUTATIONS, WRITTEN, Kinds, nudged, vary_kinds
 from torchmoead.components.repeats.definition import Seen, are_repeats, enter, remember, renew, renewed
 from torchmoead.components.settling import Settling
 from torchmoead.evolution.ask_tell import Part, Search
@@ -28,7 +28,9 @@ class Discrete(Part):
         for group in task.groups:
             for column in range(group.first, group.first + group.size):
                 kind[column], first[column], size[column] = group.kind.value, group.first, group.size
-        tables = (task.tensor(each, torch.int32) for each in (kind, first, size, [move.value for move in moves]))
+        writers = getattr(search, "shared", {}).get("writers of kinds", ())
+        codes = [WRITTEN if operator in writers else move.value for operator, move in enumerate(moves)]
+        tables = (task.tensor(each, torch.int32) for each in (kind, first, size, codes))
         self._kinds = Kinds(task.groups, random.keys_for("kinds", task.keys), *tables)
         bits = (task.upper - task.lower + 1).log2().sum().item() if min(kind) > Kind.REAL else math.inf
         self._seen = Seen(task.full(2 ** math.ceil(min(bits + 5, math.log2(MOST_SEEN))), dtype=torch.int32))

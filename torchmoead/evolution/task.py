@@ -1,6 +1,6 @@
 """A task is a problem as an algorithm sees it, with the runs, the device and the back end."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,13 +62,16 @@ class Traits(NamedTuple):
     groups: tuple[Group, ...]
     noisy: bool
     differentiable: bool
+    levels: Mapping[int, int]  # for each column of whole numbers, how many values it can take
 
     @classmethod
     def of(cls, problem: Problem) -> "Traits":
         layout = problem.formulation.layout
         groups = () if layout is None else layout.groups()
         sizes = problem.n_var, problem.n_obj, problem.n_con, len(problem.integer)
-        return cls(*sizes, groups, problem.noisy, problem.differentiable)
+        ranges = (problem.upper - problem.lower).tolist() if problem.integer else []
+        levels = {column: int(ranges[column]) + 1 for column in problem.integer}
+        return cls(*sizes, groups, problem.noisy, problem.differentiable, levels)
 
     @property
     def has_reals(self) -> bool:

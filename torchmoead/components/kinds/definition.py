@@ -34,6 +34,7 @@ class Kinds(Record):
 
 COLUMN, OTHER, MOVE, CHANCE = range(4)  # the rows of a nudge's words
 MUTATIONS, MOVES = 3, 5  # the first so many of `Move`
+WRITTEN = max(Move) + 1  # in the place of a move: the operator has varied these variables itself
 AFTER_CROSSING = random.word_limit(0.3)
 REAL_NUDGE = 2.0**-21  # of the range, for each unit of a word's top 16 bits
 WIDEST_DOUBLING = 20
@@ -46,6 +47,7 @@ def vary_kinds(state: State, plan: Breeding, kinds: Kinds, step: int) -> None:
     words, luck = draws.words(random.MATE, 4, batch), draws.words(random.CROSS, batch, n_var)
     move = kinds.moves[state.operator.long()].long()
     move = torch.where(move == Move.ANY.value, below(words[:, MOVE], MOVES), move)
+    base = torch.where(move[..., None] == WRITTEN, state.offspring, base)
     crossing = (move >= MUTATIONS) & (move < MOVES)
     from_mate = crossing[..., None] & ((luck & 1) > 0)
     children = torch.where(kinds.kind > Kind.WHOLE.value, base, state.offspring)

@@ -117,6 +117,8 @@ def vary_kinds(s: Any, run: int, step: int, thread: int) -> None:
         base = s.X + (run * s.pop + s.parents[run * 3 * batch + child]) * n_var
         mate = s.X + (run * s.pop + s.parents[(run * 3 + 2) * batch + child]) * n_var
         move = s.kinds_moves[s.operator[run * batch + child]]
+        if move == definition.WRITTEN:
+            continue
         move = pick(word, MOVES) if move == ANY else move
         crossing = MUTATIONS <= move < MOVES
         for column in range(n_var):

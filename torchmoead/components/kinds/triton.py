@@ -12,6 +12,7 @@ from torchmoead.support import random
 
 REAL, WHOLE, CHOICE, PERMUTATION, SUBSET = (tl.constexpr(kind.value) for kind in Kind)
 ANY, REVERSE, SHIFT, SWAP, LINK, ORDER, KEEP = (tl.constexpr(move.value) for move in Move)
+WRITTEN = tl.constexpr(definition.WRITTEN)
 MATE, CROSS, MUTATE = map(tl.constexpr, (random.MATE, random.CROSS, random.MUTATE))
 COLUMN, OTHER, MOVE, CHANCE = map(
     tl.constexpr, (definition.COLUMN, definition.OTHER, definition.MOVE, definition.CHANCE)
@@ -140,7 +141,7 @@ def vary_kinds(
     values = tl.where(
         taken, tl.load(mate + place, mask=taken, other=0), tl.load(base + place, mask=place < n_var, other=0)
     )
-    tl.store(row + place, values, mask=kinds > WHOLE)
+    tl.store(row + place, values, mask=(kinds > WHOLE) & (move != WRITTEN))
     tl.debug_barrier()
     groups = (crossed > CHOICE) & (tl.load(kinds_size + place, mask=place < n_var, other=0) > 1)
     first = first_of(groups, place)
