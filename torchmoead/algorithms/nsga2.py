@@ -15,17 +15,20 @@ class NSGA2(Algorithm):
 
     Args:
         pop_size: The size of the population; by default the paper's for the number of objectives.
-        variation: `SBX()`, `DE()` or a function of your own.
+        variation: `SBX()`, `DE()` or a function of your own. The default has the rates of pymoo's NSGA-II:
+            `SBX(eta=15, rate=0.45, mutation_rate=0.9 / n_var)`.
     """
 
     _: KW_ONLY
-    variation: AnyVariation = SBX()
+    variation: AnyVariation | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_variation(self.variation)
+        if self.variation is not None:
+            check_variation(self.variation)
 
     def recipe(self, problem: Problem) -> Recipe:
         """Return the components of NSGA-II, for this problem."""
+        variation = self.variation or SBX(eta=15, rate=0.45, mutation_rate=0.9 / problem.n_var)
         mating = Tournament(both=True)
-        return Recipe(self.pop_size, survival=Crowding(), mating=mating, operators=[self.variation]).recipe(problem)
+        return Recipe(self.pop_size, survival=Crowding(), mating=mating, operators=[variation]).recipe(problem)
