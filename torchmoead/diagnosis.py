@@ -19,6 +19,8 @@ from torchmoead.search.minimize import minimize
 PACKAGES = ("torch", "numba", "triton", "numpy", "scipy", "moocore", "distributed", "openpyxl", "optuna")
 RUNS, EVALUATIONS = 30, 1000
 ALGORITHMS = ("moead-2tchmfi", "adaptive", "nsga3", "sms-emoa")
+VERDICTS = {"torch": "the reference", "auto": "searches on the CPU, and evaluates on this device"}
+FAST_IN_FLOAT64 = {(6, 0), (7, 0), (8, 0), (9, 0), (10, 0)}  # the compute capabilities of P100 to B200
 
 
 def versions() -> dict[str, str | None]:
@@ -33,25 +35,37 @@ def versions() -> dict[str, str | None]:
     }
 
 
+def _card(index: int) -> str:
+    name = torch.cuda.get_device_name(index)
+    if torch.version.hip or torch.cuda.get_device_capability(index) in FAST_IN_FLOAT64:
+        return name
+    return f"{name}; it is many times slower in float64, which is the default, so try dtype=torch.float32"
+
+
 def devices() -> dict[str, str]:
     found = {"cpu": f"{platform.machine()}, {torch.get_num_threads()} threads"}
-    found |= {f"cuda:{index}": torch.cuda.get_device_name(index) for index in range(torch.cuda.device_count())}
+    found |= {f"cuda:{index}": _card(index) for index in range(torch.cuda.device_count())}
     return found | ({"mps": "float32 only"} if torch.backends.mps.is_available() else {})
 
 
 def check_backends() -> list[dict[str, Any]]:
-    return [_check(backend, torch.device(device)) for device in devices() for backend in choice.BACKENDS]
+    """On a device without kernels, "auto" is none of the back ends, and gets a row of its own."""
+    return [
+        _check(backend, device)
+        for device in map(torch.device, devices())
+        for backend in (*choice.BACKENDS, *["auto"] * (not choice.has_kernels(device)))
+    ]
 
 
 def _check(backend: str, device: torch.device) -> dict[str, Any]:
     dtype = torch.float32 if device.type == "mps" else torch.float64
     row = {"backend": backend, "device": str(device), "microseconds": None, "algorithms": dict.fromkeys(ALGORITHMS)}
-    if obstacle := choice.obstacle(backend, device):
+    if backend != "auto" and (obstacle := choice.obstacle(backend, device)):
         return row | {"verdict": f"not usable: {obstacle}"}
-    if backend != "torch" and (fault := _fault(backend, device, dtype)):
+    if backend not in VERDICTS and (fault := _fault(backend, device, dtype)):
         return row | {"verdict": fault}
     times = {name: _microseconds(name, backend, device) for name in ALGORITHMS}
-    verdict = "the reference" if backend == "torch" else "agrees with torch"
+    verdict = VERDICTS.get(backend, "agrees with torch")
     faults = [f"{name} {found}" for name, found in times.items() if isinstance(found, str)]
     times = {name: None if isinstance(found, str) else found for name, found in times.items()}  # type: ignore[misc]
     return row | {"microseconds": times["moead-2tchmfi"], "algorithms": times, "verdict": "; ".join(faults) or verdict}

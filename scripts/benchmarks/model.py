@@ -1,4 +1,4 @@
-"""Modelled times of the CUDA kernels on an A100, which are a lower bound, beside one measured CPU core.
+"""Modelled times of the CUDA kernels on two cards, which are a lower bound, beside one measured CPU core.
 
 It needs the PTX emulator, in the folder that TORCHMOEAD_TEST_EMULATOR names. `scripts/bench --device cuda` measures
 the same cases on a card.
@@ -30,6 +30,16 @@ def load_emulator():
     return emulator
 
 
+def on_a_consumer_card(emulator):
+    """The emulator's model of an A100, with the figures of an RTX 4090.
+
+    It has 128 multiprocessors at 2.52 GHz, and each takes 16 cycles for a warp's float64 instruction, and not one.
+    """
+    launches = [each for kernel in emulator.stats.values() for each in kernel]
+    cycles = (max(slowest, 16 * float64 / 128, total / (4 * 128)) for slowest, _, _, float64, total in launches)
+    return sum(5e-6 + each / 2.52e9 for each in cycles)
+
+
 def states(rule):
     """Yield a CPU search's state, with the values of its waiting batch, at each of the generations."""
     optimizer = tm.Optimizer(PROBLEM, tm.MOEAD(N, replacement=rule))
@@ -41,7 +51,7 @@ def states(rule):
 
 
 def seconds(rule, backend, device="cpu", emulator=None):
-    """Return the time of each of the generations, without the objective."""
+    """Return the time of each of the generations, without the objective. An emulator gives one for each card."""
     optimizer = tm.Optimizer(PROBLEM, tm.MOEAD(N, replacement=rule), backend=backend, device=device)
     times = []
     for state, F in states(rule):
@@ -54,7 +64,8 @@ def seconds(rule, backend, device="cpu", emulator=None):
             began = time.perf_counter()
             optimizer._search.tell(F, None)
             queue.wait_for(F.device)
-            trials.append(emulator.modelled_seconds() if emulator else time.perf_counter() - began)
+            spent = time.perf_counter() - began
+            trials.append((emulator.modelled_seconds(), on_a_consumer_card(emulator)) if emulator else spent)
         times.append(min(trials))
     return times
 
@@ -62,8 +73,12 @@ def seconds(rule, backend, device="cpu", emulator=None):
 def compare(device, emulator=None):
     torch.set_num_threads(1)
     rows = {"mfi, one CPU core, measured": seconds("mfi", "numba")}
-    how = "modelled" if emulator else "measured"
-    rows |= {f"{rule}, GPU, {how}": seconds(rule, "triton", device, emulator) for rule in RULES}
+    for rule in RULES:
+        times = seconds(rule, "triton", device, emulator)
+        if emulator:
+            rows[f"{rule}, A100, modelled"], rows[f"{rule}, RTX 4090, modelled"] = zip(*times, strict=True)
+        else:
+            rows[f"{rule}, GPU, measured"] = times
     core = sum(next(iter(rows.values())))
     print_table(
         [f"DTLZ2, m = {N_OBJ}, N = {N:,}", *(f"generation {each}, ms" for each in GENERATIONS), "times as fast"],

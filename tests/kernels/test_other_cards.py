@@ -7,6 +7,7 @@ import torch
 from helpers import on_cube
 
 import torchmoead as tm
+from torchmoead import diagnosis
 from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels.torch.engine import KernelError
 
@@ -48,3 +49,11 @@ def test_an_objective_whose_kernel_cannot_be_loaded_runs_uncompiled(monkeypatch)
     with pytest.warns(RuntimeWarning, match="OutOfResources"):
         result = tm.minimize(on_cube(compile=True), evaluations=300)
     assert not result.compiled and result.evaluations == 300
+
+
+@pytest.mark.parametrize(("capability", "is_slow"), [((8, 0), False), ((8, 9), True), ((12, 0), True)])
+def test_the_doctor_names_the_cards_that_are_slow_in_float64(capability, is_slow, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    monkeypatch.setattr(torch.cuda, "get_device_name", lambda index: "a card")
+    monkeypatch.setattr(torch.cuda, "get_device_capability", lambda index: capability)
+    assert ("dtype=torch.float32" in diagnosis.devices()["cuda:0"]) == is_slow

@@ -41,6 +41,11 @@ def obstacle(backend: str, device: torch.device) -> str | None:
     return None if device.type == wanted or interpreted else f"it runs on {wanted!r}, and the device is {str(device)!r}"
 
 
+def has_kernels(device: torch.device) -> bool:
+    backend = usual_backend(device)
+    return backend != "torch" and obstacle(backend, device) is None
+
+
 def engine_class(backend: str) -> type[Engine]:
     try:
         return importlib.import_module(f"torchmoead.kernels.{backend}.engine").Engine

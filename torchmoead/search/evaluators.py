@@ -40,7 +40,7 @@ class Batched:
         self._journal = journal
         self._signals = signals
         self._stalls = StallGuard()
-        self._on_host = not queue.is_queued(optimizer._device)
+        self._on_host = not queue.is_queued(optimizer._users_device)
         self._queue_limit = queue.QueueLimit(optimizer._device)
         self._takes_arrays = isinstance(self._problem.formulation.function, NumpyFunction | PointwiseFunction)
         self._point_seconds: float | None = None  # for one more point in each run

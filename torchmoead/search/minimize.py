@@ -129,6 +129,8 @@ def minimize(
 
     ending = {"stopped_by": stopping.reason, "compiled": evaluator.compiled, "last_improved": stopping.last_improved}
     result = replace(optimizer.result(), **ending)  # type: ignore[arg-type]
+    if result.last_improved is not None:
+        result = replace(result, last_improved=result.last_improved.to(result.F.device))
     messages.advise(result, resolved.given)
     return result
 
@@ -138,6 +140,8 @@ def _evaluator(
 ) -> Batched:
     if in_flight is not None:
         return InFlight(optimizer, stopping, journal, signals, in_flight)
+    if optimizer._device != optimizer._users_device:  # compiled code would run on the host
+        return Batched(optimizer, stopping, journal, signals)
     if (gradients := optimizer._search.gradients) is not None:
         return WithGradients(optimizer, stopping, journal, signals, gradients)
     if optimizer._problem.formulation.compile is not False or optimizer._search.compilable:

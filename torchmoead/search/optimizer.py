@@ -28,7 +28,7 @@ from torchmoead.problems.outputs import by_name, extras_of_batch, in_order
 from torchmoead.problems.problem import Outputs, Problem, recent_extras
 from torchmoead.problems.records import extras_array, records_of
 from torchmoead.problems.subclasses import as_searched
-from torchmoead.search import checkpoint, given, inputs
+from torchmoead.search import checkpoint, given, hosting, inputs
 from torchmoead.search.assembly import early_result, result_of
 from torchmoead.search.evaluations import Evaluations
 from torchmoead.search.known import KnownPoints, for_each_run, read_known
@@ -64,10 +64,12 @@ class Optimizer:
     ) -> None:
         self._algorithm = inputs.checked_pair(problem, algorithm)
         self._problem = problem = as_searched(problem)
-        self._device, self._dtype = resolve_device(device, dtype)
+        self._users_device, self._dtype = resolve_device(device, dtype)
+        self._device = hosting.device_of_search(problem, self._algorithm, seeds, self._users_device, backend)
         inputs.check_memory(problem, self._algorithm, seeds, self._device, self._dtype, backend)
         self._seeds = inputs.checked_seeds(seeds)
         if not isinstance(seeds, Sized):
+            self._device = hosting.device_of_search(problem, self._algorithm, self._seeds, self._users_device, backend)
             inputs.check_memory(problem, self._algorithm, self._seeds, self._device, self._dtype, backend)
         self._history_every = None if history is None else checks.whole("history", history, 1)
         first = None if initial is None else given.checked_points("initial", initial, problem, len(self._seeds))
@@ -105,11 +107,12 @@ class Optimizer:
         """
         if count is None:
             self._last = None
-            return self._table.ask(math.inf if at_most is None else checks.whole("at_most", at_most, 1))
+            points = self._table.ask(math.inf if at_most is None else checks.whole("at_most", at_most, 1))
+            return points.to(self._users_device)
         if at_most is not None:
             raise ValueError("at_most cuts the next batch, and count asks for new points; give one of them")
         self._last = self._table.ask_new(checks.whole("count", count, 1, inputs.MAX_RUNS))
-        return self._last.clone()
+        return self._last.clone().to(self._users_device)
 
     def ask_frame(self, count: int) -> Any:
         """Return so many new points as a DataFrame, in your units, with empty columns for their values.
@@ -325,6 +328,7 @@ class Optimizer:
     def _result_with_history(self) -> Result:
         result = self._current_result(self._ledger)
         result = replace(result, failures=result.failures - self._known.failures)
+        result = hosting.delivered(result, self._users_device)
         if self._history_every is None:
             return result
         snapshots = {**self._snapshots, self.evaluations: feasible_F(result).cpu()}
@@ -430,7 +434,7 @@ class Optimizer:
 
     def __getstate__(self) -> dict[str, Any]:
         header, tensors = self._whole_state()
-        options = {"seeds": self._seeds, "device": self._device, "dtype": self._dtype}
+        options = {"seeds": self._seeds, "device": self._users_device, "dtype": self._dtype}
         options |= {"backend": self._search.task.backend, "log": self._log and self._log.path}
         copies = {name: tensor.to("cpu", copy=True) for name, tensor in tensors.items()}
         return {
