@@ -115,6 +115,7 @@ def test_an_error_within_a_generation_leaves_the_last_whole_one():
         (on_cube(noisy=True), NSGA2(), {}, "no noise"),
         (on_cube(), NSGA2(), {"checkpoint": "unused"}, "cannot run with checkpoint="),
         (on_cube(), lambda n_obj, pop_size: NSGA2(pop_size + 1), {}, "at most that size"),
+        (on_cube(), theirs("dnsga2.DNSGA2"), {}, "evaluates points by itself"),
         (on_cube(), NSGA2, {}, r"such as NSGA2\(\)"),
     ],
 )

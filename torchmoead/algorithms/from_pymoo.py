@@ -119,15 +119,17 @@ def _seeds_of(keys: Tensor) -> list[int]:
     return seeds
 
 
-def _problem_without_function(task: Task, name: str) -> Any:
+def _problems_without_function(task: Task, name: str) -> list[Any]:
+    """Return the problem that the algorithm sees, and a plain one through which it is given values."""
     from pymoo.core.problem import Problem as PymooProblem
 
     class Told(PymooProblem):  # type: ignore[misc]
-        def _evaluate(self, *arguments: Any, **options: Any) -> NoReturn:
+        def do(self, *arguments: Any, **options: Any) -> NoReturn:
             raise ValueError(f"pymoo's {name} evaluates points by itself, outside the budget; choose another algorithm")
 
     lower, upper = (bound.cpu().double().numpy() for bound in (task.lower, task.upper))
-    return Told(n_var=task.n_var, n_obj=task.n_obj, n_ieq_constr=len(task.tolerances), xl=lower, xu=upper)
+    sizes = {"n_var": task.n_var, "n_obj": task.n_obj, "n_ieq_constr": len(task.tolerances)}
+    return [kind(**sizes, xl=lower, xu=upper) for kind in (Told, PymooProblem)]
 
 
 class Run:
@@ -137,9 +139,9 @@ class Run:
         if not hasattr(algorithm, "random_state"):
             raise ValueError("this pymoo cannot keep its runs' random numbers apart; install pymoo 0.6.2 or later")
         self.algorithm, self._task, self._name = algorithm, task, type(algorithm).__name__
-        self._problem = _problem_without_function(task, self._name)
+        seen, self._problem = _problems_without_function(task, self._name)
         try:
-            algorithm.setup(self._problem, termination=("n_eval", task.budget), seed=seed)
+            algorithm.setup(seen, termination=("n_eval", task.budget), seed=seed)
         except AssertionError as error:
             raise ValueError(f"pymoo's {self._name} refuses this problem ({error}); {OURS}") from None
         self._worst = np.zeros(task.n_obj + len(task.tolerances))  # of the values' sizes
@@ -151,6 +153,8 @@ class Run:
         from pymoo.core.population import Population
 
         self._infills = infills = self.algorithm.ask()
+        if infills is None and not self.algorithm.termination.force_termination:
+            self.algorithm.tell()  # it takes this step without asking for points
         self._members = Population.create(infills) if isinstance(infills, Individual) else infills
         if infills is None or not len(self._members):  # its points are evaluated again, as the runs move on together
             checks.warn(f"pymoo's {self._name} finds no new points, so a part of its budget is lost")
