@@ -16,6 +16,8 @@ SUITES = {
     "quality": "the default algorithm against five rivals (hours the first time, then cached)",
     "many": "4 to 15 objectives beside pymoo's NSGA-III and RVEA, and DAS-CMOP (cached after the first time)",
     "reliability": "bad seeds of the default, and wide bounds",
+    "trade_offs": "wasteful points, quality and time, with the bound on trade-offs and without",
+    "budgets": "how often a summary doubts the budget of poor runs, and of good ones",
     "coco": "the default on bbob-biobj, beside NSGA-II",
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",

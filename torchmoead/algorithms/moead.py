@@ -18,12 +18,14 @@ from torchmoead.components import (
     Normalisation,
     Relocation,
     Share,
+    TradeOffs,
     Utility,
 )
 from torchmoead.components.mfi import RULES
 from torchmoead.components.own.state import Children, State
 from torchmoead.components.preference import Preference, check_preference
 from torchmoead.components.relocation import LARGEST_POPULATION
+from torchmoead.components.trade_offs import DISCRETE_RATE
 from torchmoead.evolution.component import Update, applies
 from torchmoead.evolution.task import Traits
 from torchmoead.problems.problem import Problem
@@ -33,7 +35,7 @@ from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.variation import DE, SBX, AnyVariation, check_variation
 
-PARTS = ("refine", "cloud", "probe", "scout", "bridge", "descend", "converge", "mix", "trim", "learn")
+PARTS = ("refine", "cloud", "probe", "scout", "bridge", "descend", "converge", "mix", "trim", "learn", "trade-offs")
 MIXING_REPLACEMENTS = 3  # far mates keep the population varied, so an offspring may take more subproblems
 
 
@@ -66,6 +68,7 @@ class MOEAD(Algorithm):
             under constraints "bridge", with gradients "descend", and on discrete variables "learn".
             They act only with `normalize`, as their shares depend on the size of the gains.
             From four objectives on, "converge" and "trim" keep points that are far out from steering the search.
+            From three on, and with an archive, "trade-offs" removes points that gain little for a large loss.
         updates: Your own, each as `every(generations, fn)`.
     """
 
@@ -206,6 +209,9 @@ class MOEAD(Algorithm):
             updates.append(archive)
             if relocates:
                 updates.append(Relocation(cautious=cautious, trimmed=trimmed))
+            bound = TradeOffs() if traits.has_reals else TradeOffs(rate=DISCRETE_RATE)
+            if "trade-offs" in self.parts and self.normalize and applies(bound, traits):
+                updates.append(bound)
         return updates
 
     def _variations(self) -> tuple[AnyVariation, ...]:

@@ -79,6 +79,7 @@ def run(
     from torchmoead.problems.problem import known_front
     from torchmoead.search.messages import would_gain_from_compiling
     from torchmoead.search.minimize import minimize
+    from torchmoead.search.result import doubts_of
     from torchmoead.study import protocol
     from torchmoead.support import checks
     from torchmoead.support.folders import PNG, claimed
@@ -94,7 +95,7 @@ def run(
         seeds = range(first_seed, first_seed + checks.whole("--runs", runs, 1))
         budget = protocol.budget(built) if evaluations is None else evaluations
         files = {"result.safetensors": b"torchmoead", "partial.safetensors": b"torchmoead", "front.png": PNG}
-        files |= dict.fromkeys(("fronts.csv", "solutions.csv"), b"run")
+        files |= dict.fromkeys(("fronts.csv", "solutions.csv"), b"run,seed,")
         if explores := importlib.util.find_spec("plotly") is not None:
             files["explore.html"] = MARK
         stack.enter_context(claimed(out, files, [recipe.path, checkpoint, known, log]))
@@ -135,6 +136,8 @@ def run(
         "evaluations": result.evaluations,
         "feasible_runs": int(result.feasible.sum()),
         "failed_evaluations": int(result.failures.sum()),
+        "last_improved": None if result.last_improved is None else result.last_improved.tolist(),
+        "doubts": doubts_of(result),
         "seconds": seconds,
         "device": str(result.F.device),
         "backend": result.backend,
@@ -206,5 +209,7 @@ def _print(summary: dict[str, Any]) -> None:
     if summary["knee"]:
         output.say()
         output.print_table(["the median run's knee", ""], list(summary["knee"].items())[:MOST_VALUES_SHOWN])
+    for doubt in summary["doubts"]:
+        output.say(doubt)
     if summary["suggest_compile"]:
         output.say("Calls of a cheap objective took most of the time. If it is pure, try --compile, or compile=True.")

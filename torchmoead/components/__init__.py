@@ -19,6 +19,7 @@ from torchmoead.components.probe import Probe
 from torchmoead.components.relocation import Relocation
 from torchmoead.components.scout import Scout
 from torchmoead.components.span import Span
+from torchmoead.components.trade_offs import TradeOffs
 from torchmoead.components.utility import Utility
 
 __all__ = [
@@ -45,6 +46,7 @@ __all__ = [
     "Share",
     "Span",
     "Tournament",
+    "TradeOffs",
     "Utility",
     "WithMove",
 ]

@@ -106,6 +106,10 @@ class Part:
         """Points that belong in the result besides the population."""
         return None
 
+    def unwanted(self) -> Tensor | None:
+        """Mark the members, and then the archived points, that a result passes over: `[runs, points]`."""
+        return None
+
     def estimates(self) -> Estimates | None:
         return None
 

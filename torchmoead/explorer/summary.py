@@ -1,4 +1,4 @@
-"""What a notebook shows of a result: a line, each objective's range, and a picture."""
+"""What a notebook shows of a result: a line, any doubts, each objective's range, and a picture."""
 
 import base64
 import html
@@ -12,7 +12,7 @@ from torchmoead.plot.fronts import distinct_texts, result_figure
 
 
 def summary_html(result: Any) -> str:
-    line = f"<p>{html.escape(repr(result).strip('<>'))}</p>"
+    line = "".join(f"<p>{html.escape(each.strip('<>'))}</p>" for each in repr(result).splitlines())
     if not result.feasible.any():
         return line
     run = int(result.feasible.byte().argmax())

@@ -33,6 +33,7 @@ def _result(points: Points, search: Search, problem: Problem, seeds: tuple[int, 
         objective_names=problem.objective_names,
         constraint_names=problem.constraint_names,
         _layout=problem.formulation.layout,
+        _per_run=problem.per_run,
     )
 
 
@@ -76,6 +77,9 @@ def result_of(
     if archived is None:
         return _with_records(result, population, ledger)
     candidates = Points(*(torch.cat(pair, dim=1) for pair in zip(population, archived, strict=True)))
+    for part in search.parts:
+        if (unwanted := part.unwanted()) is not None:
+            candidates.violation.masked_fill_(unwanted, math.inf)
     pool = _in_users_signs(candidates, search)
     result = _with_records(replace(result, _candidates=pool), candidates, ledger)
     if not isinstance(search, Evolution):

@@ -82,7 +82,7 @@ class Batched:
         if not optimizer._table.has_whole_batch or not isinstance(optimizer._search, Evolution):
             return 0
         batch, left = optimizer._search.batch, stopping.budget - optimizer.evaluations
-        until_a_look = min(stopping.next_look(), optimizer._next_snapshot(), next_look) - optimizer.evaluations
+        until_a_look = min(stopping.next_look(), optimizer._next_look(), next_look) - optimizer.evaluations
         return min(max(1, math.ceil(min(until_a_look, left) / batch)), left // batch)
 
     def _call_on_arrays(self, rows: np.ndarray) -> tuple[Any, Any, np.ndarray | None]:

@@ -106,6 +106,7 @@ def minimize(
         options: dict[str, Any] = {"device": device, "dtype": dtype, "backend": backend, "history": history}
         budgeted: Any = replace(resolved, budget=stopping.budget)
         optimizer = Optimizer(problem, budgeted, seeds=seeds, initial=initial, **options)
+        optimizer._progress.least_end = stopping.least_end
         cached = _take_up(optimizer, stored, known, log_path, stopping.budget)
         optimizer._table.recall(keeps_batch=in_flight is None)
         code = steady_fingerprint(problem, own_functions(resolved.given)) if path is not None else None
@@ -127,10 +128,11 @@ def minimize(
             loop.save()  # a path that cannot be written fails now, not after the work
         loop.run(progress)
 
-    ending = {"stopped_by": stopping.reason, "compiled": evaluator.compiled, "last_improved": stopping.last_improved}
-    result = replace(optimizer.result(), **ending)  # type: ignore[arg-type]
-    if result.last_improved is not None:
-        result = replace(result, last_improved=result.last_improved.to(result.F.device))
+    result = replace(optimizer.result(), stopped_by=stopping.reason, compiled=evaluator.compiled)
+    if stopping.last_improved is not None:
+        result = replace(result, last_improved=stopping.last_improved.to(result.F.device))
+    if stopping.reason == "stagnation":
+        result = replace(result, _improving=torch.zeros_like(result.feasible))
     messages.advise(result, resolved.given)
     return result
 

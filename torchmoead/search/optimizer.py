@@ -35,6 +35,7 @@ from torchmoead.search.known import KnownPoints, for_each_run, read_known
 from torchmoead.search.ledger import Ledger
 from torchmoead.search.messages import why_evaluations_failed
 from torchmoead.search.paid import rounding_slack
+from torchmoead.search.progress import Progress, feasible_values
 from torchmoead.search.repeats import NoiseWatch
 from torchmoead.search.result import History, Result, feasible_F
 from torchmoead.support import checks, storage
@@ -82,6 +83,7 @@ class Optimizer:
             self._table = Evaluations(self._search, first)
             self._signs = task.tensor(task.signs) if any(problem.maximize) else None
         self._snapshots: dict[int, Tensor] = {}
+        self._progress = Progress()
         self._warned = False
         self._last: Tensor | None = None  # what was asked for last, where the table does not know
         self._ledger = Ledger(self._search, problem.per_run)
@@ -216,8 +218,7 @@ class Optimizer:
         if not own_points:
             table.forget_roundings()
         ledger.tidy()
-        if self._history_every:
-            self._take_snapshot()
+        self._look_if_due()
 
     def _checked_values(self, F: ArrayLike, G: ArrayLike, count: int) -> tuple[Tensor, Tensor | None]:
         """Return them as the table takes them."""
@@ -284,8 +285,7 @@ class Optimizer:
             else:
                 search.advance()
             table.count += search.batch
-            if self._history_every:
-                self._take_snapshot()
+            self._look_if_due()
 
         return rows.numpy(), tell
 
@@ -293,17 +293,23 @@ class Optimizer:
         """Whole generations are asked, evaluated and told inside the kernels."""
         self._ledger.run_fused(run, generations)
         self._table.count += generations * self._search.batch
-        if self._history_every:
-            self._take_snapshot()
+        self._look_if_due()
 
     def _next_snapshot(self) -> float:
         if self._history_every is None:
             return math.inf
         return (max(self._snapshots) // self._history_every + 1) * self._history_every if self._snapshots else 0
 
-    def _take_snapshot(self) -> None:
+    def _next_look(self) -> float:
+        return min(self._progress.next_look, self._next_snapshot())
+
+    def _look_if_due(self) -> None:
         table = self._table
-        if table.started and not (table.in_order and table.told) and table.count >= self._next_snapshot():
+        if table.count < self._next_look() or not table.started or (table.in_order and table.told):
+            return
+        if table.count >= self._progress.next_look:
+            self._progress.look(table.count, self._search.standing())
+        if table.count >= self._next_snapshot():
             self._snapshots[table.count] = feasible_F(self._current_result()).cpu()
 
     def _current_result(self, ledger: Ledger | None = None) -> Result:
@@ -325,9 +331,16 @@ class Optimizer:
         finally:
             search.restore(saved, step)
 
+    def _with_progress(self, result: Result) -> Result:
+        table = self._table
+        now, waiting = self._search.standing() if table.started else None, table.told if table.in_order else 0
+        front = feasible_values(self._signed(result.F), result.violation)
+        last, improving = self._progress.assess(table.count, waiting, now, front)
+        return replace(result, last_improved=last.to(self._device), _improving=improving.to(self._device))
+
     def _result_with_history(self) -> Result:
         result = self._current_result(self._ledger)
-        result = replace(result, failures=result.failures - self._known.failures)
+        result = replace(self._with_progress(result), failures=result.failures - self._known.failures)
         result = hosting.delivered(result, self._users_device)
         if self._history_every is None:
             return result
@@ -402,18 +415,20 @@ class Optimizer:
         }
         tensors |= {f"snapshot_{count}": F for count, F in self._snapshots.items()}
         records, record_tensors = self._ledger.stored()
-        return header | records, tensors | record_tensors | self._search.tensors()
+        return header | records, tensors | record_tensors | self._progress.tensors() | self._search.tensors()
 
     def _copy_of_state(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header, tensors = self._state()
         return header, {
-            name: tensor if name.startswith("snapshot") else tensor.clone() for name, tensor in tensors.items()
+            name: tensor if name.startswith(("snapshot", "look_")) else tensor.clone()
+            for name, tensor in tensors.items()
         }
 
     def _restore(self, header: dict[str, Any], tensors: dict[str, Tensor]) -> None:
         self._search.restore(tensors, header["step"])
         self._table.restore(header, tensors)
         self._ledger.restore(header, tensors)
+        self._progress.restore(tensors)
         self._snapshots = {count: tensors[f"snapshot_{count}"] for count in header["snapshots"]}
         self._history_every = self._history_every or header["history_every"]
         self._initial_digest = header["initial"]

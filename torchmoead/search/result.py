@@ -19,13 +19,14 @@ from torchmoead.io.results import ERROR_PREFIX, data_frame, front_columns
 from torchmoead.kernels.data import Points
 from torchmoead.problems.layout import Layout
 from torchmoead.problems.records import Extras
+from torchmoead.search import doubts
 from torchmoead.support import checks, storage
 from torchmoead.support.names import SEARCH, free_names, renamed_outputs
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats, rows_at
 
 _TENSORS = ("X", "F", "violation", "failures")
-_OPTIONAL = ("last_improved", "standard_error", "_candidate_errors")
+_OPTIONAL = ("last_improved", "standard_error", "_candidate_errors", "_improving")
 _CONSTRAINTS = ("G", "_candidate_G")
 _SEQUENCES = ("seeds", "maximize", "variable_names", "objective_names")
 _SCALARS = ("evaluations", "stopped_by", "backend", "compiled")
@@ -61,7 +62,8 @@ class Result:
         backend: The back end that ran.
         compiled: Whether the objective ran inside the kernel.
         history: Snapshots, if they were asked for.
-        last_improved: With `stagnation`, the evaluations at which each run was last seen to improve.
+        last_improved: The evaluations at which each run was last seen to improve, `[runs]`. A result that an
+            earlier release stored without `stagnation` gives None.
         standard_error: For a noisy problem, that of each estimate in F; NaN before the noise is known.
         maximize: Which objectives were maximised.
         variable_names: The names of the columns of X.
@@ -90,12 +92,14 @@ class Result:
     _candidate_errors: Tensor | None = field(default=None)
     _candidate_G: Tensor | None = field(default=None)
     _layout: Layout | None = field(default=None)
+    _improving: Tensor | None = field(default=None)  # whether each run still was, at its end
+    _per_run: bool = False  # whether each run may have a problem of its own
     _extras: dict[ExtrasKey, Extras] = field(default_factory=dict)  # so that they survive choosing and joining
 
     def __repr__(self) -> str:
         runs, pop, n_obj = self.F.shape
         sizes = f"{pop} points, {n_obj} objectives, {self.evaluations:,} evaluations each"
-        return f"<Result: {runs} runs ({int(self.feasible.sum())} feasible), {sizes}>"
+        return "\n".join([f"<Result: {runs} runs ({int(self.feasible.sum())} feasible), {sizes}>", *doubts_of(self)])
 
     @property
     def feasible(self) -> Tensor:
@@ -183,7 +187,8 @@ class Result:
             seeds=self.seeds[:1],
             evaluations=self.evaluations * len(self.seeds),
             history=None,
-            last_improved=None,
+            last_improved=None if self.last_improved is None else self.last_improved.sum(dim=0, keepdim=True),
+            _improving=None if self._improving is None else self._improving.any(dim=0, keepdim=True),
             _candidates=None,
             _candidate_errors=None,
             _candidate_G=None,
@@ -245,6 +250,19 @@ class Result:
         return X, F
 
 
+def doubts_of(result: Result) -> list[str]:
+    """Return what speaks against trusting the result, each with its remedy."""
+    behind = 0
+    if not result._per_run:
+        signs = result.F.new_tensor([-1 if each else 1 for each in result.maximize])
+        found = Points(result.X, result.F * signs, result.violation)
+        pool = found if result._candidates is None else result._candidates._replace(F=result._candidates.F * signs)
+        behind = doubts.runs_behind(found, pool, result.standard_error)
+    improving = 0 if result._improving is None else int((result._improving & result.feasible).sum())
+    counts = doubts.Counts(len(result.seeds), int((~result.feasible).sum()), improving, behind)
+    return doubts.in_words(counts, result.stopped_by)
+
+
 def front_rows(result: Result, run: int) -> Tensor:
     run = checks.whole("run", run, -len(result.seeds), len(result.seeds) - 1)
     indices = selection.front_indices(result._minimized(result.F[run]), result.violation[run].cpu().numpy())
@@ -256,6 +274,8 @@ def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
     tensors = {name: getattr(result, name) for name in _TENSORS}
     if result._layout is not None:
         header["variables"] = result._layout.described()
+    if result._per_run:
+        header["per_run"] = True
     if result._extras:
         header["extras"] = _listed(result._extras)
     if result.G is not None:
@@ -282,6 +302,7 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     return Result(
         **members,
         _layout=Layout.from_description(header["variables"]) if "variables" in header else None,
+        _per_run=header.get("per_run", False),
         constraint_names=tuple(header.get("constraint_names", ())),
         _extras={extras_key(seed, x, f[0] if f else None): each for seed, x, each, *f in header.get("extras", [])},
         history=History(tuple(header["history"]), tensors["history"]) if "history" in tensors else None,

@@ -60,6 +60,11 @@ class Stopping:
         self.reason, self._seen = None, None
         self._stagnation = self._stagnation and Stagnation(self._stagnation.window)
 
+    @property
+    def least_end(self) -> int:
+        """The evaluations that the search reaches unless it fails."""
+        return self.budget if self.deadline == math.inf and not self.has_callback and self._stagnation is None else 0
+
     def next_look(self) -> float:
         """Return the count of evaluations at which `reached` must be asked again, at the latest."""
         return 0 if self._callback is not None else math.inf if self._stagnation is None else self._stagnation.next_look
