@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import moocore
 import numpy as np
 import torch
 from torch import Tensor
 
-from torchmoead import dominance, indicators, selection
+from torchmoead import dominance, indicators
 from torchmoead.support import checks
 
 DISTANCES = ("igd", "igd_plus", "gd", "epsilon_additive")
@@ -41,8 +42,11 @@ def reference_front(F: Tensor, maximize: Sequence[bool], source: str) -> Tensor:
 def run_fronts(F: Tensor, maximize: Sequence[bool]) -> Tensor:
     """Keep the distinct, non-dominated points of each set of `[..., points, n_obj]`, in order and padded with NaN."""
     sets = F.cpu().double().flatten(0, -3).numpy()
-    signs, feasible = _signs(maximize).numpy(), np.zeros(sets.shape[1])
-    fronts = [points[selection.front_indices(points * signs, feasible)] for points in sets]
+    signs, fronts = _signs(maximize).numpy(), []
+    for points in sets * signs:
+        finite = points[np.isfinite(points).all(axis=1)]
+        best = finite[moocore.is_nondominated(finite, keep_weakly=False)] if len(finite) else finite
+        fronts.append(best[np.lexsort(best.T[::-1])] * signs)
     kept = np.full((len(sets), max([1, *map(len, fronts)]), sets.shape[2]), math.nan)
     for rows, front in zip(kept, fronts, strict=True):
         rows[: len(front)] = front
