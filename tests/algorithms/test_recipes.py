@@ -3,6 +3,7 @@
 import dataclasses
 import math
 import pickle
+import random
 import shutil
 import warnings
 
@@ -323,3 +324,71 @@ def test_crowding_is_pymoos(seed, count, n_obj):
         for front in (fronts == each for each in range(fronts.max() + 1)):
             expected = calc_crowding_distance(points[front]) * n_obj if front.sum() > 2 else math.inf
             np.testing.assert_allclose(found[front], expected)
+
+
+@pytest.mark.parametrize("draw", [lambda: torch.rand(1).item(), np.random.rand, random.random])
+def test_an_operator_is_warned_of_random_numbers_without_a_seed(draw):
+    def shake(parents, lower, upper, uniform):
+        return parents[0] * draw()
+
+    with pytest.warns(RuntimeWarning, match=r"shake draws from a global.*uniform\(columns\)"):
+        run(tm.MOEAD(20, variation=shake), evaluations=40)
+
+
+def test_a_change_to_the_state_is_not_lost_in_silence():
+    def assign(state):
+        state.p = state.p + 1
+
+    def in_place(state):
+        state.weights[:, 0] = 0.5
+
+    with pytest.raises(AttributeError, match=r"setting \.p would change nothing"):
+        run(tm.MOEAD(20, updates=[tm.every(1, assign)]))
+    with pytest.warns(RuntimeWarning, match=r"in_place changed state\.weights, which is a copy"):
+        run(tm.MOEAD(20, updates=[tm.every(1, in_place)]), evaluations=40)
+    with warnings.catch_warnings(action="error"):
+        run(tm.MOEAD(20, updates=[tm.every(1, lambda state: state.memory.update(w=state.weights))]), evaluations=40)
+
+
+@pytest.mark.parametrize(
+    ("roles", "words"),
+    [
+        ({"mating": lambda state: state.memory["fitness"]}, "no 'fitness' yet.*before any survival"),
+        ({"mating": lambda state: state.generation}, "State has F, X, budget, evaluations"),
+        ({"survival": lambda state, children: children.G}, "Children has F, X, violation"),
+        ({"operators": [lambda parents, lower, upper, uniform: uniform(40, 5)]}, "takes one size"),
+        ({"operators": [newest]}, "came from the variation newest"),
+    ],
+)
+def test_a_usual_mistake_in_a_component_is_explained(roles, words):
+    with pytest.raises((KeyError, AttributeError, TypeError), match=words):
+        run(tm.Recipe(20, **{"survival": newest} | roles))
+
+
+def test_a_usual_mistake_in_a_subclass_is_explained():
+    class Undecorated(tm.Algorithm):
+        size: int = 2
+
+        def recipe(self, problem):
+            return tm.MOEAD(self.pop_size)
+
+    with pytest.raises(TypeError, match="@dataclass"):
+        Undecorated(20, size=3)
+    with pytest.raises(TypeError, match=r"returned MOEAD;.*\.recipe\(problem\)"):
+        run(Undecorated(20))
+
+
+def test_a_study_gives_a_builder_its_settings(tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "import torchmoead as tm\n"
+        "def build(pop_size=100, part=2):\n"
+        "    mating = tm.components.RandomMates(pop_size // part)\n"
+        "    return tm.Recipe(pop_size, survival=tm.components.Crowding(), mating=mating)\n"
+    )
+    entry = {"name": f"{tmp_path / 'mine.py'}:build", "label": "mine", "pop_size": 20}
+    study = {"problems": ["zdt1"], "seeds": [1, 2], "evaluations": 100, "figures": []}
+    report = tm.study.run(study | {"algorithms": [entry]}, tmp_path / "out")
+    expected = run(tm.Recipe(20, survival=ours.Crowding(), mating=ours.RandomMates(10)), tm.problems.ZDT1(), 100)
+    assert torch.equal(report.result("ZDT1", "mine").F, expected.F)
+    with pytest.raises(ValueError, match="unknown setting of build 'parts'; did you mean 'part'"):
+        tm.study.run(study | {"algorithms": [entry | {"parts": 4}]}, tmp_path / "out")

@@ -1,7 +1,9 @@
 """An algorithm is frozen settings. For each problem, most resolve to a recipe of components."""
 
 import dataclasses
+import inspect
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
@@ -30,6 +32,7 @@ class Algorithm:
 
     def __new__(cls, *arguments: Any, **settings: Any) -> Self:
         """Note which settings were stated: those win over the defaults of the release that wrote a file."""
+        _require_fields(cls, settings)
         algorithm = super().__new__(cls)
         by_replace = len(settings) == len(dataclasses.fields(cls))  # which passes every field
         object.__setattr__(algorithm, "_stated", frozenset(() if by_replace else settings))
@@ -58,6 +61,15 @@ class Algorithm:
     def _usual(self) -> "Algorithm":
         """The defaults from which these settings started."""
         return type(self)()
+
+
+def _require_fields(kind: type[Algorithm], settings: Iterable[str]) -> None:
+    """A subclass without the decorator inherits an `__init__` that lacks its settings."""
+    if "__init__" in vars(kind):
+        return
+    for name in settings:
+        if name in inspect.get_annotations(kind) and name not in inspect.signature(kind.__init__).parameters:
+            raise TypeError(f"{name} is no setting of {kind.__name__} yet; put @dataclass(frozen=True) above the class")
 
 
 class Runnable(Algorithm, ABC):

@@ -103,7 +103,8 @@ def resolve(algorithm: Algorithm, problem: Problem) -> Resolved:
         return Resolved(sized, sized)
     recipe = algorithm.recipe(problem)
     if not isinstance(recipe, Recipe):
-        raise TypeError(f"{type(algorithm).__name__}.recipe returned {recipe!r}; return a Recipe")
+        hint = ", as its .recipe(problem) does" if isinstance(recipe, Algorithm) else ""
+        raise TypeError(f"{type(algorithm).__name__}.recipe returned {type(recipe).__name__}; return a Recipe{hint}")
     if algorithm.pop_size not in (None, recipe.pop_size):
         if recipe.pop_size is not None:
             raise ValueError(

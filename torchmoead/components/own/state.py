@@ -1,9 +1,10 @@
 """What a user's component sees of a search. Each tensor is a copy, made when it is first read."""
 
 import math
+import random as python_random
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import torch
@@ -25,6 +26,14 @@ class Children:
 
     def __init__(self, points: Points) -> None:
         self._points = points
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(
+                f"setting .{name} would change nothing in the search; return what you decide, "
+                "and keep tensors for later calls in state.memory[...]"
+            )
+        super().__setattr__(name, value)
 
     @cached_property
     def X(self) -> Tensor:
@@ -120,12 +129,20 @@ class State(Children):
         return terms.fitness(shifted[:, :, None]).nan_to_num(math.inf, math.inf, -math.inf)
 
 
+class Remembered(dict[str, Tensor]):
+    def __missing__(self, name: str) -> NoReturn:
+        raise KeyError(
+            f"state.memory has no {name!r} yet; use state.memory.get(name, first_value), "
+            "as the first mating and breeding come before any survival or update"
+        )
+
+
 class Memory(Part):
     """What the user's components keep between calls."""
 
     def __init__(self, search: Evolution) -> None:
         self._search = search
-        self.values: dict[str, Tensor] = {}
+        self.values = Remembered()
 
     def tensors(self) -> dict[str, Tensor]:
         copies = {
@@ -151,15 +168,39 @@ def named(role: str, function: Any) -> str:
     return f"the {role} {name_of(function)}"
 
 
-class OwnCalls:
-    """Calls one component of the user's, and watches for what would spoil a run in silence."""
+class Watched:
+    """Calls a function of the user's. It is named in its errors, and is warned of random numbers without a seed."""
+
+    def __init__(self, role: str, function: Callable[..., Any], own_random: str) -> None:
+        self.name = named(role, function)
+        self._function = function
+        self._own_random = own_random
+        self._watched = 0
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        before = _global_randomness() if self._watched < WATCHED_CALLS else None
+        try:
+            output = self._function(*arguments, **keywords)
+        except Exception as error:
+            error.add_note(f"This came from {self.name}.{_hint_for(error)}")
+            raise
+        self._watched += 1
+        if before is not None and before != _global_randomness():
+            self._watched = WATCHED_CALLS
+            checks.warn(
+                f"{self.name} draws from a global random generator, so a seed does not decide its run, and a resumed "
+                f"run differs; use {self._own_random}"
+            )
+        return output
+
+
+class OwnCalls(Watched):
+    """Calls a component that gets the state, and checks its memory and its indices."""
 
     def __init__(self, search: Evolution, role: str, function: Callable[..., Any], number: int = 0) -> None:
-        self.name = named(role, function)
+        super().__init__(role, function, "state.uniform(*shape)")
         self._search = search
-        self._function = function
         self._keys = random.keys_for(f"own {role} {number}: state", search.task.keys)
-        self._watched = 0
         if "memory" not in search.shared:
             search.shared["memory"] = Memory(search)
             search.parts.append(search.shared["memory"])
@@ -171,24 +212,12 @@ class OwnCalls:
         return self(*arguments, state=self.state_at(step))
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        before = _global_randomness() if self._watched < WATCHED_CALLS else None
-        try:
-            output = self._function(*arguments, **keywords)
-        except Exception as error:
-            error.add_note(f"This came from {self.name}.")
-            raise
-        self._watched += 1
-        if before is not None and before != _global_randomness():
-            self._watched = WATCHED_CALLS
-            checks.warn(
-                f"{self.name} draws from a global random generator, so a seed does not decide its run, and a resumed "
-                "run differs; use state.uniform(*shape)"
-            )
+        output = super().__call__(*arguments, **keywords)
         for key, value in self._search.shared["memory"].values.items():
             if not isinstance(key, str) or not isinstance(value, Tensor):
                 raise TypeError(
-                    f"{self.name} left a {type(value).__name__} in state.memory[{key!r}], which a checkpoint cannot "
-                    "keep; store tensors under names"
+                    f"{self.name} left a value of type {type(value).__name__} in state.memory[{key!r}], which a "
+                    "checkpoint cannot keep; store tensors under names that are strings"
                 )
         return output
 
@@ -209,6 +238,13 @@ class OwnCalls:
         return output.to(self._search.task.lower.device, torch.long)
 
 
-def _global_randomness() -> tuple[bytes, bytes, int]:
+def _hint_for(error: Exception) -> str:
+    if not isinstance(error, AttributeError) or not isinstance(error.obj, Children):
+        return ""
+    names = [name for name in dir(type(error.obj)) if not name.startswith("_")]
+    return "" if error.name in names else f" {type(error.obj).__name__} has {', '.join(names)}."
+
+
+def _global_randomness() -> tuple[object, ...]:
     state: Any = np.random.get_state()
-    return torch.get_rng_state().numpy().tobytes(), state[1].tobytes(), state[2]
+    return torch.get_rng_state().numpy().tobytes(), state[1].tobytes(), state[2], python_random.getstate()

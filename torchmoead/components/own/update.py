@@ -67,8 +67,10 @@ class Steering:
         self._calls = calls
 
     def update(self, state: data.State, plan: Breeding, step: int) -> None:
-        changes = self._calls(self._calls.state_at(step))
+        seen = self._calls.state_at(step)
+        changes = self._calls(seen)
         if changes is None:
+            self._warn_of_lost_changes(seen, step)
             return
         if not isinstance(changes, Mapping):
             raise TypeError(
@@ -81,6 +83,14 @@ class Steering:
             self._scalarize(self._search.subproblems, changes)
         if "neighbours" in changes:
             self._set_neighbours(self._search.subproblems, changes["neighbours"])
+
+    def _warn_of_lost_changes(self, seen: State, step: int) -> None:
+        for name in STEERABLE:
+            if name in vars(seen) and not torch.equal(getattr(seen, name), getattr(self._calls.state_at(step), name)):
+                checks.warn(
+                    f"{self._calls.name} changed state.{name}, which is a copy, and returned None, so nothing "
+                    f"changes; return {{{name!r}: state.{name}}}"
+                )
 
     def _require_steerable(self, name: str) -> None:
         who, decomposed = self._calls.name, self._search.decomposed

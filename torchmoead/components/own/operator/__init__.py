@@ -11,7 +11,7 @@ from torch import Tensor
 
 from torchmoead.compiling.checked import CheckedFunction
 from torchmoead.components.own.operator.definition import OwnBreeding, adopt_children, gather_inputs, parents_of
-from torchmoead.components.own.state import OwnCalls, named
+from torchmoead.components.own.state import OwnCalls, Watched, named
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.component import Operator, only_numbers
 from torchmoead.evolution.generations import Evolution
@@ -66,6 +66,7 @@ class Varying(Part):
             children=torch.empty_like(search.offspring),
         )
         self._calls = OwnCalls(search, "variation", vary, operator) if takes_state(vary) else None
+        self._watched = Watched("variation", vary, "its argument uniform(columns)")
         self.breeding = [Stage(self._breed)]
         if isinstance(vary, CompiledVariation):
             if takes_state(vary.vary):
@@ -74,7 +75,7 @@ class Varying(Part):
 
     def _breed(self, state: State, plan: Breeding, step: int) -> None:
         draws = random.Draws(self._plain.keys, step)
-        vary = self.vary if self._calls is None else functools.partial(self._calls.with_keyword, step)
+        vary = self._watched if self._calls is None else functools.partial(self._calls.with_keyword, step)
         self._plain.children = children_of(vary, parents_of(state), plan.lower, plan.upper, draws)
         adopt_children(state, plan, self._plain, step)
 
@@ -149,8 +150,10 @@ def _checked(children: Any, parents: Tensor) -> Tensor:
 def _uniform_numbers(draws: random.Draws, batch: int, n_var: int, dtype: torch.dtype) -> Callable[..., Tensor]:
     used = 0
 
-    def uniform(columns: int = n_var) -> Tensor:
+    def uniform(columns: int = n_var, *further: int) -> Tensor:
         nonlocal used
+        if further:
+            raise TypeError("an operator's uniform(columns) takes one size, and returns [points, columns]")
         first, used = used, used + batch * checks.whole(COLUMNS, columns, 1)
         return draws.uniform(random.CROSS, batch, columns, dtype=dtype, first=first).flatten(0, 1)
 
