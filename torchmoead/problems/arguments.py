@@ -105,5 +105,7 @@ def checked_names(argument: str, names: Sequence[str] | None, prefix: str, size:
     if names is None:
         return tuple(f"{prefix}{index + 1}" for index in range(size))
     if isinstance(names, str) or len(names) != size:
-        raise ValueError(f"{argument} is {names!r}; give a list of {size} names")
+        count = {"f": "n_obj", "g": "n_con"}.get(prefix)
+        remedy = f", or set {count}={len(names)}" if count and not isinstance(names, str) else ""
+        raise ValueError(f"{argument} is {names!r}; give a list of {size} names{remedy}")
     return tuple(map(str, names))

@@ -3,6 +3,7 @@
 import dis
 import functools
 import inspect
+import itertools
 from collections.abc import Iterator
 from types import CodeType
 from typing import NamedTuple
@@ -44,6 +45,17 @@ def reads(code: CodeType) -> Reads:
     if names & {"globals", "eval"}:
         names |= words
     return Reads(tuple(sorted(names)), tuple(sorted(imports)), frozenset(words))
+
+
+@functools.lru_cache(maxsize=1024)
+def owners_of(code: CodeType, attribute: str) -> frozenset[str]:
+    """Return the names that stand just before `.attribute`."""
+    steps = (step for each in nested(code) for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG")
+    return frozenset(
+        str(before.argval[-1] if isinstance(before.argval, tuple) and before.argval else before.argval)
+        for before, step in itertools.pairwise(steps)
+        if step.opname in ("LOAD_ATTR", "LOAD_METHOD") and step.argval == attribute
+    )
 
 
 @functools.lru_cache(maxsize=1024)

@@ -21,7 +21,7 @@ from torch import Tensor
 from torchmoead.problems import old_digests
 from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.benchmarks.common import Benchmark
-from torchmoead.problems.bytecode import MUTATORS, Label, reads, writes
+from torchmoead.problems.bytecode import MUTATORS, Label, owners_of, reads, writes
 from torchmoead.problems.loading import MODULE_PREFIX, FunctionInFile, Recipe
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Formulation, Problem, identity_of
@@ -47,6 +47,8 @@ PURE_LIBRARIES |= {"functools", "_functools", "itertools", "operator", "_operato
 PURE_LIBRARIES |= {"typing", "types", "abc", "enum", "copy", "warnings", "contextlib", "argparse", "torchmoead"}
 READING = {"open", "eval", "exec", "globals", "__import__", "input", "load", "loadtxt", "genfromtxt", "fromfile"}
 READING |= {"memmap", "from_file", "loadmat", "read_csv", "read_excel", "read_parquet", "read_pickle", "read_json"}
+EVERYDAY_WORDS = {"load", "input", "open"}  # of those; a model's own values have such names too
+LOADERS = {"np", "numpy", "torch", "jit", "hub", "export"}
 BOOKKEEPING = {Formulation: ("calls", "seconds", "warned_of_training", "front", "recent"), Benchmark: ("_constants",)}
 
 
@@ -331,9 +333,22 @@ def _is_opaque(value: Any, held: Members) -> bool:
     if inspect.isfunction(value) and not is_known_by_name(value):
         found = reads(value.__code__)
         imported = (name.partition(".")[0] for name in found.imports)
-        return bool(found.words & READING) or any(is_library(name) and name not in PURE_LIBRARIES for name in imported)
+        impure = any(is_library(name) and name not in PURE_LIBRARIES for name in imported)
+        return impure or any(_may_read(value, held, word) for word in found.words & READING)
     if inspect.isroutine(value) and getattr(value, "__name__", None) in READING:
         return True
     named = inspect.isroutine(value) or inspect.ismodule(value) or isinstance(value, type)
     home = home_of(value if named else type(value))
     return is_library(home) and home.partition(".")[0] not in PURE_LIBRARIES
+
+
+def _may_read(function: Any, held: Members, word: str) -> bool:
+    """`np.load` reads a file, but `beam.load`, `case["load"]` and a global `load` hold values that the walk sees."""
+    found = reads(function.__code__)
+    if word not in EVERYDAY_WORDS or found.imports or "getattr" in found.globals:
+        return True
+    if word in found.globals and ("name", word) not in held:  # a built-in
+        return True
+    owners = owners_of(function.__code__, word)
+    modules = (each for name in owners if inspect.ismodule(each := held.get(("name", name))))
+    return bool(owners & LOADERS) or any(map(is_known_by_name, modules))

@@ -16,6 +16,7 @@ from torch import Tensor
 from torchmoead.problems.outputs import Ordered, copied, in_order
 from torchmoead.problems.records import Extras, Key, Point, Record, extras_array, plain_output
 
+UNNAMED = tuple, list, np.ndarray
 POLL_SECONDS = 0.1
 GRACE_SECONDS = 5.0
 SIGNAL_SECONDS = 0.5  # by which a scheduler's signal may reach a simulator before it reaches us
@@ -85,15 +86,14 @@ class PointwiseFunction:
             records = Calls(self).all_of(points)
             values = np.array([each.values for each in records]).reshape(*X.shape[:-1], policy.n_obj + policy.n_con)
             extras = extras_array([each.extras for each in records])
-        output = tuple(np.split(values, [self.policy.n_obj], axis=-1)) if self.constrained else values
+        output = (values[..., : policy.n_obj], values[..., policy.n_obj :]) if self.constrained else values
         return output if extras is None else Ordered(output, extras)
 
     def _one_by_one(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
         """The plain case is a plain loop. The function may do as it likes with its row."""
-        extras: list[Extras | None] = [None] * len(rows)
+        extras: list[Extras | None] = []
         fn, policy = self.fn, self.policy
-        n_obj, values = policy.n_obj, np.empty((len(rows), policy.n_obj + policy.n_con))
-        flat = () if self.constrained else (list, tuple, np.ndarray)
+        n_obj, n_con, values = policy.n_obj, policy.n_con, np.empty((len(rows), policy.n_obj + policy.n_con))
         for row, x in enumerate(rows.copy()):
             try:
                 output = fn(x)
@@ -101,11 +101,18 @@ class PointwiseFunction:
                 values[row] = policy.failure(error)
                 continue
             try:
-                if type(output) in flat and len(output) == n_obj:
-                    values[row] = output
-                    continue
+                if not n_con:
+                    if type(output) in UNNAMED and len(output) == n_obj:
+                        values[row] = output
+                        continue
+                elif type(output) is tuple:
+                    F, G = output
+                    if type(F) in UNNAMED and type(G) in UNNAMED and len(F) == n_obj and len(G) == n_con:
+                        values[row, :n_obj], values[row, n_obj:] = F, G
+                        continue
             except (TypeError, ValueError, RuntimeError):  # such as a sequence among them
                 pass
+            extras = extras or [None] * len(rows)
             values[row], extras[row] = policy.read(copied(output))
         return values, extras_array(extras)
 

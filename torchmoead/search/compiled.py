@@ -18,6 +18,9 @@ from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels import queue
 from torchmoead.kernels.torch.engine import KernelError
 from torchmoead.kernels.trace.graph import UntraceableError
+from torchmoead.problems.pointwise import PointwiseFunction
+from torchmoead.problems.records import Point, Record
+from torchmoead.search import messages
 from torchmoead.search.evaluators import Batched
 from torchmoead.search.journal import Journal
 from torchmoead.search.optimizer import Optimizer
@@ -29,6 +32,7 @@ FUSED_GROWTH = 8  # from one call's generations to the next's. The first has one
 FEWEST_CALLS, SHORTEST_CALL = 8, 32  # in a search, and in generations; each call's first offspring are compared too
 TRIED_POINTS, TRIED_BATCHES = 64, 16  # of those offspring, from each of the latest calls
 CHECK_SECONDS = 0.25  # for a comparison along the way, after the time limit or after Ctrl-C
+SLOW_COMPILE_SECONDS = 0.5
 FIRST_CHECKED = 16  # points, while the function's own speed is unknown
 FIRST_CHECK, CHECK_GROWTH = 512, 4  # generations, and the factor from one interval to the next
 SAMPLED_POINTS = 256  # along the way. Before a checkpoint and at the end, every point is compared.
@@ -58,8 +62,10 @@ class Compiled(Batched):
             self._search = search
             self._interval = FIRST_CHECK * search.batch
             self._next_check = self._optimizer.evaluations + self._interval
+            began = time.monotonic()
             self._compile()
             self._warn()
+            self._say_if_out_of_time(began)
 
     def __exit__(self, *error: object) -> None:
         super().__exit__(*error)
@@ -70,6 +76,11 @@ class Compiled(Batched):
     def _warn(self) -> None:
         while self._complaints:
             warnings.warn(self._complaints.pop(0), RuntimeWarning, stacklevel=5)
+
+    def _say_if_out_of_time(self, began: float) -> None:
+        now = time.monotonic()
+        if self._functions() and now - began > SLOW_COMPILE_SECONDS and now > self._stopping.deadline:
+            messages.say(f"The time limit ran out during {now - began:.1f} s of compiling. Raise it, or search again.")
 
     def _compile(self) -> None:
         search = self._search
@@ -128,6 +139,19 @@ class Compiled(Batched):
         self._plain_seconds = (time.monotonic() - began) / len(rows)
         self._fault = self._objective.fault(rows, compiled, plain)
         return plain if self._fault else compiled
+
+    def _new_records(self, X: Tensor, points: list[Point], missing: list[int]) -> list[Record]:
+        """A function of one point gives its compiled values here too, or a checkpoint or a log would change its bits.
+
+        It is called for the comparison and may be slow, so its points are recorded a few at a time.
+        """
+        records: list[Record] = []
+        pointwise = isinstance(self._problem.formulation.function, PointwiseFunction)
+        while pointwise and missing and self._objective is not None and not self._fault:
+            count = 1 if self._plain_seconds is None else self._points_in_time()
+            records += self._call_on_record(X, points, missing[:count])
+            missing = missing[count:]
+        return records + (super()._new_records(X, points, missing) if missing else [])
 
     def run_whole_batches(self) -> bool:
         if self._functions() and self._optimizer._table.started:

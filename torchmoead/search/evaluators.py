@@ -148,12 +148,13 @@ class Batched:
         points = list(points_of(X))
         paid = self._journal.paid_for(points)
         missing = [row for row, record in enumerate(paid) if record is None]
-        if missing and isinstance(self._problem.formulation.function, PointwiseFunction):
-            new = self._calls().all_of([points[row] for row in missing])
-        else:
-            new = self._call_on_record(X, points, missing) if missing else []
-        fresh = iter(new)
+        fresh = iter(self._new_records(X, points, missing) if missing else [])
         return self._told([record or next(fresh) for record in paid], None)
+
+    def _new_records(self, X: Tensor, points: list[Point], missing: list[int]) -> list[Record]:
+        if isinstance(self._problem.formulation.function, PointwiseFunction):
+            return self._calls().all_of([points[row] for row in missing])
+        return self._call_on_record(X, points, missing)
 
     def _call_on_record(self, X: Tensor, points: list[Point], missing: list[int]) -> list[Record]:
         rows, began = list(range(len(points))) if self._problem.per_run else missing, time.monotonic()
