@@ -2,6 +2,8 @@
 
 import math
 
+import matplotlib.pyplot as plt
+
 import torchmoead as tm
 
 METALS = {"steel": (50, 7850, 2), "copper": (390, 8960, 11), "aluminium": (205, 2700, 4)}  # W/mK, kg/m³, EUR/kg
@@ -36,4 +38,5 @@ problem = tm.Problem.from_variables(
 result = tm.minimize(problem, evaluations=6000)
 print(result.drivers().round(2))
 result.explore("heat_exchanger.html", title="Heat exchanger")
-tm.plot.front(result).figure.savefig("heat_exchanger.png", dpi=80)
+tm.plot.front(result)
+plt.savefig("heat_exchanger.png", dpi=80)

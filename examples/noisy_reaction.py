@@ -1,5 +1,6 @@
 """Noisy experiments, eight at a time. A made-up reaction stands for the lab."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import torchmoead as tm
@@ -29,4 +30,5 @@ for _ in range(5):
     optimizer.tell_frame(measure(optimizer.ask_frame(8)))
 result = optimizer.result()
 print(result.to_pandas().round(2))
-tm.plot.front(result).figure.savefig("noisy_reaction.png", dpi=80)
+tm.plot.front(result)
+plt.savefig("noisy_reaction.png", dpi=80)

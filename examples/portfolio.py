@@ -1,5 +1,6 @@
 """A linear rule: shares of twelve assets that add up to one, for return, risk and carbon. The assets are made up."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 from scipy.optimize import LinearConstraint
 
@@ -26,4 +27,5 @@ problem = tm.Problem.from_numpy(
 )
 result = tm.minimize(problem, evaluations=6000)
 print(result.compromise([2, 1, 1])[0].numpy().round(2))
-tm.plot.front(result).figure.savefig("portfolio.png", dpi=80)
+tm.plot.front(result)
+plt.savefig("portfolio.png", dpi=80)

@@ -1,5 +1,6 @@
 """A NumPy function with constraints: the cheapest cylindrical tank for each volume, at 1.2 MPa."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 
 import torchmoead as tm
@@ -29,4 +30,5 @@ problem = tm.Problem.from_numpy(
 )
 result = tm.minimize(problem, evaluations=10_000)
 print(problem.decode(result.knee()[0]))
-tm.plot.front(result).figure.savefig("pressure_vessel.png", dpi=80)
+tm.plot.front(result)
+plt.savefig("pressure_vessel.png", dpi=80)

@@ -1,5 +1,6 @@
 """Gradients: the 601 weights of a small network, which cannot fit two sensors that disagree."""
 
+import matplotlib.pyplot as plt
 import torch
 
 import torchmoead as tm
@@ -20,4 +21,5 @@ problem = tm.Problem(
 )
 result = tm.minimize(problem, evaluations=8000)
 print(result.knee()[1])
-tm.plot.front(result).figure.savefig("two_losses.png", dpi=80)
+tm.plot.front(result)
+plt.savefig("two_losses.png", dpi=80)

@@ -50,7 +50,7 @@ def improvement_regions(
     weights: ArrayLike,
     scalarization: Scalarization | OwnScalarization = PTch(2),
     *,
-    incumbents: ArrayLike = None,
+    incumbents: ArrayLike | None = None,
     radii: tuple[float, float] = (0.8, 2),
     resolution: int = 1000,
 ) -> Regions:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -53,10 +54,8 @@ def check_preference(preference: object) -> None:
 
 
 def require_fitting(preference: Preference, n_obj: int) -> None:
-    if len(preference.point) != n_obj:
-        raise ValueError(
-            f"the preference's point has {len(preference.point)} values; give one for each of the {n_obj} objectives"
-        )
+    if (count := np.asarray(preference.point).size) != n_obj:
+        raise ValueError(f"the preference's point has {count} values; give one for each of the {n_obj} objectives")
 
 
 class Focus(Part):

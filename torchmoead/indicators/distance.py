@@ -9,11 +9,11 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.indicators.inputs import Maximize, aligned, is_padding, out_of_reach
+from torchmoead.indicators.inputs import Maximize, PointSets, aligned, is_padding, out_of_reach
 from torchmoead.kernels.choice import nearest
 from torchmoead.kernels.data import Distance
 from torchmoead.kernels.torch import nearest as in_torch
-from torchmoead.support.shapes import ArrayLike, Scores
+from torchmoead.support.shapes import Scores
 from torchmoead.support.tensors import root, rows_at
 
 
@@ -37,7 +37,7 @@ def _mean_distance(targets: Tensor, points: Tensor, kind: Distance) -> Tensor:
     return torch.where(counted.any(dim=-1), mean, math.inf)
 
 
-def igd(F: ArrayLike, reference: ArrayLike, maximize: Maximize = False) -> Scores:
+def igd(F: PointSets, reference: PointSets, maximize: Maximize = False) -> Scores:
     """Inverted generational distance: the mean distance from each reference point to its nearest point of F.
 
     >>> igd([[0, 3], [4, 0]], [[0, 0]]).item()
@@ -47,19 +47,19 @@ def igd(F: ArrayLike, reference: ArrayLike, maximize: Maximize = False) -> Score
     return _mean_distance(targets, points, Distance.SQUARED).view(leading)
 
 
-def igd_plus(F: ArrayLike, reference: ArrayLike, maximize: Maximize = False) -> Scores:
+def igd_plus(F: PointSets, reference: PointSets, maximize: Maximize = False) -> Scores:
     """IGD+, which counts only the objectives in which a point is worse than the reference point."""
     points, targets, leading = aligned(F, "reference", reference, maximize, keep_graph=True)
     return _mean_distance(targets, points, Distance.SQUARED_EXCESS).view(leading)
 
 
-def gd(F: ArrayLike, reference: ArrayLike, maximize: Maximize = False) -> Scores:
+def gd(F: PointSets, reference: PointSets, maximize: Maximize = False) -> Scores:
     """Generational distance: the mean distance from each point of F to its nearest reference point."""
     points, targets, leading = aligned(F, "reference", reference, maximize, keep_graph=True)
     return _mean_distance(points, targets, Distance.SQUARED).view(leading)
 
 
-def epsilon_additive(F: ArrayLike, reference: ArrayLike, maximize: Maximize = False) -> Scores:
+def epsilon_additive(F: PointSets, reference: PointSets, maximize: Maximize = False) -> Scores:
     """The least amount to take off every objective of F so that it weakly dominates the whole reference."""
     points, targets, leading = aligned(F, "reference", reference, maximize, keep_graph=True)
     excess = _least(targets, points, Distance.LARGEST_EXCESS)

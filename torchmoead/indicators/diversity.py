@@ -5,8 +5,8 @@ import math
 import torch
 from torch import Tensor
 
-from torchmoead.indicators.inputs import Maximize, aligned, is_padding
-from torchmoead.support.shapes import ArrayLike, Scores
+from torchmoead.indicators.inputs import Maximize, PointSets, aligned, is_padding
+from torchmoead.support.shapes import Scores
 
 CHUNK = 2**22  # distances held at once
 
@@ -29,7 +29,7 @@ def _gaps(points: Tensor, norm: int) -> tuple[Tensor, Tensor, Tensor]:
     return torch.where(counted, gaps - (total / count)[:, None], 0), total, count
 
 
-def spacing(F: ArrayLike) -> Scores:
+def spacing(F: PointSets) -> Scores:
     """Schott's spacing: the sample standard deviation of each point's Manhattan distance to its nearest neighbour.
 
     >>> spacing([[0, 2], [1, 1], [2, 0]]).item()
@@ -40,7 +40,7 @@ def spacing(F: ArrayLike) -> Scores:
     return torch.where(count > 1, (deviations.square().sum(dim=-1) / (count - 1)).sqrt(), math.inf).view(leading)
 
 
-def spread(F: ArrayLike, reference: ArrayLike, maximize: Maximize = False) -> Scores:
+def spread(F: PointSets, reference: PointSets, maximize: Maximize = False) -> Scores:
     """The generalised spread of Zhou and others (2006). It is 0 for even gaps that reach the reference's extremes.
 
     >>> spread([[0, 2], [1, 1], [2, 0]], [[0, 2], [2, 0]]).item()

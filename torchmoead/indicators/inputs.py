@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import torch
@@ -14,11 +14,24 @@ from torchmoead.support.tensors import as_floats, point_sets
 Maximize = bool | Sequence[bool]
 
 
+class ResultLike(Protocol):
+    """What `Result` is to this folder, which lies below it."""
+
+    @property
+    def violation(self) -> Tensor: ...
+
+    @property
+    def maximize(self) -> tuple[bool, ...]: ...
+
+
+PointSets: TypeAlias = ArrayLike | ResultLike
+
+
 def is_result(given: Any) -> bool:
     return hasattr(given, "violation") and hasattr(given, "maximize")
 
 
-def _unwrapped(given: Any, maximize: Maximize) -> tuple[ArrayLike, Maximize]:
+def _unwrapped(given: Any, maximize: Maximize) -> tuple[Tensor, Maximize]:
     """A `Result` gives its feasible points and its signs."""
     if not is_result(given):
         return given, maximize
@@ -28,7 +41,7 @@ def _unwrapped(given: Any, maximize: Maximize) -> tuple[ArrayLike, Maximize]:
 
 
 def aligned(
-    F: ArrayLike, name: str, other: ArrayLike, maximize: Maximize, *, single: bool = False, keep_graph: bool = False
+    F: PointSets, name: str, other: Any, maximize: Maximize, *, single: bool = False, keep_graph: bool = False
 ) -> tuple[Tensor, Tensor, torch.Size]:
     """Return F, a set (or with `single` a point) that goes with it, and their common leading shape."""
     F, maximize = _unwrapped(F, maximize)

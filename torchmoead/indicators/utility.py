@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import sphere_sample
-from torchmoead.indicators.inputs import Maximize, aligned, out_of_reach
+from torchmoead.indicators.inputs import Maximize, PointSets, aligned, out_of_reach
 from torchmoead.kernels.choice import nearest
 from torchmoead.kernels.data import Distance
 from torchmoead.support import checks
@@ -15,7 +15,7 @@ DEFAULT_DIRECTIONS = 4096
 SMALLEST_COMPONENT = 1e-4  # as in the search; a zero would make the value infinite
 
 
-def _coefficients(directions: ArrayLike, like: Tensor, kind: str) -> Tensor:
+def _coefficients(directions: ArrayLike | None, like: Tensor, kind: str) -> Tensor:
     n_obj = like.shape[-1]
     # Sizes alone count, so that `front - ideal` serves for maximised objectives too.
     rays = as_floats(
@@ -33,7 +33,12 @@ def _coefficients(directions: ArrayLike, like: Tensor, kind: str) -> Tensor:
 
 
 def r2(
-    F: ArrayLike, ideal: ArrayLike, directions: ArrayLike = None, *, kind: str = "2tch", maximize: Maximize = False
+    F: PointSets,
+    ideal: ArrayLike,
+    directions: ArrayLike | None = None,
+    *,
+    kind: str = "2tch",
+    maximize: Maximize = False,
 ) -> Scores:
     """R2 from the ideal point (eq. 20). Smaller is better; under 2-Tch it is the mean distance to the attained surface.
 
@@ -50,7 +55,7 @@ def r2(
     return nearest(coefficients, out_of_reach(points - origin), Distance.LARGEST_PRODUCT)[0].mean(dim=-1).view(leading)
 
 
-def reaches(F: ArrayLike, reference_point: ArrayLike, directions: ArrayLike, maximize: Maximize) -> Tensor:
+def reaches(F: PointSets, reference_point: ArrayLike, directions: ArrayLike | None, maximize: Maximize) -> Tensor:
     """Return how far the dominated region extends from the reference point along each direction."""
     points, corner, leading = aligned(F, "reference_point", reference_point, maximize, single=True)
     least = nearest(_coefficients(directions, points, "2tch"), out_of_reach(points - corner), Distance.LARGEST_PRODUCT)[
@@ -60,7 +65,7 @@ def reaches(F: ArrayLike, reference_point: ArrayLike, directions: ArrayLike, max
 
 
 def r2_from_reference(
-    F: ArrayLike, reference_point: ArrayLike, directions: ArrayLike = None, *, maximize: Maximize = False
+    F: PointSets, reference_point: ArrayLike, directions: ArrayLike | None = None, *, maximize: Maximize = False
 ) -> Scores:
     """R2 from a reference point (Fig. 9c), for an unknown ideal point. Larger is better.
 

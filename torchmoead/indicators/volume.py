@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.directions import sphere_sample
-from torchmoead.indicators.inputs import Maximize, aligned, is_result
+from torchmoead.indicators.inputs import Maximize, PointSets, aligned, is_result
 from torchmoead.indicators.utility import reaches
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike, Scores
@@ -18,7 +18,7 @@ AFFORDABLE = {2: math.inf, 3: math.inf, 4: 50_000, 5: 3000, 6: 700, 7: 250, 8: 1
 AFFORDABLE_BEYOND = 20
 
 
-def _warn_if_all_beyond(F: ArrayLike, points: Tensor, corner: Tensor, maximize: Maximize) -> None:
+def _warn_if_all_beyond(F: PointSets, points: Tensor, corner: Tensor, maximize: Maximize) -> None:
     """That is what a maximised objective looks like."""
     unsaid = maximize is False and not is_result(F) and points.is_cpu and points.isfinite().any()
     if unsaid and ((points > corner) | points.isnan()).flatten(0, 1).all(dim=0).any():
@@ -28,7 +28,7 @@ def _warn_if_all_beyond(F: ArrayLike, points: Tensor, corner: Tensor, maximize: 
         )
 
 
-def hypervolume(F: ArrayLike, reference_point: ArrayLike, maximize: Maximize = False) -> Scores:
+def hypervolume(F: PointSets, reference_point: ArrayLike, maximize: Maximize = False) -> Scores:
     """The exact volume that F dominates up to the reference point, computed by moocore on the host.
 
     >>> hypervolume([[1, 3], [2, 2]], [4, 4]).item()
@@ -62,7 +62,7 @@ def hypervolume(F: ArrayLike, reference_point: ArrayLike, maximize: Maximize = F
 
 
 def hypervolume_estimate(
-    F: ArrayLike, reference_point: ArrayLike, maximize: Maximize = False, *, samples: int = 16_384
+    F: PointSets, reference_point: ArrayLike, maximize: Maximize = False, *, samples: int = 16_384
 ) -> Scores:
     """Estimate the hypervolume on F's device, along `samples` fixed quasi-random rays from the reference point."""
     points, corner, leading = aligned(F, "reference_point", reference_point, maximize, single=True)

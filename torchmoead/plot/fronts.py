@@ -50,7 +50,7 @@ def drawable_rows(name: str, values: ArrayLike, most: int | None = None) -> np.n
     return points[(np.arange(most) * 0.6180339887 % 1 * len(points)).astype(int)]
 
 
-def _drawing(F: Any, reference: ArrayLike, names: Sequence[str] | None, label: str, run: int = 0) -> Drawing:
+def _drawing(F: Any, reference: ArrayLike | None, names: Sequence[str] | None, label: str, run: int = 0) -> Drawing:
     knee, errors, marks = None, None, []
     if isinstance(result := F, Outcome):
         run = checks.whole("run", run, -len(result.seeds), len(result.seeds) - 1)
@@ -72,7 +72,7 @@ def _drawing(F: Any, reference: ArrayLike, names: Sequence[str] | None, label: s
 
 def front(
     F: Any,
-    reference: ArrayLike = None,
+    reference: ArrayLike | None = None,
     *,
     names: Sequence[str] | None = None,
     label: str = "solutions",
@@ -189,7 +189,7 @@ def _parallel_coordinates(ax: Any, drawing: Drawing) -> None:
     ax.spines[:].set_visible(False)
 
 
-def result_figure(result: Outcome, run: int, label: str, reference: ArrayLike = None, title: str = "") -> Figure:
+def result_figure(result: Outcome, run: int, label: str, reference: ArrayLike | None = None, title: str = "") -> Figure:
     """Three objectives are also shown pair by pair, as one view hides too much."""
     drawing = _drawing(result, reference, None, label, run)
     if len(drawing.names) != 3:

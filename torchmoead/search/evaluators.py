@@ -165,7 +165,7 @@ class Batched:
         return self._record([records[row] for row in missing])
 
     def _record(self, records: list[Record]) -> list[Record]:
-        return self._signals.finish_first(self._journal.record, records)  # type: ignore[no-any-return]
+        return self._signals.finish_first(self._journal.record, records)
 
     def _calls(self) -> Calls:
         function = self._problem.formulation.function

@@ -18,13 +18,12 @@ from torchmoead.problems.problem import Problem
 from torchmoead.search.inputs import groups_of
 from torchmoead.support import checks
 from torchmoead.support.names import matched_names
-from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import host_floats
 
 GIVEN_SLACK = 1e-6  # a starting point may miss a linear rule by so much
 
 
-def checked_points(name: str, initial: ArrayLike, problem: Problem, runs: int, *, measured: bool = False) -> Tensor:
+def checked_points(name: str, initial: Any, problem: Problem, runs: int, *, measured: bool = False) -> Tensor:
     """Return the given points as `[1 or runs, points, n_var]` on the CPU. Rows of NaN pad runs with fewer."""
     layout = problem.formulation.layout
     always = [key for key, each in layout.variables.items() if not each.when] if layout else []

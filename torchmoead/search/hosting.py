@@ -30,7 +30,7 @@ def device_of_search(
         return device
     if problem.differentiable or problem.formulation.repair or list(functions_in(algorithm.runnable)):
         return device
-    runs = len(seeds) if isinstance(seeds, Sized) and getattr(seeds, "ndim", 1) else 1
+    runs = len(seeds) if isinstance(seeds, Sized) and getattr(seeds, "ndim", 1) != 0 else 1
     return HOST if runs * (algorithm.runnable.pop_size or 1) * problem.n_var <= MOST_HOSTED else device
 
 

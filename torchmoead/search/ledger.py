@@ -51,14 +51,14 @@ def _hashed(rows: np.ndarray, skipped: int = 0) -> np.ndarray:
     folded = bits >> 32
     folded ^= bits
     folded ^= folded >> 16
-    return np.einsum("...i,i->...", folded, key_factors(skipped + rows.shape[-1])[skipped:])  # type: ignore[no-any-return]
+    return np.einsum("...i,i->...", folded, key_factors(skipped + rows.shape[-1])[skipped:])
 
 
 def keys_of(X: np.ndarray) -> np.ndarray:
     """Map `[runs, points, n_var]` to `[runs, points]`."""
     step = max(1, MOST_UNKEYED // 4 // max(1, X[0].size))  # runs that fit the cache
     keys = np.concatenate([_hashed(X[run : run + step]) for run in range(0, len(X), step)])
-    return keys + RUN_FACTOR * np.arange(len(X))[:, None]  # type: ignore[no-any-return]
+    return keys + RUN_FACTOR * np.arange(len(X))[:, None]
 
 
 def _on_host(parts: Any) -> np.ndarray:
@@ -225,7 +225,7 @@ class Ledger:
         return records
 
     def _with_objectives(self, keys: np.ndarray, F: np.ndarray) -> np.ndarray:
-        return keys + _hashed(np.where(np.isfinite(F), F + 0.0, 0), self._task.n_var)  # type: ignore[no-any-return]
+        return keys + _hashed(np.where(np.isfinite(F), F + 0.0, 0), self._task.n_var)
 
     def _best_last(self, records: Records) -> Records:
         """Of calls that gave one point the same objectives, a search keeps a feasible one."""
@@ -257,7 +257,7 @@ class Ledger:
             rows[~np.isfinite(objectives).all(axis=1)] = -1
         rows[rows < 0] = np.r_[loose, -1][_last_match(records.keys[loose], keys[rows < 0])]
         G = np.vstack([records.values[:, n_obj:], np.full((1, self._n_con), math.nan)])[rows]
-        extras = None if records.extras is None else np.append(records.extras, None)[rows].reshape(X.shape[:2])
+        extras = None if records.extras is None else np.r_[records.extras, None][rows].reshape(X.shape[:2])
         return self._task.tensor(G.reshape(*X.shape[:2], self._n_con)), extras
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Tensor]]:

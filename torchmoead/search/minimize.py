@@ -31,7 +31,7 @@ from torchmoead.search.signals import Signals, Terminated
 from torchmoead.search.stopping import Stopping
 from torchmoead.support import checks, storage
 from torchmoead.support.files import lock_beside
-from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.shapes import GivenPoints
 
 REFRESH_SECONDS = 0.1
 
@@ -45,7 +45,7 @@ def minimize(
     device: torch.device | str | None = None,
     dtype: torch.dtype | None = None,
     backend: str = "auto",
-    initial: ArrayLike = None,
+    initial: GivenPoints | None = None,
     checkpoint: storage.FilePath | None = None,
     callback: Callable[[Optimizer], Any] | None = None,
     progress: bool | None = None,

@@ -39,7 +39,7 @@ from torchmoead.search.progress import Progress, feasible_values
 from torchmoead.search.repeats import NoiseWatch
 from torchmoead.search.result import History, Result, feasible_F
 from torchmoead.support import checks, storage
-from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.shapes import ArrayLike, GivenPoints, Values
 from torchmoead.support.tensors import DTYPES, as_floats, resolve_device
 
 
@@ -58,7 +58,7 @@ class Optimizer:
         device: torch.device | str | None = None,
         dtype: torch.dtype | None = None,
         backend: str = "auto",
-        initial: ArrayLike = None,
+        initial: GivenPoints | None = None,
         history: int | None = None,
         known: Any = None,
         log: storage.FilePath | None = None,
@@ -141,7 +141,7 @@ class Optimizer:
         X, values, extras = for_each_run(rows, ~rows.running, owned, runs)
         self._tell_from_outside(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X, extras)
 
-    def tell(self, F: ArrayLike, G: ArrayLike = None, X: ArrayLike = None) -> None:
+    def tell(self, F: Values, G: Values | None = None, X: GivenPoints | None = None) -> None:
         """Report objectives `[runs, points, n_obj]`, and any constraints.
 
         They are those of the points last asked for or, with `X`, of any points in any order, asked for or not.
@@ -220,7 +220,7 @@ class Optimizer:
         ledger.tidy()
         self._look_if_due()
 
-    def _checked_values(self, F: ArrayLike, G: ArrayLike, count: int) -> tuple[Tensor, Tensor | None]:
+    def _checked_values(self, F: Any, G: Any, count: int) -> tuple[Tensor, Tensor | None]:
         """Return them as the table takes them."""
         problem, leading = self._problem, (len(self._seeds), count)
         if G is None and problem.n_con:

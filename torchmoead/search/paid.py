@@ -35,7 +35,7 @@ def _last_digit(values: np.ndarray) -> np.ndarray:
     units = 10.0 ** np.arange(-12, 7)
     counts = values[:, None] / units
     fits = (np.abs(counts - counts.round()) <= 1e-13 * np.abs(counts)) & (np.abs(counts) < 1e9)
-    return (fits * units).max(axis=-1)  # type: ignore[no-any-return]
+    return (fits * units).max(axis=-1)
 
 
 def within_slack(points: np.ndarray, told: np.ndarray, slack: np.ndarray) -> Iterator[np.ndarray]:

@@ -142,7 +142,7 @@ class Result:
         index = selection.knee(self._minimized(F))
         return X[index], F[index]
 
-    def compromise(self, weights: ArrayLike = None, run: int = 0) -> tuple[Tensor, Tensor]:
+    def compromise(self, weights: ArrayLike | None = None, run: int = 0) -> tuple[Tensor, Tensor]:
         """Return `(x, f)` whose worst weighted shortfall, as a share of the front's range, is least.
 
         A larger weight makes an objective matter more. They are equal by default.

@@ -87,7 +87,7 @@ class Pool:
     def _nearness(self, task: Task, F: np.ndarray, preference: Preference) -> np.ndarray:
         """Return 1 within the preferred directions, and soon less outside them."""
         low, extent = self._gain.low, self._gain.extent
-        aspiration = torch.from_numpy((np.multiply(preference.point, task.signs) - low) / extent)[None]
+        aspiration = torch.from_numpy((np.asarray(preference.point) * task.signs - low) / extent)[None]
         centre = focused(torch.full_like(aspiration, 1 / task.n_obj), aspiration, 0)[0][0, 0].numpy()
         places = ((F - low) / extent).clip(min=1e-9)
         # The region is the simplex, shrunk toward its centre, so a direction lies in it while no share falls too low.

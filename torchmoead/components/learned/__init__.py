@@ -128,7 +128,7 @@ def _places(task: Task, blocks: list[Block]) -> Places:
         for column, following, count in zip(columns, (*columns[1:], columns[0]), levels, strict=True):
             rows.append((column, following, kind.value, first, size, count, next(features)))
     tables = (task.tensor(table, torch.int32) for table in zip(*rows, strict=True))
-    return Places(tuple(shapes.values()), *tables, max(max(block.levels) for block in blocks))  # type: ignore[call-arg]
+    return Places(tuple(shapes.values()), *tables, max(max(block.levels) for block in blocks))  # type: ignore[call-arg, arg-type]
 
 
 def _limits(task: Task, blocks: list[Block]) -> Limits:

@@ -30,7 +30,8 @@ def replace(state: State, plan: Breeding, subproblems: Subproblems, step: int) -
 
 
 def _winners(state: State, plan: Breeding, subproblems: Subproblems, violation: Tensor, draws: Draws) -> Tensor:
-    incumbent, held, gains = incumbent_fitness(state, subproblems), state.violation, []
+    incumbent, held = incumbent_fitness(state, subproblems), state.violation
+    gains: list[Tensor] = []
     source = torch.full_like(incumbent, -1, dtype=torch.long)
     for part in chunks_of(state):
         own = violation[:, part, None]
