@@ -3,7 +3,7 @@
 import importlib
 import inspect
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from torchmoead.problems.benchmarks.constrained_dtlz import C1DTLZ1, C1DTLZ3, C2DTLZ2, C3DTLZ1, C3DTLZ4
 from torchmoead.problems.benchmarks.dtlz import (
@@ -58,6 +58,9 @@ from torchmoead.problems.benchmarks.wfg import UF13, WFG1, WFG2, WFG3, WFG4, WFG
 from torchmoead.problems.benchmarks.zdt import ZDT1, ZDT2, ZDT3, ZDT4, ZDT6
 from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
+
+if TYPE_CHECKING:
+    from torchmoead.reservoir.model import Reservoir
 
 __all__ = [
     "C1DTLZ1",
