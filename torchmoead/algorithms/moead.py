@@ -20,6 +20,7 @@ from torchmoead.components import (
     Share,
     TradeOffs,
     Utility,
+    Walkers,
 )
 from torchmoead.components.mfi import RULES
 from torchmoead.components.own.state import Children, State
@@ -35,7 +36,9 @@ from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.variation import DE, SBX, AnyVariation, check_variation
 
-PARTS = ("refine", "cloud", "probe", "scout", "bridge", "descend", "converge", "mix", "trim", "learn", "trade-offs")
+PARTS = (
+    "refine", "cloud", "probe", "scout", "bridge", "descend", "converge", "mix", "trim", "learn", "trade-offs", "walk",
+)  # fmt: skip
 MIXING_REPLACEMENTS = 3  # far mates keep the population varied, so an offspring may take more subproblems
 
 
@@ -65,7 +68,7 @@ class MOEAD(Algorithm):
             It acts on populations of up to 500, and needs `normalize` and `PTch`.
         preference: Concentrate the search near an aspiration point.
         parts: Further operators that compete for the offspring: "refine", "cloud", "probe", "scout", "mix",
-            under constraints "bridge", with gradients "descend", and on discrete variables "learn".
+            under constraints "bridge" and "walk", with gradients "descend", and on discrete variables "learn".
             They act only with `normalize`, as their shares depend on the size of the gains.
             From four objectives on, "converge" and "trim" keep points that are far out from steering the search.
             From three on, and with an archive, "trade-offs" removes points that gain little for a large loss.
@@ -203,6 +206,8 @@ class MOEAD(Algorithm):
             updates.append(self.preference)
         if operators > 1:
             updates.append(Credit())
+        if self.normalize and "walk" in self.parts and applies(Walkers(), traits):
+            updates.append(Walkers())
         archive = Archive(reported=self.archive, selective=cautious)
         relocates = self.relocate and pop <= LARGEST_POPULATION
         if (self.archive or relocates) and applies(archive, traits):

@@ -21,6 +21,7 @@ from torchmoead.components.scout import Scout
 from torchmoead.components.span import Span
 from torchmoead.components.trade_offs import TradeOffs
 from torchmoead.components.utility import Utility
+from torchmoead.components.walkers import Walkers
 
 __all__ = [
     "MFI",
@@ -48,5 +49,6 @@ __all__ = [
     "Tournament",
     "TradeOffs",
     "Utility",
+    "Walkers",
     "WithMove",
 ]

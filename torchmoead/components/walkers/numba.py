@@ -1,0 +1,62 @@
+"""The CPU kernels of `definition`: the walkers' own source, compiled with these operations on vectors."""
+
+from types import FunctionType, ModuleType
+from typing import Any
+
+from torchmoead.components.walkers import aims, quadratic, state, steps, turns, vectors
+from torchmoead.kernels.numba import random
+from torchmoead.kernels.numba.compiler import helper
+from torchmoead.kernels.numba.memory import load, store
+from torchmoead.kernels.numba.simd import LANES, lanes
+
+
+def at(array: Any, offset: int) -> Any:
+    return array + offset
+
+
+def dot(first: Any, second: Any, count: int) -> Any:
+    total = 0.0
+    for index in range(count):
+        total += first[index] * second[index]
+    return total
+
+
+def add_scaled(target: Any, factor: float, source: Any, count: int) -> None:
+    for index in range(count):
+        target[index] += factor * source[index]
+
+
+def copy(target: Any, source: Any, count: int) -> None:
+    for index in range(count):
+        target[index] = source[index]
+
+
+def clear(target: Any, count: int) -> None:
+    for index in range(count):
+        target[index] = 0
+
+
+def _compiled(*modules: ModuleType) -> dict[Any, Any]:
+    """Map each function of the modules to a compiled copy, which calls the others' copies."""
+    copies = {getattr(vectors, each.__name__): helper(each) for each in (at, dot, add_scaled, copy, clear)}
+    copies[vectors.word_at] = random.word_at
+    for module in modules:
+        names = dict(vars(module))
+        for name, value in vars(module).items():
+            if isinstance(value, FunctionType) and value.__module__.startswith("torchmoead."):
+                if value not in copies:
+                    copies[value] = helper(FunctionType(value.__code__, names))
+                names[name] = copies[value]
+    return copies
+
+
+_COPIES = _compiled(state, quadratic, aims, steps, turns)
+_hear, _send = _COPIES[turns.hear], _COPIES[turns.send]
+
+
+def hear_walkers(s: Any, run: int, step: int, thread: int) -> None:
+    _hear(s, run)
+
+
+def send_walkers(s: Any, run: int, step: int, thread: int) -> None:
+    _send(s, run)

@@ -1,0 +1,316 @@
+"""One walk: Gauss-Newton steps to the constraints, then SQP steps along them (Nocedal and Wright, 2006, ch. 18).
+
+A Jacobian costs a probe for each variable, and a trial only one evaluation. So a trial that misses the constraints is
+corrected several times with the same Jacobian, and most steps end on a feasible point.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from torchmoead.components.walkers.aims import (
+    SPACINGS,
+    aim,
+    counts_term,
+    spacing_of,
+    width_of,
+    write_term_slopes,
+    write_terms,
+)
+from torchmoead.components.walkers.quadratic import inverse_times, refactor, release_all, row_of, solve
+from torchmoead.components.walkers.state import (
+    AGE,
+    BEST_FEASIBLE,
+    BEST_MERIT,
+    COARSENESS,
+    CORRECTIONS,
+    DAMPING,
+    EARNED,
+    FEASIBLE,
+    IDLE,
+    IMPROVED,
+    LEGS,
+    LENGTH,
+    MERIT,
+    ON_COURSE,
+    PROBING,
+    REACH,
+    SHIFT,
+    SMALL_GAINS,
+    STEEPNESS,
+    TRYING,
+    Walker,
+)
+from torchmoead.components.walkers.vectors import add_scaled, at, clear, copy, dot
+
+FIRST_STEP, LONGEST_STEP = 0.1, 0.5  # in ranges of the variables
+NEAR = 1e-4  # the same: from so near the constraints, a walk heeds its subproblem
+BAND = 0.5  # the share of an equality's tolerance that a step may use
+MOST_CORRECTIONS = 5
+CONTRACTION = 0.7  # of each correction, against the one before
+OVERSHOOT = 0.1  # of a correction, so that it ends inside an inequality
+LEAST_CURVATURE = 0.2  # Powell's damping of the BFGS update
+LEAST_AGE = 25  # steps that a leg may take, and one more for each variable
+
+
+def _excess(s: Any, w: Walker, values: Any, row: int) -> Any:
+    """Return how far a constraint is broken, which is infinite if it has no value."""
+    index, value = row - w.n_obj, values[row]
+    if s.constraint_equality[index]:
+        value = abs(value) - BAND * np.float64(s.constraint_tolerance[index])
+    return max(value, 0.0) if value < math.inf else math.inf
+
+
+def _merit(s: Any, w: Walker, values: Any) -> Any:
+    merit = write_terms(w, values) if w.counts[ON_COURSE] else 0.0
+    for row in range(w.n_obj, w.outputs):
+        excess = _excess(s, w, values, row)
+        if excess > 0:
+            merit += w.penalties[row] * excess
+    return merit
+
+
+def _set_limits(s: Any, w: Walker) -> None:
+    """A damped step mends only that share of a violation."""
+    damping, margin = w.numbers[DAMPING], 0.01 * spacing_of(s, w)
+    for row in range(w.n_obj, w.outputs):
+        low, high = -math.inf, -w.values[row] - margin * w.norms[row]
+        if s.constraint_equality[row - w.n_obj]:
+            band = BAND * np.float64(s.constraint_tolerance[row - w.n_obj])
+            low, high = -w.values[row] - band, -w.values[row] + band
+        mended = max(low, 0.0) + min(high, 0.0)
+        shift = (1 - damping) * mended + w.errors[row]
+        w.low[row], w.high[row] = low - shift, high - shift
+    value = write_terms(w, w.values) if w.counts[ON_COURSE] else 0.0
+    for k in range(w.n_obj):
+        row = w.outputs + k
+        w.low[row] = -math.inf
+        w.high[row] = value - w.values[row] - w.errors[row] if w.counts[ON_COURSE] and counts_term(w, k) else math.inf
+    for index in range(w.n):
+        column = s.walk_columns[index]
+        w.low[w.rows + index] = (np.float64(s.lower[column]) - w.x[column]) / width_of(s, column)
+        w.high[w.rows + index] = w.low[w.rows + index] + 1
+
+
+def _solve_for_trial(s: Any, w: Walker) -> Any:
+    """Return the largest change of a variable against `last_step`, which is infinite if there is no step."""
+    _set_limits(s, w)
+    if not solve(w, w.numbers[DAMPING] * w.counts[ON_COURSE]) or not dot(w.step, w.step, w.n) < math.inf:
+        return math.inf
+    copy(w.trial, w.x, s.n_var)
+    length = 0.0
+    for index in range(w.n):
+        column, side = s.walk_columns[index], w.sides[w.rows + index]
+        moved = w.x[column] + (w.step[index] + side) * width_of(s, column)  # a bound that is held is met exactly
+        w.trial[column] = min(max(moved, np.float64(s.lower[column])), np.float64(s.upper[column]))
+        length = max(length, abs(w.step[index] - w.last_step[index]))
+    return length
+
+
+def _propose(s: Any, w: Walker) -> bool:
+    """Damp the step until it is within reach, and return whether one is left."""
+    clear(w.errors, w.rows)
+    clear(w.last_step, w.n)
+    w.counts[CORRECTIONS] = 0
+    while w.numbers[DAMPING] > 1e-7:
+        length = _solve_for_trial(s, w)
+        if length <= w.numbers[REACH]:
+            w.numbers[LENGTH] = w.numbers[SHIFT] = length
+            return length > 1e-3 * spacing_of(s, w)
+        w.numbers[DAMPING] *= 0.6 if length < 4 * w.numbers[REACH] else 0.25
+    return False
+
+
+def _correct(s: Any, w: Walker) -> bool:
+    """Solve again with the model's errors at the trial, and return whether such corrections converge."""
+    for row in range(w.n_obj, w.rows if w.counts[ON_COURSE] else w.outputs):
+        w.errors[row] = w.trial_values[row] - w.values[row] - dot(row_of(w, row), w.step, w.n)
+        if not abs(w.errors[row]) < math.inf:
+            w.errors[row] = 0
+        elif row < w.outputs and not s.constraint_equality[row - w.n_obj]:
+            w.errors[row] += OVERSHOOT * max(w.trial_values[row], 0.0)
+    copy(w.last_step, w.step, w.n)
+    shift = _solve_for_trial(s, w)
+    converges = 0 < shift < CONTRACTION * w.numbers[SHIFT]
+    w.numbers[SHIFT] = shift
+    w.counts[CORRECTIONS] += 1
+    return converges
+
+
+def _add_lagrangian(w: Walker, target: Any, factor: float, multipliers: Any) -> None:
+    for row in range(w.n_obj, w.rows):
+        if multipliers[row] != 0:
+            add_scaled(target, factor * multipliers[row], row_of(w, row), w.n)
+
+
+def _keep_trial(w: Walker, n_var: int) -> None:
+    copy(w.best, w.trial, n_var)
+    copy(w.best_values, w.trial_values, w.rows)
+    copy(w.best_step, w.step, w.n)
+    clear(w.best_multipliers, w.rows)
+    add_scaled(w.best_multipliers, 1 / w.numbers[DAMPING], w.multipliers, w.rows)
+    clear(w.best_image, w.n)
+    add_scaled(w.best_image, -1.0, at(w.multipliers, w.rows), w.n)
+    _add_lagrangian(w, w.best_image, -1.0, w.multipliers)
+
+
+def _reset_inverse(w: Walker, diagonal: float) -> None:
+    width = w.n + 1
+    clear(w.inverse, width * width)
+    for index in range(width):
+        w.inverse[index * width + index] = diagonal
+
+
+def _learn_curvature(w: Walker) -> None:
+    """The BFGS update of the inverse. `change` holds minus the gradient before the step."""
+    n, step, change, image = w.n, w.best_step, w.change, w.scratch
+    _add_lagrangian(w, change, 1.0, w.best_multipliers)
+    expected, found = dot(step, w.best_image, n), dot(step, change, n)
+    if not (expected > 0 and abs(found) < math.inf):
+        return
+    if found < LEAST_CURVATURE * expected:
+        share = (1 - LEAST_CURVATURE) * expected / (expected - found)
+        for index in range(n):
+            change[index] = share * change[index] + (1 - share) * w.best_image[index]
+        found = LEAST_CURVATURE * expected
+    change[n] = 0
+    inverse_times(w, change, image)
+    outer = (1 + dot(change, image, n) / found) / found
+    for index in range(n):
+        line = at(w.inverse, index * (n + 1))
+        add_scaled(line, outer * step[index] - image[index] / found, step, n)
+        add_scaled(line, -step[index] / found, image, n)
+
+
+def _free_the_value(w: Walker) -> None:
+    """The subproblem's value has no curvature. The dual needs some, so it gets far less than the terms have."""
+    largest = 0.0
+    for row in range(w.outputs, w.rows):
+        inverse_times(w, row_of(w, row), w.scratch)
+        largest = max(largest, dot(row_of(w, row), w.scratch, w.n))
+    w.inverse[(w.n + 1) * (w.n + 1) - 1] = 30 * largest + 1e-300
+
+
+def _set_penalties(s: Any, w: Walker) -> None:
+    """Each is above its multiplier, so that a short step lowers the merit."""
+    for row in range(w.n_obj, w.outputs):
+        w.penalties[row] = 1 / w.norms[row] if w.norms[row] > 0 else 1e30
+        if w.counts[ON_COURSE]:
+            least = s.walk_tune[4] * w.numbers[STEEPNESS] * w.penalties[row]
+            w.penalties[row] = max(least, 2 * abs(w.multipliers[row]) / w.numbers[DAMPING])
+    w.numbers[MERIT] = w.numbers[BEST_MERIT] = _merit(s, w, w.values)
+
+
+def _distance_to_constraints(s: Any, w: Walker) -> Any:
+    distance = 0.0
+    for row in range(w.n_obj, w.outputs):
+        excess = _excess(s, w, w.values, row)
+        if excess > 0:
+            distance = max(distance, excess / w.norms[row])
+    return distance
+
+
+def _begin_leg(s: Any, run: int, w: Walker) -> None:
+    """A later leg keeps the Jacobian and the curvature of the one before."""
+    aim(s, run, w)
+    write_term_slopes(w)
+    if w.counts[LEGS] == 0:
+        _reset_inverse(w, FIRST_STEP / w.numbers[STEEPNESS])
+    w.counts[ON_COURSE], w.counts[AGE], w.counts[SMALL_GAINS] = 1, 0, 0
+    w.numbers[REACH], w.numbers[EARNED] = LONGEST_STEP, 0
+
+
+def _take_step(s: Any, w: Walker) -> bool:
+    """Propose the first trial from x, and return whether the leg goes on."""
+    if w.counts[AGE] > LEAST_AGE + w.n or w.counts[SMALL_GAINS] > 2:
+        return False
+    if w.counts[ON_COURSE]:
+        _free_the_value(w)
+    refactor(w)
+    w.numbers[DAMPING], w.counts[IMPROVED] = 1, 0
+    if not _propose(s, w):
+        return False
+    _set_penalties(s, w)
+    return not (w.counts[ON_COURSE] and w.counts[FEASIBLE] and -w.step[w.n] < s.walk_tune[5] * w.numbers[DAMPING])
+
+
+def _go_on(s: Any, run: int, w: Walker, leg_is_over: bool) -> int:
+    """Take a step. Where a leg that has earned something is over, begin the next."""
+    for _ in range(2):
+        if leg_is_over:
+            if not (w.counts[ON_COURSE] and w.counts[FEASIBLE] and w.numbers[EARNED] > s.walk_tune[6]):
+                break
+            w.counts[LEGS] += 1
+            _begin_leg(s, run, w)
+        if _take_step(s, w):
+            return TRYING
+        leg_is_over = True
+    return IDLE
+
+
+def after_start(s: Any, w: Walker, feasible: bool) -> int:
+    """Return the walker's next phase, as the next two do."""
+    copy(w.x, w.trial, s.n_var)
+    copy(w.values, w.trial_values, w.rows)
+    w.counts[ON_COURSE] = w.counts[AGE] = w.counts[LEGS] = w.counts[SMALL_GAINS] = 0
+    w.counts[FEASIBLE], w.numbers[REACH], w.numbers[EARNED] = feasible, LONGEST_STEP, 0
+    _reset_inverse(w, 1.0)
+    release_all(w)
+    for row in range(w.n_obj, w.outputs):
+        if _excess(s, w, w.values, row) == math.inf:
+            return IDLE
+    return PROBING
+
+
+def after_probes(s: Any, run: int, w: Walker) -> int:
+    for row in range(w.outputs):
+        w.norms[row] = math.sqrt(dot(row_of(w, row), row_of(w, row), w.n))
+    distance = _distance_to_constraints(s, w)
+    if distance == math.inf or dot(w.norms, w.norms, w.outputs) == 0:  # a plateau
+        _try_another_spacing(w)
+        return IDLE
+    if w.counts[ON_COURSE]:
+        write_term_slopes(w)
+        _learn_curvature(w)
+    elif (w.counts[FEASIBLE] or distance < NEAR) and dot(w.values, w.values, w.n_obj) < math.inf:
+        _begin_leg(s, run, w)
+    return _go_on(s, run, w, False)
+
+
+def _try_another_spacing(w: Walker) -> None:
+    """A function that rounds its values, or works in float32, needs its probes further apart."""
+    w.counts[COARSENESS] = (w.counts[COARSENESS] + 1) % SPACINGS
+
+
+def after_trial(s: Any, run: int, w: Walker, feasible: bool) -> int:
+    merit = _merit(s, w, w.trial_values)
+    arrives = feasible and not w.counts[FEASIBLE] and w.counts[IMPROVED] and merit < w.numbers[MERIT]
+    if merit < w.numbers[BEST_MERIT] or arrives:
+        _keep_trial(w, s.n_var)
+        w.numbers[BEST_MERIT], w.counts[IMPROVED], w.counts[BEST_FEASIBLE] = merit, 1, feasible
+    satisfied = feasible and w.counts[IMPROVED]
+    if not satisfied and merit < math.inf and w.counts[CORRECTIONS] < MOST_CORRECTIONS and _correct(s, w):
+        return TRYING
+    if w.counts[IMPROVED]:
+        _move(s, w)
+        return PROBING
+    w.numbers[REACH] = 0.4 * w.numbers[LENGTH]
+    if w.numbers[REACH] > spacing_of(s, w) and _propose(s, w):
+        return TRYING
+    if w.counts[AGE] == 0 and w.counts[LEGS] == 0:
+        _try_another_spacing(w)
+    return _go_on(s, run, w, True)
+
+
+def _move(s: Any, w: Walker) -> None:
+    gain = w.numbers[MERIT] - w.numbers[BEST_MERIT]
+    is_small = gain < (s.walk_tune[5] if w.counts[ON_COURSE] else 0.03 * w.numbers[MERIT])
+    w.counts[SMALL_GAINS] = w.counts[SMALL_GAINS] + 1 if is_small else 0
+    w.counts[AGE] += 1
+    w.counts[FEASIBLE] = w.counts[BEST_FEASIBLE]
+    w.numbers[REACH] = min(LONGEST_STEP, max(w.numbers[REACH], 3 * w.numbers[LENGTH]))
+    copy(w.x, w.best, s.n_var)
+    copy(w.values, w.best_values, w.rows)
+    clear(w.change, w.n)
+    _add_lagrangian(w, w.change, -1.0, w.best_multipliers)
