@@ -9,6 +9,7 @@ from torchmoead.evolution.breeding import Crossing
 from torchmoead.evolution.component import SUBPROBLEMS, Operator
 from torchmoead.evolution.generations import Evolution
 from torchmoead.evolution.memory import Footprint, Sizes
+from torchmoead.evolution.slopes import read_slopes
 from torchmoead.evolution.task import Traits
 from torchmoead.variation import SBX
 
@@ -30,5 +31,6 @@ class Descend(Operator):
         return Crossing(SBX())  # a walk starts from such a child
 
     def _breeder(self, search: Evolution, operator: int) -> Part:
-        search.gradients = descent = Descent(search, operator)
+        descent = Descent(search, operator)
+        read_slopes(search, descent)
         return descent

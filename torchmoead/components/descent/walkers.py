@@ -169,23 +169,22 @@ class Descent(Part):
         sizes = G.abs().nan_to_num(0, 0, 0).mean(dim=1, keepdim=True)
         self._sizes.copy_(torch.where(sizes > 0, sizes, 1))
 
-    def evaluate(self, X: Tensor, first: int) -> Tensor:
-        """Return the values of the waiting batch's points from this place on, and keep their walkers' slopes."""
+    def _slots_among(self, first: int, count: int) -> tuple[Tensor, Tensor]:
+        """The same as `_slots`, for a part of the batch."""
         slots, out = self._slots(self._search.state)
-        out = out & (slots >= first) & (slots < first + X.shape[1])
-        slots = (slots - first).clamp(0, X.shape[1] - 1)
+        return (slots - first).clamp(0, count - 1), out & (slots >= first) & (slots < first + count)
 
-        def weigh(values: Tensor) -> Tensor:
-            slopes = self._smoothed(self._walkers, rows_at(values, slots) * self._signs)[1] * self._signs
-            slopes = torch.where(out[..., None], slopes.nan_to_num(0, 0, 0), 0)
-            return torch.zeros_like(values).scatter_add_(1, slots[..., None].expand_as(slopes), slopes)
+    def weigh(self, values: Tensor, first: int) -> Tensor:
+        slots, out = self._slots_among(first, values.shape[1])
+        slopes = self._smoothed(self._walkers, rows_at(values, slots) * self._signs)[1] * self._signs
+        slopes = torch.where(out[..., None], slopes.nan_to_num(0, 0, 0), 0)
+        return torch.zeros_like(values).scatter_add_(1, slots[..., None].expand_as(slopes), slopes)
 
-        assert self._search.task.differentiate is not None
-        values, gradients = self._search.task.differentiate(X, weigh)
+    def keep(self, gradients: Tensor, first: int) -> None:
+        slots, out = self._slots_among(first, gradients.shape[1])
         runs, which = out.nonzero(as_tuple=True)
         self._walkers.slope[runs, which] = gradients[runs, slots[runs, which]]
-        self._supplied += X.shape[1]
-        return values
+        self._supplied += gradients.shape[1]
 
     def _hear(self, state: State, plan: Breeding, step: int) -> None:
         slots, out = self._slots(state)

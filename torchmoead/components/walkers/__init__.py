@@ -7,11 +7,13 @@ import torch
 from torch import Tensor
 
 from torchmoead.components.walkers.definition import hear_walkers, send_walkers
+from torchmoead.components.walkers.exact import ExactSlopes
 from torchmoead.components.walkers.state import ACCOUNT, Walks, walker_in
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.component import SUBPROBLEMS, Update
 from torchmoead.evolution.generations import Evolution
 from torchmoead.evolution.memory import Footprint, Sizes
+from torchmoead.evolution.slopes import read_slopes
 from torchmoead.evolution.task import Traits
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.numba.needs import nothing
@@ -22,7 +24,7 @@ MOST_REALS, MOST_CONSTRAINTS = 500, 2000  # a walker holds dense matrices
 MOST_WALKERS = 8
 FINEST_SPACING = {torch.float64: 1e-7, torch.float32: 2e-4}
 WORKSPACES = {hear_walkers: nothing, send_walkers: nothing}
-TUNE = dict(end=0.3, member=0.5, random=0.5, stride=0.05, pen=0.1, tol=2e-5, earned=1e-3, most=0.5, infeasible=100, wait=50, eq=0.3, least=0.02, stall=1e-5, mem=30, omem=10, bar=1)
+TUNE = dict(end=0.3, member=0.5, random=0.5, stride=0.05, pen=0.1, tol=2e-5, earned=1e-3, most=0.5, infeasible=30, wait=10, eq=0.3, least=0.02, stall=1e-5, mem=30, omem=10, bar=1, gate=1e-4, infshare=.25, cut=.5, gateall=0)
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,9 @@ class Walking(Part):
     def __init__(self, search: Evolution, columns: Tensor) -> None:
         task, count = search.task, _count(search.batch, len(columns))
         whole, real = _sizes(len(columns), task.n_var, task.n_obj, len(task.tolerances))
+        # Exact slopes cost an evaluation for each output, and know nothing of rules or a repair.
+        moved = task.linear is not None or task.repair is not None
+        exact = task.differentiate is not None and task.n_obj + len(task.tolerances) < len(columns) and not moved
         self._search = search
         self._walks = Walks(
             keys=random.keys_for("walkers", task.keys).cpu(),
@@ -75,6 +80,7 @@ class Walking(Part):
             counts=torch.zeros(task.runs, count, whole, dtype=torch.int64, device="cpu"),
             memory=torch.zeros(task.runs, count, real, dtype=torch.float64, device="cpu"),
             account=torch.zeros(task.runs, ACCOUNT, dtype=torch.float64, device="cpu"),
+            gradients=torch.zeros(task.runs, search.batch, len(columns) * exact, dtype=torch.float64, device="cpu"),
             finest_spacing=FINEST_SPACING[task.lower.dtype],
             has_equalities=any(each is not None for each in task.tolerances),
             tune=torch.tensor([*TUNE.values(), *[0] * 8], dtype=torch.float64),
@@ -82,7 +88,9 @@ class Walking(Part):
         records = search.subproblems.terms, search.constraints, self._walks
         self.after_survival = [Stage(hear_walkers, *records)]
         self.last_breeding = [Stage(send_walkers, *records)]
-        if task.linear is not None or task.repair is not None:
+        if exact:
+            read_slopes(search, ExactSlopes(search, self._walks))
+        if moved:
             self.last_breeding.append(Stage(self._make_valid))
 
     def _make_valid(self, state: State, plan: Breeding, step: int) -> None:

@@ -3,15 +3,29 @@
 from types import FunctionType, ModuleType
 from typing import Any
 
+from numba.core import cgutils
+from numba.extending import intrinsic
+
 from torchmoead.components.walkers import aims, quadratic, state, steps, turns, vectors
 from torchmoead.kernels.numba import random
-from torchmoead.kernels.numba.compiler import helper
-from torchmoead.kernels.numba.memory import load, store
-from torchmoead.kernels.numba.simd import LANES, lanes
+from torchmoead.kernels.numba.compiler import Struct, helper
 
 
 def at(array: Any, offset: int) -> Any:
     return array + offset
+
+
+@intrinsic
+def by_reference(_: Any, record: Any) -> Any:
+    """Put a named tuple in the caller's frame. numba would pass each of its fields, and compile far longer."""
+    fields = zip(record.fields, record.types, strict=True)
+    members = [(name, {"type": kind, "offset": 8 * place}) for place, (name, kind) in enumerate(fields)]
+    struct = Struct(members, size=8 * len(members), aligned=True)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(cgutils.alloca_once_value(builder, values[0]), context.get_value_type(struct))
+
+    return struct(record), emit
 
 
 def dot(first: Any, second: Any, count: int) -> Any:
@@ -39,7 +53,7 @@ def clear(target: Any, count: int) -> None:
 def _compiled(*modules: ModuleType) -> dict[Any, Any]:
     """Map each function of the modules to a compiled copy, which calls the others' copies."""
     copies = {getattr(vectors, each.__name__): helper(each) for each in (at, dot, add_scaled, copy, clear)}
-    copies[vectors.word_at] = random.word_at
+    copies |= {vectors.word_at: random.word_at, vectors.by_reference: by_reference}
     for module in modules:
         names = dict(vars(module))
         for name, value in vars(module).items():

@@ -19,13 +19,14 @@ COUNTS = 16
 # Its `numbers`.
 DAMPING, REACH, LENGTH, SHIFT, MERIT, BEST_MERIT, EARNED, STEEPNESS = range(8)
 NUMBERS = 8
-# Its phases: it waits for a start, or for the values of its start, its probes or its trial.
-IDLE, STARTING, PROBING, TRYING = range(4)
+# Its phases: it waits for a start, or for the values of its start, its probes or its trial, or for exact slopes.
+IDLE, STARTING, PROBING, TRYING, DIFFERENTIATING = range(5)
 # Its goals, besides the number of one objective: the front straight ahead, or the part at its `heading`.
 AHEAD, AIMED = -1, -2
 # A run's `account`.
 ALLOWANCE, OUR_GAINS, OUR_POINTS, OTHER_GAINS, OTHER_POINTS, BATCHES, LEAST_VIOLATION, CUT_AT, DRAWS = range(9)
-ACCOUNT = 9
+SUPPLIED = 9  # places of the batch that have their exact slopes
+ACCOUNT = 10
 
 
 class Walker(NamedTuple):
@@ -139,12 +140,13 @@ class Walks(Record):
     counts: Tensor  # [runs, walkers, ...], int64
     memory: Tensor  # [runs, walkers, ...]
     account: Tensor  # [runs, ACCOUNT]
+    gradients: Tensor  # [runs, batch, real variables]; empty unless they are exact
     finest_spacing: float  # of the probes, in ranges
     has_equalities: bool
     tune: Tensor
 
     def tensors(self) -> dict[str, Tensor]:
-        return {"walk_counts": self.counts, "walk_memory": self.memory, "walk_account": self.account}
+        return {self.prefix + name: getattr(self, name) for name in ("counts", "memory", "account", "gradients")}
 
     def sizes(self) -> dict[str, int]:
         return {

@@ -34,10 +34,12 @@ from torchmoead.components.walkers.state import (
     LENGTH,
     MERIT,
     ON_COURSE,
+    PHASE,
     PROBING,
     REACH,
     SHIFT,
     SMALL_GAINS,
+    STARTING,
     STEEPNESS,
     TRYING,
     Walker,
@@ -52,6 +54,7 @@ CONTRACTION = 0.7  # of each correction, against the one before
 OVERSHOOT = 0.1  # of a correction, so that it ends inside an inequality
 LEAST_CURVATURE = 0.2  # Powell's damping of the BFGS update
 LEAST_AGE = 25  # steps that a leg may take, and one more for each variable
+NEW_STEP, NEW_LEG, LEG_IS_OVER = -1, -2, -3  # what a walker does at once, on the way to its next phase
 
 
 def _excess(s: Any, w: Walker, values: Any, row: int) -> Any:
@@ -235,22 +238,24 @@ def _take_step(s: Any, w: Walker) -> bool:
     return not (w.counts[ON_COURSE] and w.counts[FEASIBLE] and -w.step[w.n] < s.walk_tune[5] * w.numbers[DAMPING])
 
 
-def _go_on(s: Any, run: int, w: Walker, leg_is_over: bool) -> int:
-    """Take a step. Where a leg that has earned something is over, begin the next."""
+def advance(s: Any, run: int, w: Walker, feasible: bool) -> int:
+    """Take in the answers to a walker's request, and return its next phase. `feasible` is said of a single point."""
+    if w.counts[PHASE] == STARTING:
+        return _after_start(s, w, feasible)
+    phase = _after_trial(s, w, feasible) if w.counts[PHASE] == TRYING else _after_probes(s, w)
     for _ in range(2):
-        if leg_is_over:
-            if not (w.counts[ON_COURSE] and w.counts[FEASIBLE] and w.numbers[EARNED] > s.walk_tune[6]):
-                break
+        if phase == LEG_IS_OVER and w.counts[ON_COURSE] and w.counts[FEASIBLE] and w.numbers[EARNED] > s.walk_tune[6]:
             w.counts[LEGS] += 1
+            phase = NEW_LEG
+        if phase == NEW_LEG:
             _begin_leg(s, run, w)
-        if _take_step(s, w):
-            return TRYING
-        leg_is_over = True
-    return IDLE
+        elif phase != NEW_STEP:
+            break
+        phase = TRYING if _take_step(s, w) else LEG_IS_OVER
+    return max(phase, IDLE)
 
 
-def after_start(s: Any, w: Walker, feasible: bool) -> int:
-    """Return the walker's next phase, as the next two do."""
+def _after_start(s: Any, w: Walker, feasible: bool) -> int:
     copy(w.x, w.trial, s.n_var)
     copy(w.values, w.trial_values, w.rows)
     w.counts[ON_COURSE] = w.counts[AGE] = w.counts[LEGS] = w.counts[SMALL_GAINS] = 0
@@ -263,7 +268,7 @@ def after_start(s: Any, w: Walker, feasible: bool) -> int:
     return PROBING
 
 
-def after_probes(s: Any, run: int, w: Walker) -> int:
+def _after_probes(s: Any, w: Walker) -> int:
     for row in range(w.outputs):
         w.norms[row] = math.sqrt(dot(row_of(w, row), row_of(w, row), w.n))
     distance = _distance_to_constraints(s, w)
@@ -274,8 +279,8 @@ def after_probes(s: Any, run: int, w: Walker) -> int:
         write_term_slopes(w)
         _learn_curvature(w)
     elif (w.counts[FEASIBLE] or distance < NEAR) and dot(w.values, w.values, w.n_obj) < math.inf:
-        _begin_leg(s, run, w)
-    return _go_on(s, run, w, False)
+        return NEW_LEG
+    return NEW_STEP
 
 
 def _try_another_spacing(w: Walker) -> None:
@@ -283,9 +288,9 @@ def _try_another_spacing(w: Walker) -> None:
     w.counts[COARSENESS] = (w.counts[COARSENESS] + 1) % SPACINGS
 
 
-def after_trial(s: Any, run: int, w: Walker, feasible: bool) -> int:
+def _after_trial(s: Any, w: Walker, feasible: bool) -> int:
     merit = _merit(s, w, w.trial_values)
-    arrives = feasible and not w.counts[FEASIBLE] and w.counts[IMPROVED] and merit < w.numbers[MERIT]
+    arrives = feasible and not w.counts[FEASIBLE] and merit < w.numbers[MERIT]
     if merit < w.numbers[BEST_MERIT] or arrives:
         _keep_trial(w, s.n_var)
         w.numbers[BEST_MERIT], w.counts[IMPROVED], w.counts[BEST_FEASIBLE] = merit, 1, feasible
@@ -296,11 +301,11 @@ def after_trial(s: Any, run: int, w: Walker, feasible: bool) -> int:
         _move(s, w)
         return PROBING
     w.numbers[REACH] = 0.4 * w.numbers[LENGTH]
-    if w.numbers[REACH] > spacing_of(s, w) and _propose(s, w):
-        return TRYING
+    if w.numbers[REACH] > spacing_of(s, w):
+        return NEW_STEP
     if w.counts[AGE] == 0 and w.counts[LEGS] == 0:
         _try_another_spacing(w)
-    return _go_on(s, run, w, True)
+    return LEG_IS_OVER
 
 
 def _move(s: Any, w: Walker) -> None:

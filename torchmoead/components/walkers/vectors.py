@@ -14,6 +14,10 @@ def at(array: Any, offset: int) -> Any:
     return array[offset:]
 
 
+def by_reference(record: Any) -> Any:
+    return record
+
+
 def dot(first: Any, second: Any, count: int) -> Any:
     return np.add.accumulate(first[:count] * second[:count])[-1] if count else 0.0  # in order, as the kernel adds
 

@@ -1,0 +1,30 @@
+"""Exact Jacobians. An evaluation has one backward pass, so a walker sends its point once for each output."""
+
+import torch
+from torch import Tensor
+
+from torchmoead.components.walkers.state import DIFFERENTIATING, PHASE, SUPPLIED, Walks
+from torchmoead.evolution.generations import Evolution
+
+
+class ExactSlopes:
+    def __init__(self, search: Evolution, walks: Walks) -> None:
+        task = search.task
+        self._state = search.state
+        self._walks = walks
+        self._signs = task.tensor([*task.signs, *[1] * len(task.tolerances)])
+        self._widths = (task.upper - task.lower).cpu().double()[walks.columns]
+
+    def weigh(self, values: Tensor, first: int) -> Tensor:
+        places, (_, count, _) = slice(first, first + values.shape[1]), self._walks.counts.shape
+        ids, reals = self._state.child_id[:, places].cpu().long(), len(self._walks.columns)
+        phases = self._walks.counts[..., PHASE].gather(1, ids // reals % count)
+        wanted = (self._state.operator[:, places].cpu() < 0) & (ids >= 0) & (phases == DIFFERENTIATING)
+        outputs = torch.where(wanted, ids % reals, -1).to(values.device)
+        return (outputs[..., None] == torch.arange(len(self._signs), device=values.device)) * self._signs
+
+    def keep(self, gradients: Tensor, first: int) -> None:
+        slopes = gradients.cpu().double()[..., self._walks.columns] * self._widths
+        # An infinite slope, as of a root at zero, is left out.
+        self._walks.gradients[:, first : first + slopes.shape[1]] = slopes.nan_to_num(0, 0, 0)
+        self._walks.account[:, SUPPLIED] += slopes.shape[1]
