@@ -24,7 +24,7 @@ MOST_REALS, MOST_CONSTRAINTS = 500, 2000  # a walker holds dense matrices
 MOST_WALKERS = 8
 FINEST_SPACING = {torch.float64: 1e-7, torch.float32: 2e-4}
 WORKSPACES = {hear_walkers: nothing, send_walkers: nothing}
-TUNE = dict(end=0.3, member=0.5, random=0.5, stride=0.05, pen=0.1, tol=2e-5, earned=1e-3, most=0.5, infeasible=30, wait=10, eq=0.3, least=0.02, stall=1e-5, mem=30, omem=10, bar=1, gate=1e-4, infshare=.25, cut=.5, gateall=0)
+TUNE = dict(end=0.3, member=0.5, random=0.5, stride=0.05, pen=0.1, tol=2e-5, earned=1e-3, most=0.5, infeasible=30, wait=10, eq=0.3, least=0.02, stall=1e-5, mem=30, omem=10, bar=1, gate=1e-4, infshare=.25, cut=.5, gateall=0, leap=.6, far=.7, free=.3, small=.06, freeend=0, freeage=5)
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from torchmoead.components.walkers.state import (
     GOAL,
     LEGS,
     STEEPNESS,
+    UNBOUND,
     Walker,
 )
 from torchmoead.components.walkers.vectors import add_scaled, at, clear, copy, dot, word_at
@@ -37,6 +38,13 @@ def uniform(s: Any, run: int) -> float:
 
 def width_of(s: Any, column: int) -> Any:
     return np.float64(s.upper[column]) - np.float64(s.lower[column])
+
+
+def move(s: Any, w: Walker, index: int, share: float) -> None:
+    """Set a variable of the trial to that of x plus a share of its range, within its bounds."""
+    column = s.walk_columns[index]
+    moved = w.x[column] + share * width_of(s, column)
+    w.trial[column] = min(max(moved, np.float64(s.lower[column])), np.float64(s.upper[column]))
 
 
 def spacing_of(s: Any, w: Walker) -> Any:
@@ -95,16 +103,37 @@ def choose_start(s: Any, run: int, w: Walker, child: Any) -> None:
     for_an_end = uniform(s, run) < s.walk_tune[0]
     w.counts[GOAL] = int(uniform(s, run) * w.n_obj) if for_an_end else AHEAD
     kind = uniform(s, run)
+    w.counts[UNBOUND] = 0
     if has_feasible(s, run) and kind < s.walk_tune[1]:
         if not for_an_end:
             w.counts[GOAL] = AIMED
         copy(w.trial, at(s.X, (run * s.pop + _best_member(s, run, w)) * s.n_var), s.n_var)
         return
     copy(w.trial, child, s.n_var)
+    w.counts[UNBOUND] = not s.walk_has_equalities and uniform(s, run) < s.walk_tune[22]
+    if w.counts[UNBOUND] and s.walk_tune[24]:
+        w.counts[GOAL] = int(uniform(s, run) * w.n_obj)
     if uniform(s, run) < s.walk_tune[2]:
         for index in range(w.n):
             column = s.walk_columns[index]
             w.trial[column] = np.float64(s.lower[column]) + uniform(s, run) * width_of(s, column)
+
+
+def leap(s: Any, run: int, w: Walker) -> bool:
+    """Start the next walk from a jump along the front that ignores the constraints, to reach the next piece."""
+    gaining = int(uniform(s, run) * w.n_obj)
+    losing = (gaining + 1 + int(uniform(s, run) * (w.n_obj - 1))) % w.n_obj
+    clear(w.step, w.n)
+    add_scaled(w.step, -1 / w.ranges[gaining], row_of(w, gaining), w.n)
+    add_scaled(w.step, 1 / w.ranges[losing], row_of(w, losing), w.n)
+    length, share = math.sqrt(dot(w.step, w.step, w.n)), uniform(s, run)
+    if not (0 < length < math.inf and uniform(s, run) < s.walk_tune[20]):
+        return False
+    copy(w.trial, w.x, s.n_var)
+    for index in range(w.n):
+        move(s, w, index, (0.03 + s.walk_tune[21] * share * share) * w.step[index] / length)
+    w.counts[GOAL] = AHEAD
+    return True
 
 
 def aim(s: Any, run: int, w: Walker) -> None:

@@ -10,6 +10,8 @@ from torchmoead.components.walkers import aims, quadratic, state, steps, turns, 
 from torchmoead.kernels.numba import random
 from torchmoead.kernels.numba.compiler import Struct, helper
 
+INLINE_ALL = False  # the source is long and has no vectors, so inlining it would only take time
+
 
 def at(array: Any, offset: int) -> Any:
     return array + offset

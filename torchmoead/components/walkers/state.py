@@ -14,8 +14,8 @@ from torchmoead.kernels.stage import Record
 
 # A walker's `counts`.
 PHASE, SERIAL, SENT, MISSING, WAITED, GOAL, ON_COURSE, AGE, LEGS, ACTIVE, CORRECTIONS, IMPROVED, FEASIBLE = range(13)
-BEST_FEASIBLE, COARSENESS, SMALL_GAINS = range(13, 16)
-COUNTS = 16
+BEST_FEASIBLE, COARSENESS, SMALL_GAINS, UNBOUND = range(13, 17)
+COUNTS = 17
 # Its `numbers`.
 DAMPING, REACH, LENGTH, SHIFT, MERIT, BEST_MERIT, EARNED, STEEPNESS = range(8)
 NUMBERS = 8
@@ -42,6 +42,7 @@ class Walker(NamedTuple):
     sides: Any  # for each row and each bound: 1 if it is held at its upper limit, -1 at its lower, and else 0
     active: Any  # those that are held
     heard: Any  # for each probe
+    ignored: Any  # for each row, on the way to the constraints
     x: Any  # where it stands, with all variables
     trial: Any
     best: Any  # of the trials from x
@@ -95,6 +96,7 @@ def walker_in(counts: Any, memory: Any, n: int, n_var: int, n_obj: int, n_con: i
         at(counts, COUNTS),
         at(counts, COUNTS + limits),
         at(counts, COUNTS + limits + capacity),
+        at(counts, COUNTS + limits + capacity + n),
         at(memory, points),
         at(memory, points + n_var),
         at(memory, points + 2 * n_var),
@@ -123,7 +125,7 @@ def walker_in(counts: Any, memory: Any, n: int, n_var: int, n_obj: int, n_con: i
         at(memory, by_column + 5 * capacity),
         at(memory, by_column + 6 * capacity),
     )
-    return walker, COUNTS + limits + capacity + n, factor + capacity * capacity
+    return walker, COUNTS + limits + capacity + n + rows, factor + capacity * capacity
 
 
 def walker_of(s: Any, run: int, number: int) -> Walker:

@@ -13,6 +13,8 @@ from torchmoead.components.walkers.aims import (
     SPACINGS,
     aim,
     counts_term,
+    leap,
+    move,
     spacing_of,
     width_of,
     write_term_slopes,
@@ -21,6 +23,8 @@ from torchmoead.components.walkers.aims import (
 from torchmoead.components.walkers.quadratic import inverse_times, refactor, release_all, row_of, solve
 from torchmoead.components.walkers.state import (
     AGE,
+    AHEAD,
+    GOAL,
     BEST_FEASIBLE,
     BEST_MERIT,
     COARSENESS,
@@ -42,6 +46,7 @@ from torchmoead.components.walkers.state import (
     STARTING,
     STEEPNESS,
     TRYING,
+    UNBOUND,
     Walker,
 )
 from torchmoead.components.walkers.vectors import add_scaled, at, clear, copy, dot
@@ -69,7 +74,7 @@ def _merit(s: Any, w: Walker, values: Any) -> Any:
     merit = write_terms(w, values) if w.counts[ON_COURSE] else 0.0
     for row in range(w.n_obj, w.outputs):
         excess = _excess(s, w, values, row)
-        if excess > 0:
+        if excess > 0 and not w.ignored[row]:
             merit += w.penalties[row] * excess
     return merit
 
@@ -82,6 +87,8 @@ def _set_limits(s: Any, w: Walker) -> None:
         if s.constraint_equality[row - w.n_obj]:
             band = BAND * np.float64(s.constraint_tolerance[row - w.n_obj])
             low, high = -w.values[row] - band, -w.values[row] + band
+        if w.ignored[row]:
+            high = math.inf
         mended = max(low, 0.0) + min(high, 0.0)
         shift = (1 - damping) * mended + w.errors[row]
         w.low[row], w.high[row] = low - shift, high - shift
@@ -104,9 +111,7 @@ def _solve_for_trial(s: Any, w: Walker) -> Any:
     copy(w.trial, w.x, s.n_var)
     length = 0.0
     for index in range(w.n):
-        column, side = s.walk_columns[index], w.sides[w.rows + index]
-        moved = w.x[column] + (w.step[index] + side) * width_of(s, column)  # a bound that is held is met exactly
-        w.trial[column] = min(max(moved, np.float64(s.lower[column])), np.float64(s.upper[column]))
+        move(s, w, index, w.step[index] + w.sides[w.rows + index])  # a bound that is held is met exactly
         length = max(length, abs(w.step[index] - w.last_step[index]))
     return length
 
@@ -209,13 +214,22 @@ def _distance_to_constraints(s: Any, w: Walker) -> Any:
     distance = 0.0
     for row in range(w.n_obj, w.outputs):
         excess = _excess(s, w, w.values, row)
-        if excess > 0:
+        if excess > 0 and not w.ignored[row]:
             distance = max(distance, excess / w.norms[row])
     return distance
 
 
+def _heed_what_is_broken(s: Any, w: Walker) -> None:
+    """A walk ignores the inequalities that hold until it has mended the others, and so passes through obstacles."""
+    for row in range(w.n_obj, w.outputs):
+        if s.constraint_equality[row - w.n_obj] or _excess(s, w, w.values, row) > 0:
+            w.ignored[row] = 0
+
+
 def _begin_leg(s: Any, run: int, w: Walker) -> None:
     """A later leg keeps the Jacobian and the curvature of the one before."""
+    for row in range(w.n_obj, w.outputs):
+        w.ignored[row] = w.counts[UNBOUND]
     aim(s, run, w)
     write_term_slopes(w)
     if w.counts[LEGS] == 0:
@@ -226,7 +240,7 @@ def _begin_leg(s: Any, run: int, w: Walker) -> None:
 
 def _take_step(s: Any, w: Walker) -> bool:
     """Propose the first trial from x, and return whether the leg goes on."""
-    if w.counts[AGE] > LEAST_AGE + w.n or w.counts[SMALL_GAINS] > 2:
+    if w.counts[AGE] > (s.walk_tune[25] if w.counts[UNBOUND] else LEAST_AGE + w.n) or w.counts[SMALL_GAINS] > 2:
         return False
     if w.counts[ON_COURSE]:
         _free_the_value(w)
@@ -244,7 +258,7 @@ def advance(s: Any, run: int, w: Walker, feasible: bool) -> int:
         return _after_start(s, w, feasible)
     phase = _after_trial(s, w, feasible) if w.counts[PHASE] == TRYING else _after_probes(s, w)
     for _ in range(2):
-        if phase == LEG_IS_OVER and w.counts[ON_COURSE] and w.counts[FEASIBLE] and w.numbers[EARNED] > s.walk_tune[6]:
+        if phase == LEG_IS_OVER and not w.counts[UNBOUND] and w.counts[ON_COURSE] and w.counts[FEASIBLE] and w.numbers[EARNED] > s.walk_tune[6]:
             w.counts[LEGS] += 1
             phase = NEW_LEG
         if phase == NEW_LEG:
@@ -252,7 +266,13 @@ def advance(s: Any, run: int, w: Walker, feasible: bool) -> int:
         elif phase != NEW_STEP:
             break
         phase = TRYING if _take_step(s, w) else LEG_IS_OVER
-    return max(phase, IDLE)
+    if phase == LEG_IS_OVER and w.counts[UNBOUND]:
+        w.counts[UNBOUND], w.counts[GOAL] = 0, AHEAD
+        copy(w.trial, w.x, s.n_var)
+        return STARTING
+    if phase == LEG_IS_OVER:
+        return STARTING if w.counts[ON_COURSE] and w.counts[FEASIBLE] and leap(s, run, w) else IDLE
+    return phase
 
 
 def _after_start(s: Any, w: Walker, feasible: bool) -> int:
@@ -265,12 +285,16 @@ def _after_start(s: Any, w: Walker, feasible: bool) -> int:
     for row in range(w.n_obj, w.outputs):
         if _excess(s, w, w.values, row) == math.inf:
             return IDLE
+        w.ignored[row] = 1
+    _heed_what_is_broken(s, w)
     return PROBING
 
 
 def _after_probes(s: Any, w: Walker) -> int:
     for row in range(w.outputs):
         w.norms[row] = math.sqrt(dot(row_of(w, row), row_of(w, row), w.n))
+    if not w.counts[ON_COURSE] and _distance_to_constraints(s, w) < NEAR:
+        _heed_what_is_broken(s, w)
     distance = _distance_to_constraints(s, w)
     if distance == math.inf or dot(w.norms, w.norms, w.outputs) == 0:  # a plateau
         _try_another_spacing(w)
@@ -278,7 +302,7 @@ def _after_probes(s: Any, w: Walker) -> int:
     if w.counts[ON_COURSE]:
         write_term_slopes(w)
         _learn_curvature(w)
-    elif (w.counts[FEASIBLE] or distance < NEAR) and dot(w.values, w.values, w.n_obj) < math.inf:
+    elif (w.counts[FEASIBLE] or w.counts[UNBOUND] or distance < NEAR) and dot(w.values, w.values, w.n_obj) < math.inf:
         return NEW_LEG
     return NEW_STEP
 
@@ -310,7 +334,7 @@ def _after_trial(s: Any, w: Walker, feasible: bool) -> int:
 
 def _move(s: Any, w: Walker) -> None:
     gain = w.numbers[MERIT] - w.numbers[BEST_MERIT]
-    is_small = gain < (s.walk_tune[5] if w.counts[ON_COURSE] else 0.03 * w.numbers[MERIT])
+    is_small = gain < (s.walk_tune[5] if w.counts[ON_COURSE] else s.walk_tune[23] * w.numbers[MERIT])
     w.counts[SMALL_GAINS] = w.counts[SMALL_GAINS] + 1 if is_small else 0
     w.counts[AGE] += 1
     w.counts[FEASIBLE] = w.counts[BEST_FEASIBLE]
