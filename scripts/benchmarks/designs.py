@@ -1,4 +1,4 @@
-"""Made-up designs with equalities or thin feasible sets. Each function gives objectives, inequalities and equalities."""
+"""Made-up designs with equalities or thin feasible sets. Each gives objectives, inequalities and equalities."""
 
 import moocore
 import numpy as np
@@ -54,13 +54,22 @@ def true_front(fn, lower, upper):
     def part(x, k):
         return fn(x[None])[k][0]
 
-    start = (np.array(lower) + np.linspace(0.3, 0.7, len(lower)) * np.subtract(upper, lower))
-    rules = [{"type": kind, "fun": lambda x, k=k: -part(x, k)} for kind, k in (("ineq", 1), ("eq", 2)) if part(start, k).size]
+    start = np.array(lower) + np.linspace(0.3, 0.7, len(lower)) * np.subtract(upper, lower)
+    rules = [
+        {"type": kind, "fun": lambda x, k=k: -part(x, k)} for kind, k in (("ineq", 1), ("eq", 2)) if part(start, k).size
+    ]
 
     def best(objective, start, cap=None):
         capped = [{"type": "ineq", "fun": lambda x: cap - part(x, 0)[0]}] * (cap is not None)
         options = {"maxiter": 300, "ftol": 1e-10}
-        return minimize(lambda x: part(x, 0)[objective], start, method="SLSQP", bounds=list(zip(lower, upper)), constraints=rules + capped, options=options).x
+        return minimize(
+            lambda x: part(x, 0)[objective],
+            start,
+            method="SLSQP",
+            bounds=list(zip(lower, upper, strict=True)),
+            constraints=rules + capped,
+            options=options,
+        ).x
 
     X = [best(0, start), best(1, start)]
     for cap in np.linspace(part(X[1], 0)[0], part(X[0], 0)[0], 60):

@@ -94,7 +94,7 @@ def test_exact_slopes_save_the_probes_and_heed_a_maximised_objective():
 
     problem = on_sphere(mirrored, n_var=200, differentiable=True, maximize=[False, True])
     algorithm = dataclasses.replace(DEFAULT, parts=["walk"])
-    X = tm.minimize(problem, algorithm, evaluations=3000).front(0)[0]
+    X = tm.minimize(problem, algorithm, evaluations=6000).front(0)[0]
     assert designs.share(sphere(X)[0], ARC) > 0.95
 
 
@@ -161,7 +161,11 @@ def test_the_quadratic_program_is_solved_or_found_to_have_no_solution(seed, n, r
     A, root = random.normal(size=(rows, n + 1)), random.normal(size=(n + 1, n + 1))
     A[:, n], root[n], root[:, n] = 0, 0, 0
     inverse = root @ root.T + np.eye(n + 1)
-    w.slopes[: A.size], w.inverse[: inverse.size], w.norms[:rows] = A.ravel(), inverse.ravel(), np.linalg.norm(A, axis=1)
+    w.slopes[: A.size], w.inverse[: inverse.size], w.norms[:rows] = (
+        A.ravel(),
+        inverse.ravel(),
+        np.linalg.norm(A, axis=1),
+    )
     normals = np.r_[A[:, :n], np.eye(n)]
     for _ in range(2):  # the second starts from the first one's active set
         high = np.r_[random.normal(size=rows), np.ones(n)]

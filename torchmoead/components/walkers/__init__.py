@@ -11,7 +11,7 @@ from torchmoead.components.walkers.exact import ExactSlopes
 from torchmoead.components.walkers.state import ACCOUNT, Walks, walker_in
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.component import SUBPROBLEMS, Update
-from torchmoead.evolution.generations import Evolution
+from torchmoead.evolution.generations import APART_STEPS, Evolution
 from torchmoead.evolution.memory import Footprint, Sizes
 from torchmoead.evolution.slopes import read_slopes
 from torchmoead.evolution.task import Traits
@@ -24,7 +24,6 @@ MOST_REALS, MOST_CONSTRAINTS = 500, 2000  # a walker holds dense matrices
 MOST_WALKERS = 8
 FINEST_SPACING = {torch.float64: 1e-7, torch.float32: 2e-4}
 WORKSPACES = {hear_walkers: nothing, send_walkers: nothing}
-TUNE = dict(end=0.3, member=0.5, random=0.5, stride=0.05, pen=0.1, tol=2e-5, earned=1e-3, most=0.5, infeasible=30, wait=10, eq=0.3, least=0.02, stall=1e-5, mem=30, omem=10, bar=1, gate=1e-4, infshare=.25, cut=.5, gateall=0, leap=.6, far=.7, free=.3, small=.06, freeend=0, freeage=5)
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,9 @@ class Walkers(Update):
     def _footprint(self, sizes: Sizes) -> Footprint:
         problem = sizes.problem
         reals = problem.n_var - len(problem.integer)
-        return Footprint(8 * _count(sizes.batch, reals) * sum(_sizes(reals, problem.n_var, problem.n_obj, problem.n_con)))
+        return Footprint(
+            8 * _count(sizes.batch, reals) * sum(_sizes(reals, problem.n_var, problem.n_obj, problem.n_con))
+        )
 
     def _join(self, search: Evolution) -> Part:
         task = search.task
@@ -83,7 +84,8 @@ class Walking(Part):
             gradients=torch.zeros(task.runs, search.batch, len(columns) * exact, dtype=torch.float64, device="cpu"),
             finest_spacing=FINEST_SPACING[task.lower.dtype],
             has_equalities=any(each is not None for each in task.tolerances),
-            tune=torch.tensor([*TUNE.values(), *[0] * 8], dtype=torch.float64),
+            compiles=not task.lower.is_cpu,
+            apart_steps=APART_STEPS,
         )
         records = search.subproblems.terms, search.constraints, self._walks
         self.after_survival = [Stage(hear_walkers, *records)]

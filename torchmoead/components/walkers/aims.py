@@ -28,6 +28,11 @@ from torchmoead.support.random import WORD_BITS
 AUGMENTATION = 1e-3  # each term holds so much of all the others, so that no walk ends on a weakly dominated point
 SPACINGS = 3  # from the finest to the coarsest
 COARSEST_SPACING = 2e-3
+# The chances that a walk goes for an end, and that it starts from a member. For other walks, those that it starts
+# from a random place and not from a child, and that it first descends as if there were no constraints.
+FOR_AN_END, FROM_A_MEMBER, FROM_ANYWHERE, IGNORING_CONSTRAINTS = 0.3, 0.5, 0.5, 0.3
+STRIDE = 0.05  # from one leg to the next, in ranges of the objectives
+LEAP_CHANCE, SHORTEST_LEAP, LONGEST_LEAP = 0.6, 0.03, 0.7  # the last two are in ranges of the variables
 
 
 def uniform(s: Any, run: int) -> float:
@@ -66,7 +71,9 @@ def _measure_ranges(s: Any, run: int, w: Walker) -> None:
         w.ranges[k] = 0
         for member in range(s.pop):
             if s.violation[run * s.pop + member] == 0:
-                w.ranges[k] = max(w.ranges[k], np.float64(s.F[(run * w.n_obj + k) * s.pop + member]) - _ideal(s, run, k))
+                w.ranges[k] = max(
+                    w.ranges[k], np.float64(s.F[(run * w.n_obj + k) * s.pop + member]) - _ideal(s, run, k)
+                )
 
 
 def _draw_heading(s: Any, run: int, w: Walker) -> None:
@@ -100,20 +107,18 @@ def _best_member(s: Any, run: int, w: Walker) -> int:
 def choose_start(s: Any, run: int, w: Walker, child: Any) -> None:
     """Start from a member, or look for another piece of the front: from a child, or from a random place."""
     _draw_heading(s, run, w)
-    for_an_end = uniform(s, run) < s.walk_tune[0]
+    for_an_end = uniform(s, run) < FOR_AN_END
     w.counts[GOAL] = int(uniform(s, run) * w.n_obj) if for_an_end else AHEAD
     kind = uniform(s, run)
     w.counts[UNBOUND] = 0
-    if has_feasible(s, run) and kind < s.walk_tune[1]:
+    if has_feasible(s, run) and kind < FROM_A_MEMBER:
         if not for_an_end:
             w.counts[GOAL] = AIMED
         copy(w.trial, at(s.X, (run * s.pop + _best_member(s, run, w)) * s.n_var), s.n_var)
         return
     copy(w.trial, child, s.n_var)
-    w.counts[UNBOUND] = not s.walk_has_equalities and uniform(s, run) < s.walk_tune[22]
-    if w.counts[UNBOUND] and s.walk_tune[24]:
-        w.counts[GOAL] = int(uniform(s, run) * w.n_obj)
-    if uniform(s, run) < s.walk_tune[2]:
+    w.counts[UNBOUND] = not s.walk_has_equalities and uniform(s, run) < IGNORING_CONSTRAINTS
+    if uniform(s, run) < FROM_ANYWHERE:
         for index in range(w.n):
             column = s.walk_columns[index]
             w.trial[column] = np.float64(s.lower[column]) + uniform(s, run) * width_of(s, column)
@@ -127,11 +132,11 @@ def leap(s: Any, run: int, w: Walker) -> bool:
     add_scaled(w.step, -1 / w.ranges[gaining], row_of(w, gaining), w.n)
     add_scaled(w.step, 1 / w.ranges[losing], row_of(w, losing), w.n)
     length, share = math.sqrt(dot(w.step, w.step, w.n)), uniform(s, run)
-    if not (0 < length < math.inf and uniform(s, run) < s.walk_tune[20]):
+    if not (0 < length < math.inf and uniform(s, run) < LEAP_CHANCE):
         return False
     copy(w.trial, w.x, s.n_var)
     for index in range(w.n):
-        move(s, w, index, (0.03 + s.walk_tune[21] * share * share) * w.step[index] / length)
+        move(s, w, index, (SHORTEST_LEAP + LONGEST_LEAP * share * share) * w.step[index] / length)
     w.counts[GOAL] = AHEAD
     return True
 
@@ -149,7 +154,7 @@ def aim(s: Any, run: int, w: Walker) -> None:
     if w.counts[LEGS] == 1:
         _turn_along_the_front(s, run, w)
     if w.counts[LEGS] > 0:
-        stride = s.walk_tune[3] * (0.5 + uniform(s, run))
+        stride = STRIDE * (0.5 + uniform(s, run))
         for k in range(w.n_obj):
             w.anchor[k] += stride * w.heading[k] * w.ranges[k]
     release_all(w)

@@ -6,7 +6,7 @@ from typing import Any
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from torchmoead.components.walkers import aims, quadratic, state, steps, turns, vectors
+from torchmoead.components.walkers import aims, curvature, quadratic, share, state, steps, turns, vectors
 from torchmoead.kernels.numba import random
 from torchmoead.kernels.numba.compiler import Struct, helper
 
@@ -66,7 +66,7 @@ def _compiled(*modules: ModuleType) -> dict[Any, Any]:
     return copies
 
 
-_COPIES = _compiled(state, quadratic, aims, steps, turns)
+_COPIES = _compiled(state, quadratic, curvature, aims, steps, share, turns)
 _hear, _send = _COPIES[turns.hear], _COPIES[turns.send]
 
 
@@ -75,4 +75,4 @@ def hear_walkers(s: Any, run: int, step: int, thread: int) -> None:
 
 
 def send_walkers(s: Any, run: int, step: int, thread: int) -> None:
-    _send(s, run)
+    _send(s, run, step)

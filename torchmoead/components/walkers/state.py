@@ -19,14 +19,16 @@ COUNTS = 17
 # Its `numbers`.
 DAMPING, REACH, LENGTH, SHIFT, MERIT, BEST_MERIT, EARNED, STEEPNESS = range(8)
 NUMBERS = 8
-# Its phases: it waits for a start, or for the values of its start, its probes or its trial, or for exact slopes.
-IDLE, STARTING, PROBING, TRYING, DIFFERENTIATING = range(5)
+# Its phases: it waits for a start, or for the values of its start, its trial or its probes, or for exact slopes.
+IDLE, STARTING, TRYING, PROBING, DIFFERENTIATING = range(5)
 # Its goals, besides the number of one objective: the front straight ahead, or the part at its `heading`.
 AHEAD, AIMED = -1, -2
 # A run's `account`.
-ALLOWANCE, OUR_GAINS, OUR_POINTS, OTHER_GAINS, OTHER_POINTS, BATCHES, LEAST_VIOLATION, CUT_AT, DRAWS = range(9)
-SUPPLIED = 9  # places of the batch that have their exact slopes
-ACCOUNT = 10
+OUR_GAINS, OUR_POINTS, OTHER_GAINS, OTHER_POINTS, LEAST_VIOLATION, SINCE_CUT, SINCE_SURVEY, IS_NARROW = range(8)
+# The places that the walkers may take, the random numbers drawn, the places of the batch that have exact slopes, and
+# the batches of `ask(count=)` that have not been told.
+ALLOWANCE, DRAWS, SUPPLIED, APART = range(8, 12)
+ACCOUNT = 12
 
 
 class Walker(NamedTuple):
@@ -41,7 +43,6 @@ class Walker(NamedTuple):
     numbers: Any
     sides: Any  # for each row and each bound: 1 if it is held at its upper limit, -1 at its lower, and else 0
     active: Any  # those that are held
-    heard: Any  # for each probe
     ignored: Any  # for each row, on the way to the constraints
     x: Any  # where it stands, with all variables
     trial: Any
@@ -96,7 +97,6 @@ def walker_in(counts: Any, memory: Any, n: int, n_var: int, n_obj: int, n_con: i
         at(counts, COUNTS),
         at(counts, COUNTS + limits),
         at(counts, COUNTS + limits + capacity),
-        at(counts, COUNTS + limits + capacity + n),
         at(memory, points),
         at(memory, points + n_var),
         at(memory, points + 2 * n_var),
@@ -125,7 +125,7 @@ def walker_in(counts: Any, memory: Any, n: int, n_var: int, n_obj: int, n_con: i
         at(memory, by_column + 5 * capacity),
         at(memory, by_column + 6 * capacity),
     )
-    return walker, COUNTS + limits + capacity + n + rows, factor + capacity * capacity
+    return walker, COUNTS + limits + capacity + rows, factor + capacity * capacity
 
 
 def walker_of(s: Any, run: int, number: int) -> Walker:
@@ -145,7 +145,8 @@ class Walks(Record):
     gradients: Tensor  # [runs, batch, real variables]; empty unless they are exact
     finest_spacing: float  # of the probes, in ranges
     has_equalities: bool
-    tune: Tensor
+    compiles: bool  # whether the stages of another back end call the CPU kernels
+    apart_steps: int  # the first step of `ask(count=)`
 
     def tensors(self) -> dict[str, Tensor]:
         return {self.prefix + name: getattr(self, name) for name in ("counts", "memory", "account", "gradients")}

@@ -20,11 +20,11 @@ from torchmoead.components.walkers.aims import (
     write_term_slopes,
     write_terms,
 )
-from torchmoead.components.walkers.quadratic import inverse_times, refactor, release_all, row_of, solve
+from torchmoead.components.walkers.curvature import add_lagrangian, free_the_value, learn_curvature, reset_inverse
+from torchmoead.components.walkers.quadratic import refactor, release_all, row_of, solve
 from torchmoead.components.walkers.state import (
     AGE,
     AHEAD,
-    GOAL,
     BEST_FEASIBLE,
     BEST_MERIT,
     COARSENESS,
@@ -32,6 +32,7 @@ from torchmoead.components.walkers.state import (
     DAMPING,
     EARNED,
     FEASIBLE,
+    GOAL,
     IDLE,
     IMPROVED,
     LEGS,
@@ -57,8 +58,11 @@ BAND = 0.5  # the share of an equality's tolerance that a step may use
 MOST_CORRECTIONS = 5
 CONTRACTION = 0.7  # of each correction, against the one before
 OVERSHOOT = 0.1  # of a correction, so that it ends inside an inequality
-LEAST_CURVATURE = 0.2  # Powell's damping of the BFGS update
 LEAST_AGE = 25  # steps that a leg may take, and one more for each variable
+LONGEST_UNBOUND = 5  # the same, while it ignores the constraints
+LEAST_PENALTY = 0.1  # on a distance from a constraint, against the slope of the subproblem
+SMALL_GAIN, SMALL_CUT = 2e-5, 0.06  # of the subproblem, and as a share of a violation; three in a row end a leg
+LEAST_EARNINGS = 1e-3  # under MFI, for a walk to take another leg
 NEW_STEP, NEW_LEG, LEG_IS_OVER = -1, -2, -3  # what a walker does at once, on the way to its next phase
 
 
@@ -146,12 +150,6 @@ def _correct(s: Any, w: Walker) -> bool:
     return converges
 
 
-def _add_lagrangian(w: Walker, target: Any, factor: float, multipliers: Any) -> None:
-    for row in range(w.n_obj, w.rows):
-        if multipliers[row] != 0:
-            add_scaled(target, factor * multipliers[row], row_of(w, row), w.n)
-
-
 def _keep_trial(w: Walker, n_var: int) -> None:
     copy(w.best, w.trial, n_var)
     copy(w.best_values, w.trial_values, w.rows)
@@ -160,44 +158,7 @@ def _keep_trial(w: Walker, n_var: int) -> None:
     add_scaled(w.best_multipliers, 1 / w.numbers[DAMPING], w.multipliers, w.rows)
     clear(w.best_image, w.n)
     add_scaled(w.best_image, -1.0, at(w.multipliers, w.rows), w.n)
-    _add_lagrangian(w, w.best_image, -1.0, w.multipliers)
-
-
-def _reset_inverse(w: Walker, diagonal: float) -> None:
-    width = w.n + 1
-    clear(w.inverse, width * width)
-    for index in range(width):
-        w.inverse[index * width + index] = diagonal
-
-
-def _learn_curvature(w: Walker) -> None:
-    """The BFGS update of the inverse. `change` holds minus the gradient before the step."""
-    n, step, change, image = w.n, w.best_step, w.change, w.scratch
-    _add_lagrangian(w, change, 1.0, w.best_multipliers)
-    expected, found = dot(step, w.best_image, n), dot(step, change, n)
-    if not (expected > 0 and abs(found) < math.inf):
-        return
-    if found < LEAST_CURVATURE * expected:
-        share = (1 - LEAST_CURVATURE) * expected / (expected - found)
-        for index in range(n):
-            change[index] = share * change[index] + (1 - share) * w.best_image[index]
-        found = LEAST_CURVATURE * expected
-    change[n] = 0
-    inverse_times(w, change, image)
-    outer = (1 + dot(change, image, n) / found) / found
-    for index in range(n):
-        line = at(w.inverse, index * (n + 1))
-        add_scaled(line, outer * step[index] - image[index] / found, step, n)
-        add_scaled(line, -step[index] / found, image, n)
-
-
-def _free_the_value(w: Walker) -> None:
-    """The subproblem's value has no curvature. The dual needs some, so it gets far less than the terms have."""
-    largest = 0.0
-    for row in range(w.outputs, w.rows):
-        inverse_times(w, row_of(w, row), w.scratch)
-        largest = max(largest, dot(row_of(w, row), w.scratch, w.n))
-    w.inverse[(w.n + 1) * (w.n + 1) - 1] = 30 * largest + 1e-300
+    add_lagrangian(w, w.best_image, -1.0, w.multipliers)
 
 
 def _set_penalties(s: Any, w: Walker) -> None:
@@ -205,7 +166,7 @@ def _set_penalties(s: Any, w: Walker) -> None:
     for row in range(w.n_obj, w.outputs):
         w.penalties[row] = 1 / w.norms[row] if w.norms[row] > 0 else 1e30
         if w.counts[ON_COURSE]:
-            least = s.walk_tune[4] * w.numbers[STEEPNESS] * w.penalties[row]
+            least = LEAST_PENALTY * w.numbers[STEEPNESS] * w.penalties[row]
             w.penalties[row] = max(least, 2 * abs(w.multipliers[row]) / w.numbers[DAMPING])
     w.numbers[MERIT] = w.numbers[BEST_MERIT] = _merit(s, w, w.values)
 
@@ -233,23 +194,23 @@ def _begin_leg(s: Any, run: int, w: Walker) -> None:
     aim(s, run, w)
     write_term_slopes(w)
     if w.counts[LEGS] == 0:
-        _reset_inverse(w, FIRST_STEP / w.numbers[STEEPNESS])
+        reset_inverse(w, FIRST_STEP / w.numbers[STEEPNESS])
     w.counts[ON_COURSE], w.counts[AGE], w.counts[SMALL_GAINS] = 1, 0, 0
     w.numbers[REACH], w.numbers[EARNED] = LONGEST_STEP, 0
 
 
 def _take_step(s: Any, w: Walker) -> bool:
     """Propose the first trial from x, and return whether the leg goes on."""
-    if w.counts[AGE] > (s.walk_tune[25] if w.counts[UNBOUND] else LEAST_AGE + w.n) or w.counts[SMALL_GAINS] > 2:
+    if w.counts[AGE] > (LONGEST_UNBOUND if w.counts[UNBOUND] else LEAST_AGE + w.n) or w.counts[SMALL_GAINS] > 2:
         return False
     if w.counts[ON_COURSE]:
-        _free_the_value(w)
+        free_the_value(w)
     refactor(w)
     w.numbers[DAMPING], w.counts[IMPROVED] = 1, 0
     if not _propose(s, w):
         return False
     _set_penalties(s, w)
-    return not (w.counts[ON_COURSE] and w.counts[FEASIBLE] and -w.step[w.n] < s.walk_tune[5] * w.numbers[DAMPING])
+    return not (w.counts[ON_COURSE] and w.counts[FEASIBLE] and -w.step[w.n] < SMALL_GAIN * w.numbers[DAMPING])
 
 
 def advance(s: Any, run: int, w: Walker, feasible: bool) -> int:
@@ -258,7 +219,7 @@ def advance(s: Any, run: int, w: Walker, feasible: bool) -> int:
         return _after_start(s, w, feasible)
     phase = _after_trial(s, w, feasible) if w.counts[PHASE] == TRYING else _after_probes(s, w)
     for _ in range(2):
-        if phase == LEG_IS_OVER and not w.counts[UNBOUND] and w.counts[ON_COURSE] and w.counts[FEASIBLE] and w.numbers[EARNED] > s.walk_tune[6]:
+        if phase == LEG_IS_OVER and _is_on_a_front(w) and w.numbers[EARNED] > LEAST_EARNINGS:
             w.counts[LEGS] += 1
             phase = NEW_LEG
         if phase == NEW_LEG:
@@ -266,13 +227,17 @@ def advance(s: Any, run: int, w: Walker, feasible: bool) -> int:
         elif phase != NEW_STEP:
             break
         phase = TRYING if _take_step(s, w) else LEG_IS_OVER
-    if phase == LEG_IS_OVER and w.counts[UNBOUND]:
+    if phase != LEG_IS_OVER:
+        return phase
+    if w.counts[UNBOUND]:  # now it steps back to the constraints, from the far side of any obstacle
         w.counts[UNBOUND], w.counts[GOAL] = 0, AHEAD
         copy(w.trial, w.x, s.n_var)
         return STARTING
-    if phase == LEG_IS_OVER:
-        return STARTING if w.counts[ON_COURSE] and w.counts[FEASIBLE] and leap(s, run, w) else IDLE
-    return phase
+    return STARTING if _is_on_a_front(w) and leap(s, run, w) else IDLE
+
+
+def _is_on_a_front(w: Walker) -> bool:
+    return w.counts[ON_COURSE] > 0 and w.counts[FEASIBLE] > 0 and w.counts[UNBOUND] == 0
 
 
 def _after_start(s: Any, w: Walker, feasible: bool) -> int:
@@ -280,7 +245,7 @@ def _after_start(s: Any, w: Walker, feasible: bool) -> int:
     copy(w.values, w.trial_values, w.rows)
     w.counts[ON_COURSE] = w.counts[AGE] = w.counts[LEGS] = w.counts[SMALL_GAINS] = 0
     w.counts[FEASIBLE], w.numbers[REACH], w.numbers[EARNED] = feasible, LONGEST_STEP, 0
-    _reset_inverse(w, 1.0)
+    reset_inverse(w, 1.0)
     release_all(w)
     for row in range(w.n_obj, w.outputs):
         if _excess(s, w, w.values, row) == math.inf:
@@ -301,7 +266,7 @@ def _after_probes(s: Any, w: Walker) -> int:
         return IDLE
     if w.counts[ON_COURSE]:
         write_term_slopes(w)
-        _learn_curvature(w)
+        learn_curvature(w)
     elif (w.counts[FEASIBLE] or w.counts[UNBOUND] or distance < NEAR) and dot(w.values, w.values, w.n_obj) < math.inf:
         return NEW_LEG
     return NEW_STEP
@@ -327,14 +292,14 @@ def _after_trial(s: Any, w: Walker, feasible: bool) -> int:
     w.numbers[REACH] = 0.4 * w.numbers[LENGTH]
     if w.numbers[REACH] > spacing_of(s, w):
         return NEW_STEP
-    if w.counts[AGE] == 0 and w.counts[LEGS] == 0:
+    if w.counts[LEGS] == 0 and w.numbers[EARNED] < LEAST_EARNINGS:
         _try_another_spacing(w)
     return LEG_IS_OVER
 
 
 def _move(s: Any, w: Walker) -> None:
     gain = w.numbers[MERIT] - w.numbers[BEST_MERIT]
-    is_small = gain < (s.walk_tune[5] if w.counts[ON_COURSE] else s.walk_tune[23] * w.numbers[MERIT])
+    is_small = gain < (SMALL_GAIN if w.counts[ON_COURSE] else SMALL_CUT * w.numbers[MERIT])
     w.counts[SMALL_GAINS] = w.counts[SMALL_GAINS] + 1 if is_small else 0
     w.counts[AGE] += 1
     w.counts[FEASIBLE] = w.counts[BEST_FEASIBLE]
@@ -342,4 +307,4 @@ def _move(s: Any, w: Walker) -> None:
     copy(w.x, w.best, s.n_var)
     copy(w.values, w.best_values, w.rows)
     clear(w.change, w.n)
-    _add_lagrangian(w, w.change, -1.0, w.best_multipliers)
+    add_lagrangian(w, w.change, -1.0, w.best_multipliers)
