@@ -2,6 +2,8 @@
 
 A subproblem is the largest of the terms (f - anchor) / range, one for each objective (Pascoletti and Serafini, 1984).
 For an end of the front, only one term counts.
+
+`s` holds a kernel's arguments. `torchmoead.kernels.numba` looks for their names only in files that name it.
 """
 
 import math

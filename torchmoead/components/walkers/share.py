@@ -2,6 +2,8 @@
 
 Credit assignment judges each child alone, and would take probes for waste. So the walkers keep an account of their
 own, of the gains that they and the other operators have lately made for each evaluation.
+
+`s` holds a kernel's arguments. `torchmoead.kernels.numba` looks for their names only in files that name it.
 """
 
 import math

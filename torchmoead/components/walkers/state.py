@@ -2,6 +2,8 @@
 
 A walker's linear model has a row for each objective, each constraint and each term of its subproblem, in that order.
 Its columns are the real variables, in shares of their ranges, and then the subproblem's value.
+
+`s` holds a kernel's arguments. `torchmoead.kernels.numba` looks for their names only in files that name it.
 """
 
 from dataclasses import dataclass

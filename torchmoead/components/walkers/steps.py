@@ -2,6 +2,8 @@
 
 A Jacobian costs a probe for each variable, and a trial only one evaluation. So a trial that misses the constraints is
 corrected several times with the same Jacobian, and most steps end on a feasible point.
+
+`s` holds a kernel's arguments. `torchmoead.kernels.numba` looks for their names only in files that name it.
 """
 
 import math

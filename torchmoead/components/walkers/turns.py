@@ -1,6 +1,8 @@
 """The walkers' two turns in a generation of one run: hear the values of their points, and put new ones in the batch.
 
 A walker's point has no operator. Its id holds the walker, the serial number of its request and the probe's number.
+
+`s` holds a kernel's arguments. `torchmoead.kernels.numba` looks for their names only in files that name it.
 """
 
 from typing import Any
