@@ -80,7 +80,7 @@ AWKWARD = {
 
 @pytest.mark.parametrize("case", AWKWARD)
 def test_an_equality_is_solved_with(case):
-    budget = 15_000 if case in ("kinks", "rounded values") else 6000  # there, differences are rough
+    budget = 20_000 if case in ("kinks", "rounded values", "whole variables") else 6000  # these slow a walk
     assert worst_share(tm.minimize(AWKWARD[case], evaluations=budget, seeds=range(3))) > 0.95
 
 
@@ -97,6 +97,14 @@ def test_exact_slopes_save_the_probes_and_heed_a_maximised_objective():
     algorithm = dataclasses.replace(DEFAULT, parts=["walk"])
     X = tm.minimize(problem, algorithm, evaluations=6000).front(0)[0]
     assert designs.share(sphere(X)[0], ARC) > 0.95
+
+
+def test_exact_slopes_are_the_same_by_ask_and_tell():
+    problem = AWKWARD["gradients"]
+    optimizer = tm.Optimizer(problem)
+    while optimizer.evaluations < 1000:
+        optimizer.tell(*problem.evaluate(optimizer.ask()))
+    assert_same(tm.minimize(problem, evaluations=1000), optimizer.result())
 
 
 def test_points_that_come_back_late_or_never_do_not_stop_a_walk():

@@ -37,3 +37,9 @@ def read_slopes(search: Search, reader: Reader) -> None:
     if not isinstance(search.gradients, Slopes):
         search.gradients = Slopes(search)
     search.gradients.readers.append(reader)
+
+
+def catch_up(search: Search) -> None:
+    """Find the slopes of a batch whose values came from ask and tell, or from a journal."""
+    assert search.gradients is not None
+    search.gradients.evaluate(search.offspring, 0)

@@ -17,6 +17,7 @@ from torch import Tensor
 from torchmoead.components.descent.lbfgs import Curvature
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.generations import APART_STEPS, Evolution
+from torchmoead.evolution.slopes import catch_up
 from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.stage import Record, Stage
@@ -192,7 +193,7 @@ class Descent(Part):
             return
         values = rows_at(torch.cat([state.new_F, self._search.constraints.G], dim=-1), slots)
         if self._supplied < self._search.batch and state.new_F[:, int(self._supplied) :].isfinite().any():
-            self.evaluate(state.offspring, 0)  # the values came from ask and tell, or from a journal
+            catch_up(self._search)
         walkers, curvature = self._walkers.first(count), self._curvature.first(count)
         slots, out, values = slots[:, :count], out[:, :count], values[:, :count]
         value = self._smoothed(walkers, values)[0].nan_to_num(math.inf, math.inf, math.inf)

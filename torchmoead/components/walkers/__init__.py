@@ -91,7 +91,8 @@ class Walking(Part):
         self.after_survival = [Stage(hear_walkers, *records)]
         self.last_breeding = [Stage(send_walkers, *records)]
         if exact:
-            read_slopes(search, ExactSlopes(search, self._walks))
+            read_slopes(search, slopes := ExactSlopes(search, self._walks))
+            self.after_survival.insert(0, Stage(slopes.complete))
         if moved:
             self.last_breeding.append(Stage(self._make_valid))
 

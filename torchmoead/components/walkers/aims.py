@@ -107,7 +107,7 @@ def _best_member(s: Any, run: int, w: Walker) -> int:
 
 
 def choose_start(s: Any, run: int, w: Walker, child: Any) -> None:
-    """Start from a member, or look for another piece of the front: from a child, or from a random place."""
+    """Keep the child as the start, or write a member or a random place over it."""
     _draw_heading(s, run, w)
     for_an_end = uniform(s, run) < FOR_AN_END
     w.counts[GOAL] = int(uniform(s, run) * w.n_obj) if for_an_end else AHEAD
@@ -116,14 +116,13 @@ def choose_start(s: Any, run: int, w: Walker, child: Any) -> None:
     if has_feasible(s, run) and kind < FROM_A_MEMBER:
         if not for_an_end:
             w.counts[GOAL] = AIMED
-        copy(w.trial, at(s.X, (run * s.pop + _best_member(s, run, w)) * s.n_var), s.n_var)
+        copy(child, at(s.X, (run * s.pop + _best_member(s, run, w)) * s.n_var), s.n_var)
         return
-    copy(w.trial, child, s.n_var)
     w.counts[UNBOUND] = not s.walk_has_equalities and uniform(s, run) < IGNORING_CONSTRAINTS
     if uniform(s, run) < FROM_ANYWHERE:
         for index in range(w.n):
             column = s.walk_columns[index]
-            w.trial[column] = np.float64(s.lower[column]) + uniform(s, run) * width_of(s, column)
+            child[column] = np.float64(s.lower[column]) + uniform(s, run) * width_of(s, column)
 
 
 def leap(s: Any, run: int, w: Walker) -> bool:

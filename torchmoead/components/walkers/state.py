@@ -156,6 +156,7 @@ class Walks(Record):
     def sizes(self) -> dict[str, int]:
         return {
             "walk_walkers": self.counts.shape[1],
+            "walk_exact": self.gradients.shape[2],
             "walk_reals": len(self.columns),
             "walk_count_size": self.counts.shape[2],
             "walk_memory_size": self.memory.shape[2],

@@ -49,7 +49,7 @@ def _requested(w: Walker) -> int:
 
 
 def _hear_point(s: Any, run: int, w: Walker, index: int, row: int) -> None:
-    phase, exact = w.counts[PHASE], s.walk_account[run * ACCOUNT + SUPPLIED] == s.batch
+    phase = w.counts[PHASE]
     w.counts[MISSING] -= 1
     w.numbers[EARNED] += gain_of(s, row)
     copy(w.trial_values, at(s.new_F, row * w.n_obj), w.n_obj)
@@ -60,13 +60,11 @@ def _hear_point(s: Any, run: int, w: Walker, index: int, row: int) -> None:
             row_of(w, output)[index] = slope if abs(slope) < 1e100 else 0.0
     elif phase != DIFFERENTIATING:
         copy(w.trial, at(s.offspring, row * s.n_var), s.n_var)  # rounding, rules or a repair may have moved it
-    elif exact:
+    else:
         copy(row_of(w, index), at(s.walk_gradients, row * w.n), w.n)
-    else:  # the values came from elsewhere
-        _request(w, PROBING)
     if w.counts[MISSING] == 0:
         phase = advance(s, run, w, s.new_violation[row] == 0)
-        _request(w, DIFFERENTIATING if phase == PROBING and exact else phase)
+        _request(w, DIFFERENTIATING if phase == PROBING and s.walk_exact else phase)
 
 
 def hear(s: Any, run: int) -> None:
@@ -100,10 +98,13 @@ def _nudge(s: Any, point: Any, index: int, share: float) -> Any:
 
 def _write_point(s: Any, run: int, w: Walker, index: int, point: Any) -> None:
     phase = w.counts[PHASE]
-    copy(point, w.x if phase >= PROBING else w.trial, s.n_var)
+    if phase == IDLE:
+        choose_start(s, run, w, point)
+    else:
+        copy(point, w.x if phase >= PROBING else w.trial, s.n_var)
     if phase == PROBING:
         w.spacings[index] = _nudge(s, point, index, spacing_of(s, w))
-    elif phase == STARTING:  # `ask(count=)` withholds a point that has been evaluated, such as a member
+    elif phase <= STARTING:  # `ask(count=)` withholds a point that has been evaluated, such as a member
         _nudge(s, point, int(uniform(s, run) * w.n), uniform(s, run) * s.walk_finest_spacing)
 
 
@@ -121,12 +122,10 @@ def send(s: Any, run: int, step: int) -> None:
         w = by_reference(walker_of(s, run, number))
         while account[ALLOWANCE] >= 1 and row > run * s.batch and w.counts[SENT] < _requested(w):
             row -= 1
-            point = at(s.offspring, row * s.n_var)
-            if w.counts[PHASE] == IDLE:
-                choose_start(s, run, w, point)
-                _request(w, STARTING)
             index = w.counts[SENT]
-            _write_point(s, run, w, index, point)
+            _write_point(s, run, w, index, at(s.offspring, row * s.n_var))
+            if w.counts[PHASE] == IDLE:
+                _request(w, STARTING)
             s.operator[row] = s.pool[row] = -1
             s.child_id[row] = (w.counts[SERIAL] * s.walk_walkers + number) * w.n + index
             w.counts[SENT], w.counts[WAITED] = index + 1, 0
