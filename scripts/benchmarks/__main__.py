@@ -20,6 +20,7 @@ SUITES = {
     "budgets": "how often a summary doubts the budget of poor runs, and of good ones",
     "coco": "the default on bbob-biobj, beside NSGA-II",
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
+    "thin_sets": "equalities, LIR-CMOP and DAS-CMOP, with and without walkers (ten minutes)",
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
     "rules": "linear rules on whole variables, beside the same rules as constraints",
     "conditional": "conditional variables, beside Optuna's TPE (four minutes)",
