@@ -1,5 +1,6 @@
 """Step 1.2 of Algorithm 2: the subproblems of one search, with their weights and their neighbours."""
 
+import functools
 import math
 from collections.abc import Mapping
 
@@ -9,9 +10,10 @@ from torch import Tensor
 from torchmoead.directions import nearest_neighbours
 from torchmoead.evolution.subproblems import Replacement, Subproblems
 from torchmoead.evolution.task import Task
-from torchmoead.scalarization import PTch, Scalarization, directions_of, terms_of
+from torchmoead.scalarization import PTch, Scalarization, Terms, directions_of, terms_of
 
 USUAL_REPLACEMENTS = 2
+LARGEST_KEPT = 2**16  # values of the weights whose terms and neighbours are kept for the next search
 
 
 class Decomposed:
@@ -26,14 +28,13 @@ class Decomposed:
         self.first_weights = weights  # [pop, n_obj], in float64 on the host
         self.scalarization = scalarization
         self.steered = steered
-        self.terms = _scalarized(task, weights, scalarization)
+        terms, nearest = _geometry(weights, scalarization, min(neighbours, len(weights)))
+        self.terms = _scalarized(task, weights, terms)
         self.weights = task.tensor(weights[None])
         self.p = None
         if isinstance(scalarization, PTch):
             self.p = task.tensor(scalarization.p).view(-1, 1).repeat(1, len(weights))
-        spaces = directions_of(scalarization, weights).view(-1, *weights.shape)
-        count = min(neighbours, len(weights))
-        self.neighbours = task.tensor(torch.stack([nearest_neighbours(each, count) for each in spaces]), torch.int32)
+        self.neighbours = task.tensor(nearest, torch.int32)
         if steered:
             self._give_each_run_its_own(task.runs)
 
@@ -64,14 +65,30 @@ class Decomposed:
         return own
 
 
-def _scalarized(task: Task, weights: Tensor, scalarization: Scalarization) -> Subproblems:
-    terms = terms_of(scalarization, weights)
+def _geometry(weights: Tensor, scalarization: Scalarization, count: int) -> tuple[Terms, Tensor]:
+    """Return the terms and the neighbours, on the host. Callers share those of the usual scalarization."""
+    if type(scalarization) is PTch and weights.numel() <= LARGEST_KEPT:
+        return _kept_geometry(weights.numpy().tobytes(), weights.shape, scalarization, count)
+    return _new_geometry(weights, scalarization, count)
+
+
+def _new_geometry(weights: Tensor, scalarization: Scalarization, count: int) -> tuple[Terms, Tensor]:
+    terms, spaces = terms_of(scalarization, weights), directions_of(scalarization, weights).view(-1, *weights.shape)
+    return terms, torch.stack([nearest_neighbours(each, count) for each in spaces]).int()
+
+
+@functools.lru_cache(maxsize=8)
+def _kept_geometry(weights: bytes, shape: torch.Size, scalarization: PTch, count: int) -> tuple[Terms, Tensor]:
+    return _new_geometry(torch.frombuffer(bytearray(weights), dtype=torch.float64).view(shape), scalarization, count)
+
+
+def _scalarized(task: Task, weights: Tensor, terms: Terms) -> Subproblems:
     coefficients = terms.coefficients.view(-1, *weights.shape)
     if len(coefficients) not in (1, task.runs):
         raise ValueError(
             f"p has {len(coefficients)} values, but there are {task.runs} seeds; give one p, or one for each seed"
         )
-    if not (coefficients < math.sqrt(torch.finfo(task.lower.dtype).max)).all():
+    if not coefficients.max().item() < math.sqrt(torch.finfo(task.lower.dtype).max):
         raise ValueError(
             f"the scalarization's coefficients overflow {task.lower.dtype}; choose a larger p or a smaller c(w)"
         )

@@ -2,6 +2,7 @@
 
 import ctypes
 import functools
+import struct
 from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -56,18 +57,20 @@ def _field(value: Argument) -> tuple[str, int | float]:
 
 
 @functools.cache
-def _struct(fields: Fields) -> Any:
+def _layout(names: tuple[str, ...], kinds: tuple[str, ...]) -> tuple[Fields, Any, struct.Struct]:
+    fields = tuple(zip(names, kinds, strict=True))
     members = [(name, _C_TYPES.get(kind, ctypes.c_void_p)) for name, kind in fields]
-    return type("Arguments", (ctypes.Structure,), {"_fields_": members})
+    codes = "".join({"int64": "q", "float64": "d"}.get(kind, "P") for kind in kinds)
+    return fields, type("Arguments", (ctypes.Structure,), {"_fields_": members}), struct.Struct(codes)
 
 
 def packed(**arguments: Argument) -> tuple[Fields, Any]:
     """Return a C struct of eight bytes for each argument, and its description."""
     kinds, values = zip(*map(_field, arguments.values()), strict=True)
-    fields = tuple(zip(arguments, kinds, strict=True))
-    struct = _struct(fields)(*values)
-    struct.owners = arguments  # the tensors live as long as the struct
-    return fields, struct
+    fields, kind, packer = _layout(tuple(arguments), kinds)
+    filled = kind.from_buffer_copy(packer.pack(*values))  # several times as quick as ctypes' own way
+    filled.owners = arguments  # the tensors live as long as the struct
+    return fields, filled
 
 
 class Kernel:
