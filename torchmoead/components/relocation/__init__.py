@@ -11,7 +11,7 @@ from torchmoead.directions import BLOCK
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.component import SUBPROBLEMS, Update
 from torchmoead.evolution.generations import Evolution
-from torchmoead.kernels.numba.needs import Needs, Work
+from torchmoead.kernels.numba.needs import Needs, Work, fixed_if_few
 from torchmoead.kernels.stage import Stage
 from torchmoead.scalarization import PTch
 
@@ -50,9 +50,9 @@ class Relocation(Update):
         return Part(after_breeding=[Stage(relocate, *records, every=PERIOD * search.adapt_period)])
 
 
-def _workspace(X: Tensor, n_obj: int, blocks: int, capacity: int, **_: Any) -> Needs:
+def _workspace(X: Tensor, n_obj: int, blocks: int, capacity: int, neighbour_count: int, **_: Any) -> Needs:
     width = BLOCK * blocks
-    return {
+    return fixed_if_few(n_obj) | {
         "rounded_up": 1 + 4 * torch.finfo(X.dtype).eps,
         "members": Work("float32", n_obj * width),
         "spots": Work("float32", n_obj * capacity),
@@ -60,7 +60,7 @@ def _workspace(X: Tensor, n_obj: int, blocks: int, capacity: int, **_: Any) -> N
         "exact": Work("real", n_obj * width),
         "block": Work("real", n_obj * BLOCK),
         "source": Work("int32", width),
-        "keys": Work("int32", width),
+        "ranked": Work("int32", max(NEAR, neighbour_count) * BLOCK),
         "free": Work("int32", width),
         "near": Work("int32", NEAR * width),
     }

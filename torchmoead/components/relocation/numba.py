@@ -7,7 +7,7 @@ from torchmoead.components.archive.numba import index_of
 from torchmoead.components.relocation.definition import FAR, NEAR, SHARE_MOVED
 from torchmoead.kernels.numba.compiler import helper
 from torchmoead.kernels.numba.memory import copy, load, own, store
-from torchmoead.kernels.numba.simd import LANES, as_ints, lanes, largest, like, maximum, minimum, smallest, where
+from torchmoead.kernels.numba.simd import LANES, as_ints, lanes, largest, like, maximum, minimum, where
 from torchmoead.scalarization import ZERO_WEIGHT
 
 NEVER = 2**31 - 1
@@ -30,33 +30,37 @@ def squared(points: Any, stride: int, first: int, others: Any, other_stride: int
 
 
 @helper
-def closest(s: Any, points: Any, member: int, count: int, keys: Any, found: Any) -> int:
-    """List the keys of the nearest points. Return the mask of a key's index; its other bits are a distance."""
+def closest(s: Any, points: Any, count: int, ranked: Any, found: Any, stride: int) -> int:
+    """List the keys of each point's nearest. Return the mask of a key's index; its other bits are a distance.
+
+    Each lane sorts by insertion for a point of its own.
+    """
     width, mask, every = s.blocks * LANES, 1, lanes() < LANES
     while mask < s.pop:
         mask = 2 * mask + 1
-    for first in range(0, width, LANES):
-        key = (as_ints(squared(points, width, first, points, width, member, s.n_obj)) & ~mask) | (lanes() + first)
-        store(keys + first, where(lanes() < s.pop - first, key, NEVER), every)
-    before = -1
-    for place in range(count):
-        least = lanes() * 0 + NEVER
-        for first in range(0, width, LANES):
-            key = load(keys + first, every)
-            least = minimum(least, where(key > before, key, NEVER))
-        found[place] = before = smallest(least)
+    for first in range(0, s.pop, LANES):
+        for place in range(count):
+            store(ranked + place * LANES, lanes() * 0 + NEVER, every)
+        for other in range(s.pop):
+            key = (as_ints(squared(points, width, first, points, width, other, s.n_obj)) & ~mask) | other
+            for place in range(count):
+                held = load(ranked + place * LANES, every)
+                store(ranked + place * LANES, minimum(held, key), every)
+                key = maximum(held, key)
+        for lane in range(min(LANES, s.pop - first)):
+            for place in range(count):
+                found[(first + lane) * stride + place] = ranked[place * LANES + lane]
     return mask
 
 
 @helper
 def choose_moves(s: Any, run: int, thread: int, members: Any, spots: Any, hole: Any, source: Any) -> None:
     pop, n_obj, capacity, every = s.pop, s.n_obj, s.capacity, lanes() < LANES
-    keys = own(s, s.work_keys, thread)
     free = own(s, s.work_free, thread)
     near = own(s, s.work_near, thread)
-    count, mask = min(pop, NEAR), 0
+    count = min(pop, NEAR)
+    mask = closest(s, members, count, own(s, s.work_ranked, thread), near, NEAR)
     for member in range(pop):
-        mask = closest(s, members, member, count, keys, near + member * NEAR)
         source[member], free[member] = -1, 1
         for k in range(n_obj):
             free[member] &= s.weights[(run * pop + member) * n_obj + k] != 1
@@ -138,8 +142,7 @@ def relocate(s: Any, run: int, step: int, thread: int) -> None:
         if source[member] >= 0:
             insert(s, run, member, source[member])
         adopt(s, run, member, members)
-    for member in range(pop):
-        neighbours = s.neighbours + (run * pop + member) * s.neighbour_count
-        mask = closest(s, members, member, s.neighbour_count, source, neighbours)
-        for place in range(s.neighbour_count):
-            neighbours[place] &= mask
+    count, neighbours = s.neighbour_count, s.neighbours + run * pop * s.neighbour_count
+    mask = closest(s, members, count, own(s, s.work_ranked, thread), neighbours, count)
+    for place in range(pop * count):
+        neighbours[place] &= mask

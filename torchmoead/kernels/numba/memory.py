@@ -1,7 +1,7 @@
 """Move vectors to and from memory.
 
-Only AVX-512 has mask registers. Elsewhere LLVM would branch on each lane of a masked gather or
-compress, and a masked store is slow, so those take other forms.
+Only AVX-512 has mask registers. Elsewhere LLVM would branch on each lane of a compress, and a masked store is slow,
+so those take other forms. A gather is 16 loads, which are quicker than the instruction for it.
 """
 
 from typing import Any
@@ -90,10 +90,6 @@ def gather(_: Any, pointer: Any, index: Any, mask: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         kind = context.get_value_type(signature.return_type)
         safe = builder.select(values[2], values[1], values[1].type(None))
-        if HAS_MASKS:
-            addresses = _addresses(builder, values[0], safe, pointer.dtype.bitwidth // 8)
-            name = f"llvm.masked.gather.{suffix(kind)}.v{LANES}p0"
-            return call(builder, name, kind, addresses, INT(1), EVERY_LANE, kind(None))
         found = kind(None)
         for lane in map(INT, range(LANES)):
             value = builder.load(builder.gep(values[0], [builder.extract_element(safe, lane)]))
