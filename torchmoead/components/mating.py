@@ -107,7 +107,7 @@ class Neighbourhoods(Mating):
                 f"offspring_batch is {batch}, but a generation has {generation} offspring; "
                 f"choose from 1 to {generation}"
             )
-        on_axes = (decomposed.first_weights.amax(dim=1) == 1).nonzero().flatten().tolist()
+        on_axes = (decomposed.first_weights.numpy().max(axis=1) == 1).nonzero()[0].tolist()
         return MatingPlan(
             batch,
             generation,

@@ -1,22 +1,25 @@
 """The points with which a search starts."""
 
+import functools
+from typing import Any
+
+import numpy as np
 import torch
 from torch import Tensor
 
 from torchmoead.evolution.ask_tell import Search
+from torchmoead.evolution.task import Task
 from torchmoead.kernels.data import Kind
 from torchmoead.support import random
+
+WORDS_AT_ONCE = 2**20
 
 
 def random_points(search: Search, number: int = 0) -> Tensor:
     """Return a population of valid points, spread over the variables. Each `number` gives other ones."""
     task = search.task
     lower, upper, whole = task.lower, task.upper, list(task.integer)
-    draws, points = random.Draws(task.keys, number), task.full(search.pop, task.n_var)
-    rows = max(1, 2**20 // points[:, 0].numel())
-    for first, part in zip(range(0, search.pop, rows), points.split(rows, dim=1), strict=True):
-        words = draws.words(random.START, *part.shape[1:], first=first * len(lower))
-        part.copy_(words.to(lower.dtype) * 2.0**-random.WORD_BITS)
+    points = _uniform(task, search.pop, number)
     if search.stratified:  # a Latin hypercube
         points = (points.argsort(dim=1).argsort(dim=1) + points * 1024 % 1) / search.pop
     groups = [(group, points.narrow(-1, group.first, group.size)) for group in task.groups]
@@ -28,15 +31,32 @@ def random_points(search: Search, number: int = 0) -> Tensor:
         for group, part in groups
         if group.kind != Kind.CHOICE
     ]
-    wholes = lower[whole] + (points[..., whole] * (upper - lower + 1)[whole]).floor()
+    wholes = lower[whole] + (points[..., whole] * (upper - lower + 1)[whole]).floor() if whole else None
     points.mul_(upper - lower).add_(lower)
-    points[..., whole] = wholes
+    if wholes is not None:
+        points[..., whole] = wholes
     for group, values in codes:
         points.narrow(-1, group.first, group.size).copy_(values)
     points.clamp_(lower, upper)
     for each in search.parts:
         points = each.shape_first_points(points, number)
     return points
+
+
+def _uniform(task: Task, count: int, number: int) -> Tensor:
+    """Return `[runs, count, n_var]`. The host hashes in NumPy, whose calls cost a fraction of torch's."""
+    points = task.full(count * task.n_var)
+    keys: Any = task.keys
+    arange: Any = functools.partial(torch.arange, dtype=torch.int32, device=points.device)
+    if points.is_cpu:
+        keys, arange = keys.numpy(), functools.partial(np.arange, dtype=np.int32)
+    slots = arange(2) + random.signed(2 * (random.STREAMS * number + random.START))
+    stream, size = random.mix(keys[:, :1], keys[:, 1:], slots), max(1, WORDS_AT_ONCE // task.runs)
+    for first in range(0, points.shape[1], size):
+        mixed = random.mix(stream[:, :1], stream[:, 1:], arange(first, min(first + size, points.shape[1])))
+        words = (mixed >> 1) & (2**random.WORD_BITS - 1)
+        points[:, first : first + size] = torch.as_tensor(words, device=points.device)
+    return points.mul_(2.0**-random.WORD_BITS).view(task.runs, count, task.n_var)
 
 
 def _subsets(uniform: Tensor, last: Tensor) -> Tensor:

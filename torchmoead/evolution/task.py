@@ -48,6 +48,8 @@ class Task:
         return self.lower.new_full((self.runs, *shape), value, dtype=dtype)
 
     def tensor(self, values: Any, dtype: torch.dtype | None = None) -> Tensor:
+        if type(values) is list:
+            return torch.tensor(values, dtype=dtype or self.lower.dtype, device=self.lower.device)
         on_host = torch.as_tensor(values, dtype=dtype or self.lower.dtype, device="cpu")
         return on_host.contiguous().to(self.lower.device, copy=True)
 

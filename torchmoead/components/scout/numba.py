@@ -81,7 +81,8 @@ def score(s: Any, run: int, F: Any, stride: int) -> Any:
     for k in range(s.n_obj):
         row = run * s.n_obj + k
         shifted = (F[k * stride] - (s.ideal[row] if s.ideal[row] < math.inf else 0)) * s.scale[row] + definition.MARGIN
-        result += ((0 if shifted < 0 else shifted) * s.scout_direction[row]) ** 2
+        term = (0 if shifted < 0 else shifted) * s.scout_direction[row]
+        result += term * term  # numba would compile a function for a power
     return result if result == result else math.inf
 
 
@@ -144,7 +145,7 @@ def update(s: Any, run: int, thread: int, keys: Any, order: Any) -> None:
         weights[rank] = weight = math.log((count + 1) / (2 * rank + 2))
         better += max(weight, 0)
         worse -= min(weight, 0)
-        squares += max(weight, 0) ** 2
+        squares += max(weight, 0) * max(weight, 0)
     mass = better * better / squares
     path_rate = path_rate_of(n, mass)
     horizon = horizon_of(n, min(n, s.scout_width), mass)

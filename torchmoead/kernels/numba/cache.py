@@ -29,7 +29,7 @@ Fixed = tuple[tuple[str, int], ...]
 _DIGEST_BYTES = 32
 FEWEST_SHARED = 3  # kernels; for fewer, another process takes longer to start than it saves
 MOST_HELPERS = 3
-HELPER = "import sys; sys.path[:0] = sys.argv[1:2]; from torchmoead.kernels.numba.cache import help_out; help_out()"
+HELPER = f"import gc, sys; gc.disable(); sys.path[:0] = sys.argv[1:2]; from {__name__} import help_out; help_out()"
 
 
 class KernelSpec(NamedTuple):
