@@ -1,4 +1,7 @@
-"""Time this checkout and another in turns. Each has a process of its own, which imports its own torchmoead."""
+"""Time this checkout and another in turns. Each has a process of its own, which imports its own torchmoead.
+
+What the other checkout needs must be installed too: jaxtyping for any before release 0.2.0.
+"""
 
 import contextlib
 import statistics

@@ -16,6 +16,7 @@ from torchmoead.cli.output import print_table
 
 N, PROBLEM = 120, tm.problems.DTLZ2(3, 12)
 GENERATIONS = 50  # the rarest stage of the default has its turn in so many
+TURNS, TURN = 15, 10  # of so many generations
 ALGORITHMS = {
     "MOEAD()": tm.MOEAD(N),
     '"mfi-batch"': tm.MOEAD(N, replacement="mfi-batch"),
@@ -69,10 +70,21 @@ def calls(start, turn):
     return counter.count / GENERATIONS
 
 
-def microseconds(start, turn):
-    generation, began = start(turn), time.process_time()
-    evaluations = sum(generation() for _ in range(GENERATIONS))
+def timed(generation, count):
+    began = time.process_time()
+    evaluations = sum(generation() for _ in range(count))
     return 1e6 * (time.process_time() - began) / evaluations
+
+
+def microseconds(start, turn):
+    return timed(start(turn), GENERATIONS)
+
+
+def beside_evomo(name, runs):
+    """Return its median time, and the median ratio of short turns in one process."""
+    theirs, own = evomo(0), ours(name, runs, 0)
+    turns = [(timed(theirs, TURN), timed(own, TURN)) for _ in range(TURNS)]
+    return statistics.median(peer for peer, _ in turns), statistics.median(peer / each for peer, each in turns)
 
 
 def main(against):
@@ -85,8 +97,7 @@ def main(against):
         print(f"EvoMO's TensorMOEAD makes {calls(evomo, 0):.0f}.")
         rows = []
         for name, runs in RACES:
-            start = functools.partial(ours, name, runs)
-            times = checkouts.in_turns(trees, microseconds, start, rounds=3)
-            peer = statistics.median(microseconds(evomo, turn) for turn in range(3))
-            rows.append([name, runs, *checkouts.cells(times), f"{peer:.1f}", f"{times[checkouts.HERE] / peer:.2f}"])
-        print_table(["µs per evaluation", "seeds", *checkouts.headings(trees), "TensorMOEAD", "this / theirs"], rows)
+            times = checkouts.in_turns(trees, microseconds, functools.partial(ours, name, runs), rounds=3)
+            peer, ratio = beside_evomo(name, runs)
+            rows.append([name, runs, *checkouts.cells(times), f"{peer:.1f}", f"{ratio:.2f}"])
+        print_table(["µs per evaluation", "seeds", *checkouts.headings(trees), "TensorMOEAD", "theirs / ours"], rows)

@@ -91,8 +91,9 @@ def test_a_generation_stays_on_the_device(name):
 
 @pytest.mark.parametrize("name", sorted(set(tm.indicators.__all__) - {"hypervolume"}))
 def test_an_indicator_stays_on_the_device(name):
-    second = [[0.0, 1.0, 0.0]] if name in ("igd", "igd_plus", "gd", "epsilon_additive") else [1.0, 1.0, 1.0]
-    getattr(tm.indicators, name)(torch.ones(1, 3), second)  # makes the constant directions on the host
+    takes_a_front = name in ("igd", "igd_plus", "gd", "epsilon_additive", "spread")
+    others = [] if name == "spacing" else [[[0.0, 1.0, 0.0]] if takes_a_front else [1.0, 1.0, 1.0]]
+    getattr(tm.indicators, name)(torch.ones(1, 3), *others)  # makes the constant directions on the host
     with fake_cuda():
-        scores = getattr(tm.indicators, name)(torch.empty(4, 9, 3, device="cuda"), second)
+        scores = getattr(tm.indicators, name)(torch.empty(4, 9, 3, device="cuda"), *others)
     assert scores.is_cuda and scores.shape == (4,) and scores.dtype == torch.float32

@@ -11,6 +11,7 @@ from torchmoead.kernels.data import Breeding, State
 from torchmoead.kernels.torch.evaluate import take_in
 from torchmoead.support import random
 from torchmoead.support.random import Draws
+from torchmoead.support.tensors import rows_at
 
 CHUNK, DEVICE_CHUNK = 2**18, 2**22  # elements of [runs, offspring, pop] at once; a CPU's should fit its cache
 NEVER = 2**31 - 1  # no priority reaches this
@@ -63,8 +64,7 @@ def _winners_by_fitness(
 def insert_winners(state: State, source: Tensor, violation: Tensor) -> None:
     """`source` holds the offspring that won each subproblem, or -1."""
     replaced, rows = source >= 0, source.clamp(min=0)
-    X = state.offspring.gather(1, rows[..., None].expand_as(state.X))
-    torch.where(replaced[..., None], X, state.X, out=state.X)
+    torch.where(replaced[..., None], rows_at(state.offspring, rows), state.X, out=state.X)
     torch.where(replaced[:, None], state.new_F.mT.gather(2, rows[:, None].expand_as(state.F)), state.F, out=state.F)
     torch.where(replaced, violation.gather(1, rows), state.violation, out=state.violation)
 

@@ -120,8 +120,9 @@ def list_improved(s: Any, run: int, fitness: Any, boxes: Any, shifted: Any, foun
             better = live & (
                 (value < load(fitness + first, lanes() < LANES)) | (load(s.violation + (run * s.pop + first), live) > 0)
             )
-            store(values + first, value, lanes() < LANES)
-            count += compress(found + count, lanes() + first, better)
+            if bits(better):
+                store(values + first, value, lanes() < LANES)
+                count += compress(found + count, lanes() + first, better)
     return count
 
 

@@ -19,7 +19,7 @@ def standing_of(state: State, subproblems: Subproblems, F: Tensor, violation: Te
     """Map `[runs, points, pop or 1, n_obj]` to `[runs, points, pop]`. NaN neither wins a place nor loses one."""
     largest = torch.finfo(F.dtype).max
     fitness = fitness_of(state, subproblems, F).nan_to_num(-largest if holds else largest)
-    return fitness.masked_fill_(violation.bool(), math.inf)
+    return fitness.add_(violation)  # which is 0, or infinite
 
 
 def incumbents_of(state: State, subproblems: Subproblems) -> Tensor:

@@ -9,6 +9,7 @@ from torchmoead.kernels import data
 from torchmoead.kernels.data import RATE_STEPS, TABLE_SHIFT, Breeding, Crossover, Mates, State
 from torchmoead.support import random
 from torchmoead.support.random import Draws, below
+from torchmoead.support.tensors import rows_at
 
 WITH_BASE = frozenset({Crossover.SBX_WITH_BASE, Crossover.SPARSE_SBX})
 AT_LEAST_ONE = frozenset({Crossover.DE, Crossover.SPARSE_SBX})  # variable is crossed
@@ -58,7 +59,7 @@ def breed(state: State, plan: Breeding, step: int) -> None:
         mates = order_mates(state, plan, operators, *mates)
 
     parents = torch.stack([base, *mates], dim=1)
-    x, r1, r2 = state.X.gather(1, parents.view(runs, -1, 1).expand(-1, -1, n_var)).chunk(3, dim=1)
+    x, r1, r2 = rows_at(state.X, parents.view(runs, -1)).chunk(3, dim=1)
     child = cross(plan, operators, x, r1, r2, words[:, data.FORCED], crossing)
     if plan.has_integer:
         chance = (draws.words(random.ROUND, batch, n_var) >> 15).to(child.dtype) / RATE_STEPS
@@ -109,6 +110,11 @@ def order_mates(state: State, plan: Breeding, operators: Operators, one: Tensor,
     return list(operators.where(WITH_BASE, ordered, drawn).unbind(-1))
 
 
+def _looked_up(table: Tensor, cells: Tensor) -> Tensor:
+    """It is quicker than indexing."""
+    return table.index_select(0, cells.flatten()).view(cells.shape)
+
+
 def cross(
     plan: Breeding, operators: Operators, x: Tensor, r1: Tensor, r2: Tensor, forced: Tensor, words: Tensor
 ) -> Tensor:
@@ -118,7 +124,7 @@ def cross(
 
     child = parent = operators.where(WITH_BASE, x, r1)
     if plan.crossovers != ONLY_DE:
-        half_spread = plan.spread.flatten()[operators.cell(plan.spread, words >> TABLE_SHIFT)]
+        half_spread = _looked_up(plan.spread.flatten(), operators.cell(plan.spread, words >> TABLE_SHIFT))
         share = 0.5 + torch.where((words & RATE_STEPS).bool(), half_spread, -half_spread)
         child = torch.where(crossed, parent + share * (r2 - parent), parent)
     if operators.occur(ONLY_DE):
@@ -133,7 +139,7 @@ def cross(
 def mutated(plan: Breeding, operators: Operators, child: Tensor, words: Tensor) -> Tensor:
     """Return the child with every variable mutated."""
     cell, table = operators.cell(plan.mutation_steps, words >> TABLE_SHIFT), plan.mutation_steps.flatten()
-    start, end = table[cell], table[1:][cell]
+    start, end = _looked_up(table, cell), _looked_up(table[1:], cell)
     within = (words & (2**TABLE_SHIFT - 1)).float() * 2.0**-TABLE_SHIFT
     length = (start + within * (end - start)).to(child.dtype) * (plan.upper - plan.lower)
     upward = (words & 1).bool()
