@@ -1,7 +1,9 @@
 """The kernels that prune, and those that threads share, take the steps of the definitions."""
 
 import functools
+import itertools
 import math
+from types import SimpleNamespace
 
 import moocore
 import pytest
@@ -13,7 +15,7 @@ import torchmoead as tm
 from torchmoead.components import elitism, mfi, niching
 from torchmoead.components.archive import definition as archive
 from torchmoead.components.mfi import batch, definition
-from torchmoead.kernels import threads
+from torchmoead.kernels import stalls, threads
 from torchmoead.kernels.numba import engine
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*evaluations failed")
@@ -72,16 +74,34 @@ def test_the_fronts_are_moocores(monkeypatch, n_obj, fewest, levels):
 @pytest.mark.skipif(not threads.BARRIER, reason="a team needs GNU OpenMP")
 @pytest.mark.parametrize(("n_obj", "n_con"), [(3, 0), (6, 1)])
 @pytest.mark.parametrize("make", [tm.NSGA3, AT_ONCE])
-def test_threads_that_share_a_run_keep_its_bits(as_if_large, make, n_obj, n_con):
+def test_threads_that_share_a_run_keep_its_bits(as_if_large, monkeypatch, make, n_obj, n_con):
+    turns = itertools.cycle([True, True, False])  # now and then the team rests
+    monkeypatch.setattr(stalls.team_guard, "allows", lambda: next(turns))
     before, states = torch.get_num_threads(), []
     try:
         for count in (1, 3):
             torch.set_num_threads(count)
             optimizer = tm.Optimizer(problem := awkward(n_obj, n_con), make(300))
-            for _ in range(4):
+            for _ in range(5):
                 optimizer.tell(*problem.evaluate(optimizer.ask()))
             assert search_of(optimizer).engine._team == count * (count > 1)
             states.append(search_of(optimizer).tensors())
     finally:
         torch.set_num_threads(before)
     torch.testing.assert_close(*states, rtol=0, atol=0, equal_nan=True)
+
+
+@pytest.mark.parametrize(("busy", "preemptions", "rests"), [(0.5, 3, True), (0.5, 0, False), (1, 3, False)])
+def test_a_team_rests_while_its_threads_are_set_aside(monkeypatch, busy, preemptions, rests):
+    """The clocks are simulated, and a generation takes a second."""
+    guard, clock = stalls.TeamGuard(), SimpleNamespace(now=0)
+    simulated = SimpleNamespace(monotonic=lambda: clock.now, process_time=lambda: 2 * busy * clock.now)
+    monkeypatch.setattr(stalls, "time", simulated)
+    monkeypatch.setattr(stalls, "_preemptions", lambda: preemptions * clock.now)
+    for _ in range(2):
+        assert guard.allows()
+        with guard.watching(2):
+            clock.now += 1
+    assert guard.allows() != rests
+    clock.now += stalls.TEAM_REST
+    assert guard.allows()

@@ -4,7 +4,10 @@ An uncompiled generation ends at a barrier, in our kernels and in torch's. There
 one that the system has set aside, which shows as a few very long generations among normal ones.
 """
 
+import contextlib
+import sys
 import time
+from collections.abc import Iterator
 
 import torch
 
@@ -12,6 +15,8 @@ WINDOW_SECONDS = 0.012
 LONGEST_GENERATION = 0.003  # seconds; against a longer one, the wait is no great loss
 STALL = 0.001
 FIRST_REST, LONGEST_REST = 0.5, 8.0
+LEAST_BUSY = 0.8  # of the time, for the threads of a team that have their cores to themselves
+TEAM_REST = 15  # times as long as the generation that stalled
 
 
 class StallGuard:
@@ -49,3 +54,36 @@ class StallGuard:
             torch.set_num_threads(1)
             self._resting_until, self._rest = now + self._rest, min(2 * self._rest, LONGEST_REST)
         self._start_window(now)
+
+
+def _preemptions() -> int:
+    if sys.platform == "win32":
+        return 0
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_nivcsw
+
+
+class TeamGuard:
+    """Threads that share one run meet many times in a generation. Beside another program, one alone is faster."""
+
+    def __init__(self) -> None:
+        self._resting_until, self._stalled = 0.0, False
+
+    def allows(self) -> bool:
+        return time.monotonic() >= self._resting_until
+
+    @contextlib.contextmanager
+    def watching(self, threads: int) -> Iterator[None]:
+        """Give the team a rest if the system sets its threads aside in this generation, as it did in the last."""
+        began, used, preemptions = time.monotonic(), time.process_time(), _preemptions()
+        yield
+        seconds = time.monotonic() - began
+        idle = time.process_time() - used < LEAST_BUSY * threads * seconds
+        stalled = idle and _preemptions() > preemptions
+        if stalled and self._stalled:
+            self._resting_until = time.monotonic() + TEAM_REST * seconds
+        self._stalled = stalled
+
+
+team_guard = TeamGuard()  # the cores are the same for all searches

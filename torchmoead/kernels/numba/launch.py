@@ -13,6 +13,7 @@ from torch import Tensor
 from torchmoead.kernels import threads as pools
 from torchmoead.kernels.numba import objective
 from torchmoead.kernels.numba.cache import Fields, Fixed, KernelSpec, entry_address, fields_read_by
+from torchmoead.kernels.stalls import team_guard
 from torchmoead.kernels.trace.graph import Program
 from torchmoead.support.tensors import dtype_name
 
@@ -137,17 +138,29 @@ class Loop:
 
     def __call__(self, step: int = 0, steps: int = 1, *, lasting: bool = False) -> None:
         """A `lasting` call is long enough for Python's threads. A short one needs OpenMP's, which wake quickly."""
-        arguments, most = self._arguments, self._most_threads
-        arguments.step, arguments.steps = step, steps
-        if most == 1:
+        most = self._most_threads
+        if most == 1:  # an uncompiled generation comes this way, and each microsecond counts
+            self._arguments.step, self._arguments.steps = step, steps
             self._call()
             return
-        arguments.threads = threads = min(most, torch.get_num_threads()) if lasting or pools.openmp else 1
+        threads = min(most, torch.get_num_threads()) if lasting or pools.openmp else 1
+        if threads == 1 or not self._is_team:
+            self._run(step, steps, threads, lasting)
+            return
+        for each in range(step, step + steps):
+            if team_guard.allows():
+                with team_guard.watching(threads):
+                    self._run(each, 1, threads, lasting=False)  # only OpenMP's threads have a barrier
+            else:
+                self._run(each, 1, 1, lasting=False)
+
+    def _run(self, step: int, steps: int, threads: int, lasting: bool) -> None:
+        arguments = self._arguments
+        arguments.step, arguments.steps, arguments.threads = step, steps, threads
         arguments.barrier = pools.BARRIER if self._is_team and threads > 1 else 0
         if threads == 1:
             self._call()
             return
-        lasting = lasting and not self._is_team  # only OpenMP's threads have a barrier
         self._taken.fill(0)
         arguments.thread_number = 0 if lasting else pools.THREAD_NUMBER
         if lasting:
