@@ -27,6 +27,7 @@ SUITES = {
     "discrete": "knapsacks, tours and schedules, with and without learned moves (needs TORCHMOEAD_TEST_DATA)",
     "choosing": "select and knee on large fronts",
     "small_budgets": "the surrogate and the sampler beside Optuna's samplers",
+    "campaigns": "suggest on two published grids of experiments, also with gaps (needs TORCHMOEAD_TEST_DATA)",
     "noise": "noisy problems, and the surrogate beside BoTorch (an hour the first time, then cached)",
     "gradients": "differentiable=True beside the default and scipy's L-BFGS-B",
     "workers": "evaluations in flight",

@@ -1,4 +1,5 @@
 import csv
+import math
 import shutil
 
 import pytest
@@ -98,3 +99,28 @@ def test_the_command_takes_a_table_and_thins_a_large_front(command, tmp_path):
     assert "gain (max)" in command("explore", table)
     assert "thinned: 10,000 of its 12,000" in (tmp_path / "front.html").read_text("utf-8")
     assert "would be overwritten" in command("explore", table, "--out", table, status=2)
+
+
+def test_the_axes_follow_the_variables_and_show_limits_and_targets(browser, tmp_path):
+    def measure(v):
+        water = 14.5 + math.log10(v["dose"]) + v["size"] / 100
+        return {"taste": water + v["heat"] / 100, "water": water, "spread": 5.5 + v["heat"] / 100}
+
+    variables = {"dose": tm.Real(1e-3, 1, log=True), "size": tm.Choice([1, 2.5, 10], ordered=True)}
+    variables |= {"heat": tm.Integer(20, 90, step=7), "constant": tm.Real(3, 3)}
+    names = {"objective_names": ["taste", "water"], "constraint_names": ["spread"], "maximize": [True, False]}
+    job = {"targets": {"water": 12}, "limits": {"spread": (5, 7)}}
+    problem = tm.Problem.from_variables(measure, variables, n_obj=2, n_con=1, pointwise=True, **names, **job)
+    result = tm.minimize(problem, tm.NSGA2(60), evaluations=60)
+    result.explore(tmp_path / "page.html")
+    page = opened(browser, tmp_path / "page.html")
+    page.wait_for_selector("body[data-ready]")
+    ticks = page.evaluate("Object.fromEntries(parallel.axes.map((each) => [each.name, ticksOf(each).tickvals]))")
+    assert "constant" not in ticks and set(ticks["size"]) <= {1, 2.5, 10} and set(ticks["heat"]) <= {*range(20, 91, 7)}
+    middle, low, high = page.evaluate("[valueOf(variables[0], 0.5), variables[0].low, variables[0].high]")
+    assert middle == pytest.approx(math.sqrt(low * high)) and page.locator(".limit").count() == 3
+    page.locator("#weights input").first.fill("10")
+    expected = result.compromise([10, 50])[1][1].item()
+    assert float(design_shown(page)["◎ water (target 12)"]) == pytest.approx(expected, 1e-5)
+    page.select_option("#x", label="dose")
+    assert page.evaluate("byId('scatter').layout.xaxis.type") == "log" and not page.faults

@@ -269,7 +269,8 @@ def test_five_rounds_through_a_sheet_are_as_good_as_the_python_loop(command, tmp
         before = sheet.read_bytes() if rounds else None
         text = command("suggest", space, "--count", 8, *["--known", sheet] * bool(rounds))
         assert not rounds or sheet.read_bytes() == before
-        rounds.append(measured(pd.read_csv(io.StringIO(text)).round({"conc": 3, "heat": 1})).round(4))
+        marks = {"sep": ";", "decimal": ","} if rounds else {}
+        rounds.append(measured(pd.read_csv(io.StringIO(text), **marks).round({"conc": 3, "heat": 1})).round(4))
         pd.concat(rounds).to_csv(sheet, sep=";", decimal=",", index=False)
         optimizer.tell_frame(measured(optimizer.ask_frame(8)))
     done = pd.concat(rounds)

@@ -32,6 +32,17 @@ def say(text: str = "") -> None:
     print(printable.encode(encoding, "replace").decode(encoding))
 
 
+def write_table(text: str) -> None:
+    """No letter of a table may be lost. Where the output's encoding lacks one, it gets UTF-8, marked for Excel."""
+    try:
+        text.encode(sys.stdout.encoding or "utf-8")
+    except UnicodeEncodeError:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(text.encode("utf-8-sig"))
+    else:
+        sys.stdout.write(text)
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     from rich.console import Console
     from rich.table import Column, Table

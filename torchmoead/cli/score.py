@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from cyclopts import Parameter
 
 from torchmoead.cli import output
+from torchmoead.cli.spaces import load_space, require_space_alone
 
 if TYPE_CHECKING:
     from torchmoead.indicators.scoring import Yardstick
@@ -31,6 +32,8 @@ def score(
     violation_column: str | None = None,
     all_rows: bool = False,
     json: bool = False,
+    space: str | None = None,
+    noisy: bool = False,
 ) -> None:
     """Compute every indicator for every run in files of fronts.
 
@@ -51,18 +54,26 @@ def score(
         violation_column: The column that is above 0 in an infeasible row.
         all_rows: Keep the rows that are marked as infeasible or failed.
         json: Print one JSON document.
+        space: The space of `suggest`, if the files are its sheets. Their finished rows that hold its limits count.
+        noisy: With --space, score estimates in the place of noisy measurements.
     """
     from torchmoead import problems
     from torchmoead.indicators import scoring
     from torchmoead.io.fronts import Options
     from torchmoead.io.matching import load_matched
+    from torchmoead.search.sheet_designs import load_sheets
     from torchmoead.support import checks
 
     if not files or (reference is None) == (problem is None):
         raise ValueError("give one or more files, and either --reference FRONT or --problem NAME")
     options = Options(columns, decimal, header, run_column, algorithm_column, violation_column, all_rows)
     count = len(reference_point) if reference_point else None
-    loaded, target = load_matched(files, options, reference, reference_columns, count)
+    flags = {"columns": columns, "maximize": maximize, "header": header, "run_column": run_column}
+    require_space_alone(space, noisy, **flags, algorithm_column=algorithm_column, violation_column=violation_column)
+    if space is None:
+        loaded, target = load_matched(files, options, reference, reference_columns, count)
+    else:
+        loaded, target = load_sheets(files, load_space(space, noisy), options, reference, reference_columns)
     n_obj = loaded[0][1].F.shape[-1]
     flagged = {checks.whole("--maximize", number, 1, n_obj) - 1 for number in maximize or ()}
     for fronts in filter(None, [target, *(fronts for _, fronts in loaded)]):

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from torchmoead.cli import output
+from torchmoead.cli.spaces import load_space
 
 if TYPE_CHECKING:
     from torchmoead.io.evaluations import Evaluated
@@ -23,11 +24,14 @@ def suggest(
     seed: int = 0,
     noisy: bool = False,
     decimal: Literal[".", ","] | None = None,
+    fix: list[str] | None = None,
+    candidates: Path | None = None,
+    predict: bool = False,
 ) -> None:
-    """Write the next experiments as CSV: the variables, then empty columns for what you measure.
+    """Write the next experiments as CSV, in the sheet's own columns, with empty cells for what you measure.
 
     Args:
-        space: A TOML file with the variables and the objectives, or a problem as file.py:name.
+        space: A TOML file with the variables, objectives, limits and rules, or a problem as file.py:name.
         count: The number of experiments.
         known: The sheet of the experiments so far. It is never written. A row with no values yet is running.
         out: The file to write; by default the standard output.
@@ -35,52 +39,61 @@ def suggest(
         seed: Another seed gives other suggestions.
         noisy: Say that the same experiment gives other values each time.
         decimal: The sheet's decimal mark, where its numbers leave that open.
+        fix: Hold a variable for this batch, as NAME=VALUE. It may be given several times.
+        candidates: A table with a column for each variable. Only its rows are suggested.
+        predict: Add what the models expect of each output, and its standard error.
     """
     from torchmoead.algorithms import catalog
-    from torchmoead.io.evaluations import read_evaluations
-    from torchmoead.io.naming import value_headings, variable_columns
-    from torchmoead.problems.loading import Recipe
-    from torchmoead.problems.space import read_space
-    from torchmoead.search.known import worked
-    from torchmoead.search.optimizer import Optimizer
+    from torchmoead.io import evaluations, suggestions
+    from torchmoead.io.held import held_codes
+    from torchmoead.io.sheets import Sheet
+    from torchmoead.search import suggesting
     from torchmoead.support import checks
     from torchmoead.support.files import write_atomically
-    from torchmoead.support.text import csv_text
 
+    problem, settings = load_space(space, noisy), catalog.algorithm(algorithm)
+    sheet, rows = None, evaluations.no_evaluations(problem)
+    if known is not None and not evaluations.is_empty_file(known):
+        sheet = Sheet(known, problem, decimal)
+        rows, _ = evaluations.evaluations_in(sheet, problem, for_models=True)
+    if out is not None and out.exists():
+        _require_replaceable(out, {"the sheet": known, "the list of candidates": candidates}, problem, rows, decimal)
+    listed = None if candidates is None else evaluations.read_candidates(candidates, problem, decimal).numpy()
+    request = suggesting.Request(
+        checks.whole("--count", count, 1, 100_000), seed, held_codes(fix or (), problem), listed
+    )
     with output.aside():
-        is_toml = space.lower().endswith(".toml") or (Path(space).is_file() and not space.endswith(".py"))
-        problem = read_space(Path(space)) if is_toml else Recipe.parse(space, {}).build()
-        problem.formulation.noisy |= noisy
-        rows = None if known is None else read_evaluations("--known", known, problem, decimal)
-        if out is not None and out.exists():
-            _require_replaceable(out, known, problem, rows)
-        optimizer = Optimizer(problem, catalog.algorithm(algorithm), seeds=[seed], device="cpu", known=rows)
-        X = optimizer.ask(count=checks.whole("--count", count, 1, 100_000))[0]
-    names, columns = zip(*variable_columns(problem, X, as_text=True), strict=True)
-    values = value_headings(problem)
-    text = csv_text([[*names, *values], *([*row, *[""] * len(values)] for row in zip(*columns, strict=True))])
-    if rows is not None:
-        done, running = int((worked(problem, rows.values) & ~rows.running).sum()), int(rows.running.sum())
-        print(f"{known}: {done} done, {len(rows.X) - done - running} failed, {running} running", file=sys.stderr)
+        X = suggesting.suggestions(problem, settings, rows, request)
+    more = suggestions.predictions(problem, *suggesting.predictions(problem, rows, X)) if predict else {}
+    text = suggestions.suggestions_text(problem, X, sheet, more)
+    if known is not None:
+        print(f"{known}: {evaluations.tally(problem, rows)}", file=sys.stderr)
     if out is None:
-        sys.stdout.write(text)
+        output.write_table(text)
     else:
         write_atomically(out, text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
-        output.say(f"{count} experiments are in {out}")
+        output.say(f"{len(X)} experiments are in {out}")
 
 
-def _require_replaceable(out: Path, known: Path | None, problem: "Problem", rows: "Evaluated | None") -> None:
+def _require_replaceable(
+    out: Path, inputs: dict[str, Path | None], problem: "Problem", rows: "Evaluated", decimal: str | None
+) -> None:
     """Only earlier suggestions may go, and only if the sheet has whatever was typed into them."""
     from torchmoead.io.evaluations import read_evaluations
+    from torchmoead.io.suggestions import ERROR_OF, PREDICTED
 
-    if known is not None and out.samefile(known):
-        raise ValueError(f"{out} is the sheet, which is never written; choose another --out")
+    for role in (role for role, path in inputs.items() if path is not None and path.exists() and out.samefile(path)):
+        raise ValueError(f"{out} is {role}, which is never written; choose another --out")
     try:
-        with warnings.catch_warnings(action="error", category=RuntimeWarning):
-            earlier = read_evaluations("--out", out, problem)
-    except (ValueError, RuntimeWarning):
-        raise ValueError(f"{out} holds something else, and would be overwritten; choose another --out") from None
-    kept = set() if rows is None else set(map(str, rows.values.tolist()))
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            earlier = read_evaluations("--out", out, problem, decimal, for_models=True)
+    except ValueError:
+        earlier = None
+    if earlier is None or any("left out" in str(each.message) for each in caught):
+        raise ValueError(f"{out} holds something else, and would be overwritten; choose another --out")
+    kept = set(map(str, rows.values.tolist()))
     typed = earlier.values[~earlier.running | earlier.values.isfinite().any(dim=1)]
-    if earlier.extras is not None or any(str(values) not in kept for values in typed.tolist()):
+    notes = [name for each in (() if earlier.extras is None else earlier.extras) for name in each or ()]
+    has_notes = not all(name.startswith((PREDICTED, ERROR_OF)) for name in notes)
+    if has_notes or any(str(values) not in kept for values in typed.tolist()):
         raise ValueError(f"{out} holds values that the sheet lacks; copy them there, or choose another --out")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from torchmoead.algorithms.gaussian_process import MOST_LENGTHS, GaussianProcess, pooled
-from torchmoead.explorer.designs import Designs, is_active, is_numeric
+from torchmoead.explorer.designs import Axis, Designs, is_active, is_numeric
 from torchmoead.selection import front_indices
 
 FEWEST_POINTS, MOST_POINTS = 5, 160
@@ -32,7 +32,8 @@ def driver_shares(designs: Designs) -> np.ndarray:
         return shares
     designs = designs.at(random.permutation(front)[:MOST_POINTS])
     active = [np.array([is_active(each) for each in values]) for _, values in designs.variables]
-    features = [_coordinates(values, rows) for (_, values), rows in zip(designs.variables, active, strict=True)]
+    pairs = zip(designs.variables, active, strict=True)
+    features = [_coordinates(values, rows, designs.axes.get(name, Axis())) for (name, values), rows in pairs]
     for objective, y in enumerate(designs.minimized.T):
         found = np.zeros(len(features))
         if np.ptp(y) > 0 and (chosen := _promising(features, y)):
@@ -42,13 +43,13 @@ def driver_shares(designs: Designs) -> np.ndarray:
     return shares
 
 
-def _coordinates(values: list[Any], active: np.ndarray) -> np.ndarray:
+def _coordinates(values: list[Any], active: np.ndarray, axis: Axis) -> np.ndarray:
     """A variable that does not vary has none. Where it is inactive it has their mean, which says nothing."""
     given = list(itertools.compress(values, active))
     if not given:
         return np.zeros((len(values), 0))
     if is_numeric(given) and None not in given:
-        numbers = np.array(given, dtype=np.float64)
+        numbers = np.log(given) if axis.log else np.array(given, dtype=np.float64)
         varies = np.ptp(numbers) > ROUNDING * np.abs(numbers).max()
         own = ((numbers - numbers.min()) / np.ptp(numbers) - 0.5)[:, None] if varies else np.zeros((len(given), 0))
     else:

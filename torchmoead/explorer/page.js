@@ -5,7 +5,7 @@ const columns = data.columns;
 const objectives = columns.filter((column) => column.kind === "objective");
 const variables = columns.filter((column) => column.kind === "variable");
 const everyRow = columns[0].values.map((_, row) => row);
-const MOST_ROWS = 200, MOST_AXES = 15, MOST_TICKS = 12, MOST_DOTS = 1000;
+const MOST_ROWS = 200, MOST_AXES = 15, MOST_TICKS = 12, MOST_DOTS = 1000, TICK_ROOM = 0.05;
 const BLUE = "#0072b2", ORANGE = "#e69f00", RED = "#d55e00", GREY = "#d0d0d0";
 const CONFIG = { displaylogo: false, responsive: true };
 const state = { selected: everyRow, ranges: new Map(), chosen: data.knee, compromise: null, sorted: null, rising: true };
@@ -22,7 +22,8 @@ function element(tag, text, parent) {
 
 function heading(column) {
   const index = objectives.indexOf(column);
-  return index < 0 ? column.name : `${data.maximize[index] ? "▲" : "▼"} ${column.name}`;
+  if (index < 0) return column.name;
+  return data.targets[index] === null ? `${data.maximize[index] ? "▲" : "▼"} ${column.name}` : `◎ ${column.name}${data.marks[index]}`;
 }
 
 function wrapped(text, length, mostLines) {
@@ -37,6 +38,10 @@ for (const column of columns) {
   const known = column.values.filter((value) => value !== null);
   column.low = known.reduce((a, b) => Math.min(a, b), known[0] ?? 0);
   column.high = known.reduce((a, b) => Math.max(a, b), column.low);
+  column.varies = column.high > column.low || (known.length > 0 && known.length < everyRow.length);
+  column.target = data.targets[objectives.indexOf(column)] ?? null;
+  column.lines = [...(column.limits ?? []), ...(column.target === null ? [] : [column.target])];
+  [column.low, column.high] = [Math.min(column.low, ...column.lines), Math.max(column.high, ...column.lines)];
   const size = Math.max(Math.abs(column.low), Math.abs(column.high));
   const extra = column.high > column.low ? Math.log10(size / (column.high - column.low)) : 2;
   column.digits = Math.min(15, 4 + Math.max(0, Math.ceil(extra)));
@@ -54,12 +59,32 @@ function marksOf(row) {
   return [row === data.knee && "knee", row === state.compromise && "compromise", ...best].filter(Boolean).join(", ");
 }
 
+// Options and steps get ticks at values that they can take, and a log scale at round ones.
+function tickValues(column) {
+  const even = [0, 0.25, 0.5, 0.75, 1].map((share) => valueOf(column, share));
+  const within = (values) => values.filter((value) => shareOf(column, value) > -1e-9 && shareOf(column, value) < 1 + 1e-9);
+  if (column.levels) return spaced(column, within(column.levels));
+  if (column.log) {
+    const first = Math.floor(Math.log10(column.low)), count = Math.ceil(Math.log10(column.high)) - first + 1;
+    const decades = Array.from({ length: count }, (_, index) => first + index);
+    const round = within(decades.flatMap((power) => (count > 4 ? [1] : [1, 2, 5]).map((digit) => Number(`${digit}e${power}`))));
+    return round.length > 2 ? spaced(column, round) : even;
+  }
+  const whole = [...column.values, ...column.lines].every((value) => value === null || Number.isInteger(value));
+  const [origin, step] = column.steps ?? (whole ? [0, 1] : []);
+  const values = step ? within(even.map((value) => origin + step * Math.round((value - origin) / step))) : even;
+  return values.filter((value) => column.lines.every((line) => Math.abs(shareOf(column, value) - shareOf(column, line)) > TICK_ROOM));
+}
+
+function spaced(column, values) {
+  let last = -Infinity;
+  return values.filter((value) => shareOf(column, value) - last > TICK_ROOM && (last = shareOf(column, value)) > -1);
+}
+
 function ticksOf(column) {
   if (!column.options) {
-    const share = (step) => column.low + (step / 4) * (column.high - column.low);
-    const whole = column.values.every((value) => value === null || Number.isInteger(value));
-    const tickvals = [...new Set([0, 1, 2, 3, 4].map((step) => (whole ? Math.round(share(step)) : share(step))))];
-    return { tickvals, ticktext: tickvals.map((value) => shown(column, value, column.digits - 1)) };
+    const tickvals = [...new Set(column.high > column.low ? tickValues(column) : [column.low])];
+    return { tickvals, ticktext: tickvals.map((value) => shown(column, value, column.steps || column.levels ? 12 : column.digits - 1)) };
   }
   const stride = Math.ceil(column.options.length / MOST_TICKS);
   const tickvals = column.options.map((_, index) => index).filter((index) => index % stride === 0);
@@ -88,7 +113,8 @@ function findCompromise() {
   for (const row of sound.length ? sound : state.selected) {
     let worst = 0, total = 0;
     objectives.forEach((column, k) => {
-      const shortfall = ((data.maximize[k] ? -1 : 1) * column.values[row] - low[k]) / (high[k] - low[k] || 1);
+      const value = column.target === null ? column.values[row] : Math.abs(column.values[row] - column.target);
+      const shortfall = ((data.maximize[k] ? -1 : 1) * value - low[k]) / (high[k] - low[k] || 1);
       worst = Math.max(worst, (shortfall * weights[k]) / largest);
       total += shortfall;
     });
@@ -119,14 +145,20 @@ function drawScatter() {
   ];
   const titled = axes.map((column, index) => [`${"xyz"[index]}axis`, {
     title: { text: wrapped(heading(column), deep ? 24 : 50, deep ? 1 : 2).map(escaped).join("<br>") }, automargin: true, zeroline: false,
-    ...(column.options ? { ...ticksOf(column), ticktext: ticksOf(column).ticktext.map(escaped) } : { exponentformat: "e" }),
+    type: column.log ? "log" : "linear", exponentformat: "e",
+    ...(column.options || column.levels || column.steps ? { ...ticksOf(column), ticktext: ticksOf(column).ticktext.map(escaped) } : {}),
   }]);
+  const shapes = axes.flatMap((column, index) => column.lines.map((value) => {
+    const [along, across] = index ? "yx" : "xy";
+    const ends = { [`${along}0`]: value, [`${along}1`]: value, [`${across}0`]: 0, [`${across}1`]: 1, [`${across}ref`]: "paper" };
+    return { type: "line", ...ends, line: { color: RED, width: 1.5, dash: "dash" } };
+  }));
   const scene = { ...Object.fromEntries(titled), aspectmode: "cube", camera: { eye: { x: 1.65, y: 1.65, z: 0.8 }, center: { z: -0.3 } } };
   return Plotly.react("scatter", traces, {
     height: 420, margin: { t: 50, b: deep ? 0 : 50, l: deep ? 0 : 60, r: 10 }, hovermode: "closest",
     legend: { orientation: "h", y: 1, yanchor: "bottom" }, modebar: { orientation: "v" },
     uirevision: axes.map((column) => columns.indexOf(column)).join(),
-    ...(deep ? { scene } : Object.fromEntries(titled)),
+    ...(deep ? { scene } : { ...Object.fromEntries(titled), shapes }),
   }, CONFIG);
 }
 
@@ -207,7 +239,7 @@ const csvText = (text) => `"${(/^ *[=+\-@\t\r]/.test(text) ? `'${text}` : text).
 
 function download() {
   const cell = (column, value) => (value === null ? "" : column.options ? csvText(column.options[value]) : value);
-  const header = columns.map((column) => csvText(column.name + (data.maximize[objectives.indexOf(column)] ? " (max)" : "")));
+  const header = columns.map((column) => csvText(column.name + (data.marks[objectives.indexOf(column)] ?? "")));
   const lines = [header, ...inOrder().map((row) => columns.map((column) => cell(column, column.values[row])))];
   const link = document.createElement("a");
   link.href = URL.createObjectURL(new Blob(["\ufeff", lines.map((line) => line.join(",")).join("\n"), "\n"], { type: "text/csv" }));
@@ -257,8 +289,9 @@ async function start() {
   byId("notes").textContent = data.notes.join(" ");
   variables.forEach((column, index) => (column.shares = data.drivers[index]));
   const ranked = [...variables].sort((a, b) => Math.max(...b.shares) - Math.max(...a.shares));
-  const outputs = columns.filter((column) => column.kind === "output" && column.high > column.low);
-  const wanted = [...objectives, ...ranked.slice(0, 6), ...outputs.slice(0, 2)];
+  const limited = columns.filter((column) => column.kind === "output" && column.limits && column.varies);
+  const outputs = columns.filter((column) => column.kind === "output" && !column.limits && column.varies);
+  const wanted = [...objectives, ...limited.slice(0, 4), ...ranked.filter((column) => column.varies).slice(0, 6), ...outputs.slice(0, 2)];
   for (const column of wanted.slice(0, Math.max(MOST_AXES - 3, objectives.length))) column.isAxis = true;
   addControls();
   drawDrivers(ranked);

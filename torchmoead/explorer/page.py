@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from torchmoead import selection
-from torchmoead.explorer.designs import Column, Designs, is_active, is_numeric
+from torchmoead.explorer.designs import Axis, Column, Designs, is_active, is_numeric
 from torchmoead.explorer.drivers import driver_shares
 from torchmoead.problems.conditions import INACTIVE
 from torchmoead.support.files import write_atomically
+from torchmoead.support.targets import header_marks
 
 MOST_POINTS, MOST_CELLS = 10_000, 1_000_000
 FRAME_HEIGHT = 1250
@@ -70,7 +71,13 @@ def _data(designs: Designs, title: str) -> dict[str, Any]:
     return {
         "title": title,
         "notes": notes,
-        "columns": [_column(column, kind) for kind, each in kinds.items() for column in each],
+        "columns": [
+            _column(column, kind, designs.axes.get(column[0], Axis()))
+            for kind, each in kinds.items()
+            for column in each
+        ],
+        "targets": list(designs.targets or [None] * len(designs.maximize)),
+        "marks": header_marks(designs.maximize, designs.targets),
         "maximize": list(designs.maximize),
         "knee": knee,
         "best": best,
@@ -80,16 +87,16 @@ def _data(designs: Designs, title: str) -> dict[str, Any]:
     }
 
 
-def _column(column: Column, kind: str) -> dict[str, Any]:
+def _column(column: Column, kind: str, axis: Axis) -> dict[str, Any]:
     """Text becomes numbers into a list of options."""
     name, values = column
     if is_numeric(values):
-        return {
-            "name": name,
-            "kind": kind,
-            "values": [x if is_active(x) else None for x in values],
-        }
+        numbers = [x if is_active(x) else None for x in values]
+        scale = {"log": axis.log, "steps": axis.steps, "limits": [x for x in axis.limits or () if x is not None]}
+        scale["levels"] = sorted(axis.options) if is_numeric(list(axis.options)) and None not in axis.options else []
+        return {"name": name, "kind": kind, "values": numbers} | {key: each for key, each in scale.items() if each}
     labels = [None if each is INACTIVE else "" if each is None and kind == "output" else str(each) for each in values]
-    options = sorted({label for label in labels if label is not None})
+    order = {str(label): place for place, label in enumerate(axis.options)}
+    options = sorted({label for label in labels if label is not None}, key=lambda label: (order.get(label, 0), label))
     places: dict[str | None, int] = {label: index for index, label in enumerate(options)}
     return {"name": name, "kind": kind, "values": [places.get(label) for label in labels], "options": options}

@@ -10,7 +10,13 @@ function svg(tag, attributes, parent) {
   return made;
 }
 
-const shareOf = (column, value) => (column.high > column.low ? (value - column.low) / (column.high - column.low) : 0.5);
+const scaled = (column, value) => (column.log ? Math.log(value) : value);
+const extentOf = (column) => scaled(column, column.high) - scaled(column, column.low);
+const shareOf = (column, value) => (column.high > column.low ? (scaled(column, value) - scaled(column, column.low)) / extentOf(column) : 0.5);
+function valueOf(column, share) {
+  const place = scaled(column, column.low) + (column.high > column.low ? share * extentOf(column) : share - 0.5);
+  return column.log ? Math.exp(place) : place;
+}
 // An empty cell, as of an inactive variable, lies below its axis, where it cannot pass for the least value.
 const lengthOf = (column) => HEIGHT - 1 - ((column.hasGaps ??= column.values.includes(null)) ? GAP : 0);
 const heightOf = (column, value) => (value === null ? HEIGHT - 1 : lengthOf(column) * (1 - shareOf(column, value)));
@@ -39,6 +45,11 @@ function drawAxes() {
     tickvals.forEach((value, tick) => {
       svg("text", { class: "tick", x: -5, y: heightOf(column, value) + 4 }, axis).textContent = ticktext[tick];
     });
+    for (const value of column.lines) {
+      const y = heightOf(column, value);
+      svg("line", { class: "limit", x1: -4, x2: GRIP, y1: y, y2: y, stroke: RED, "stroke-width": 2 }, axis);
+      svg("text", { class: "tick", x: -5, y: y + 4, fill: RED }, axis).textContent = shown(column, value, 12);
+    }
     addBrush(axis, column);
   });
 }
@@ -46,9 +57,8 @@ function drawAxes() {
 function addBrush(axis, column) {
   const band = svg("rect", { x: -5, width: 10, fill: RED, opacity: 0.6 }, axis);
   const grip = svg("rect", { class: "grip", x: -GRIP, y: -8, width: 2 * GRIP, height: HEIGHT + 16 }, axis);
-  const extent = column.high - column.low || 1;
-  const valueAt = (event) => column.low + extent * (1 - (event.clientY - grip.getBoundingClientRect().top - 8) / lengthOf(column));
-  const show = ([low, high] = [0, 0]) => {
+  const valueAt = (event) => valueOf(column, 1 - (event.clientY - grip.getBoundingClientRect().top - 8) / lengthOf(column));
+  const show = ([low, high] = [column.low, column.low]) => {
     band.setAttribute("y", Math.max(0, heightOf(column, high)));
     band.setAttribute("height", Math.max(0, Math.min(HEIGHT, heightOf(column, low)) - Math.max(0, heightOf(column, high))));
   };

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.targets import off_target
 from torchmoead.support.tensors import as_floats, point_sets
 
 Maximize = bool | Sequence[bool]
@@ -32,12 +33,13 @@ def is_result(given: Any) -> bool:
 
 
 def _unwrapped(given: Any, maximize: Maximize) -> tuple[Tensor, Maximize]:
-    """A `Result` gives its feasible points and its signs."""
+    """A `Result` gives its feasible points and its signs, with distances from any targets."""
     if not is_result(given):
         return given, maximize
     if maximize is not False and np.broadcast_to(maximize, len(given.maximize)).tolist() != list(given.maximize):
         raise ValueError(f"maximize is {maximize!r}, but the result's is {given.maximize}; leave maximize out")
-    return torch.where(given.violation[..., None] == 0, given.F, math.nan), given.maximize
+    F = off_target(given.F, getattr(given, "targets", ()))
+    return torch.where(given.violation[..., None] == 0, F, math.nan), given.maximize
 
 
 def aligned(

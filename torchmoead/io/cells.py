@@ -54,6 +54,11 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def without_percent(cell: str) -> str:
+    """71.5% is read as 71.5, the number that people see."""
+    return cell[:-1].rstrip() if cell.endswith("%") and is_number(cell[:-1].rstrip()) else cell
+
+
 def is_missing(cell: str) -> bool:
     return cell.casefold() in _MISSING
 
@@ -62,7 +67,7 @@ def is_value(cell: str) -> bool:
     """Say whether a cell looks like a number or a time stamp."""
     if not _DIGIT.search(cell):
         return False
-    return is_number(cell) or (
+    return is_number(without_percent(cell)) or (
         len(cell) <= LONGEST_STAMP
         and bool(_STAMP.search(cell))
         and len(re.findall(r"[^\W\d]", cell)) <= 14

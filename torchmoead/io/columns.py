@@ -4,22 +4,23 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from torchmoead.io.cells import is_missing, is_number
+from torchmoead.io.cells import is_missing, is_number, without_percent
 from torchmoead.io.table import Table
+from torchmoead.io.words import NO_VALUE, word_of
 from torchmoead.support.names import bare as bare
 from torchmoead.support.text import MAXIMIZED
 
 RUN = re.compile(r"(run|seed|set|replicate|replication|rep|repeat|trial)(id|no|number|index)?")
 GROUP = re.compile(r"(algorithm|algorithmus|algo?|method|solver|optimi[sz]er|sampler|problem|instance)(name|id)?")
-OBJECTIVE = re.compile(r"(?:f|obj|objective|values?)(\d{1,9})")
+OBJECTIVE = re.compile(r"(?:f|obj|objfn|objective|values?)(\d{1,9})")
 VIOLATION = re.compile(
-    r"(total|overall)?(constraints?)?(violations?|viol)|cv|(g|con|constr|constraints?)\d+|.*attrsconstraints.*"
+    r"(total|overall)?(constraints?)?(violations?|viol)|cv|(g|con|constr|constraints?|nlnineqcon)\d+|.*attrsconstraints.*"
 )
-EQUALITY = re.compile(r"h\d+")
-STATE = re.compile(r"state|status|feasible|isfeasible|infeasible|failed|success")
+EQUALITY = re.compile(r"(h|nlneqcon)\d+")
+STATE = re.compile(r"(trial)?(state|status)|feasible|isfeasible|infeasible|failed|success")
 OTHER = re.compile(
     r"(x|var|variable)\d+|(params|userattrs|systemattrs|datetime).*|duration|(point|solution|row)?(index|idx|id|no|number|nr)"
-    r"|point|row|schedule|unnamed\d+|level0|gen|generation|iter|iteration|evaluations?|nfe|rank|"
+    r"|point|row|schedule|unnamed\d+|level0|gen|generation|iter|iteration|evaluations?|nfe|rank|evalid|"
 )
 _UNIT = re.compile(r"[(\[]([^)\]]{0,100})[)\]]\s*$")
 
@@ -111,10 +112,10 @@ def objective_columns(table: Table, hints: Hints) -> tuple[list[int], str]:
         *(
             column
             for column, cell in enumerate(table.rows[0].cells)
-            if is_missing(cell) and keys[column:] and any(map(is_number, table.cells(column)))
+            if (is_missing(cell) or word_of(cell) in NO_VALUE) and keys[column:] and _has_numbers(table.cells(column))
         ),
     }
-    numeric = {column for column in numeric if any(map(is_number, table.cells(column)[:1000])) or len(numeric) <= 2}
+    numeric = {column for column in numeric if _has_numbers(table.cells(column)[:1000]) or len(numeric) <= 2}
     columns = [
         column
         for column in sorted(numeric)
@@ -125,6 +126,10 @@ def objective_columns(table: Table, hints: Hints) -> tuple[list[int], str]:
     if hints.n_obj == len(columns) - 1 and not any(keys) and _counts_rows(table, columns[0]):
         columns = columns[1:]
     return _in_a_safe_order(table, columns, places), "in the file's order"
+
+
+def _has_numbers(cells: list[str]) -> bool:
+    return any(is_number(without_percent(cell)) for cell in cells)
 
 
 def _in_a_safe_order(table: Table, columns: list[int], places: list[int | None]) -> list[int]:

@@ -28,8 +28,8 @@ from torchmoead.io.writing import write_rows
 from torchmoead.support.files import write_atomically
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.storage import FilePath
+from torchmoead.support.targets import Targets, header_marks, off_target, target_in
 from torchmoead.support.tensors import point_sets
-from torchmoead.support.text import MAXIMIZED
 
 MAX_PADDED_VALUES = 5 * 10**7
 MAX_COLUMNS_SCORED, MAX_GROUPS, LABELS_SHOWN = 1000, 1000, 8
@@ -79,8 +79,10 @@ def joined(groups: list[Fronts]) -> Fronts:
     )
 
 
-def load_fronts(path: FilePath, options: Options = Options(), hints: Hints = Hints()) -> list[Fronts]:
-    """Return the runs of each algorithm in a file."""
+def load_fronts(
+    path: FilePath, options: Options = Options(), hints: Hints = Hints(), targets: Targets = ()
+) -> list[Fronts]:
+    """Return the runs of each algorithm in a file. A table's headers give the `targets`, unless the caller does."""
     path = Path(path)
     if stored := stored_result_at(path):
         return [_from_result(stored, hints)]
@@ -91,6 +93,10 @@ def load_fronts(path: FilePath, options: Options = Options(), hints: Hints = Hin
         [] if given == "none" else label_columns(table, pattern, chosen) if given is None else [table.column(given)]
         for given, pattern in ((options.algorithm_column, GROUP), (options.run_column, RUN))
     )
+    if len(targets) != len(chosen):
+        targets = [target_in(table.names[column]) for column in chosen]
+    values = off_target(values, targets)
+    remarks.append("objectives with a target as distances from it" * any(each is not None for each in targets))
     kept, used, left_out = _sound_rows(table, chosen, values, options)
     run_of, how_divided = _runs(table, runs, whole=options.run_column == "none")
     others = sorted(set(range(len(table.names))) - {*chosen, *groups, *runs, *used})
@@ -120,7 +126,7 @@ def _objectives(table: Table, options: Options, hints: Hints) -> tuple[list[int]
         chosen, how = objective_columns(table, hints)
     if not 2 <= len(chosen) <= MAX_COLUMNS_SCORED:
         raise ValueError(f"{table.path}: {len(chosen):,} columns seem to hold objectives; name them with --columns")
-    return chosen, how, np.stack([table.numbers(column, gaps=True) for column in chosen], axis=1)
+    return chosen, how, np.stack([table.measurements(column) for column in chosen], axis=1)
 
 
 def objectives_in(table: Table, options: Options) -> tuple[list[int], np.ndarray, np.ndarray, list[int]]:
@@ -215,7 +221,7 @@ def _is_stored(path: Path) -> bool:
 def write_csv(path: FilePath, result: Outcome, *, variables: bool = False) -> None:
     """Write each run's front, one point to a row: run, seed, the objectives and, if asked, the variables."""
     names, columns = zip(*front_columns(result, variables=variables, as_text=True), strict=True)
-    marks = ["", "", *(MAXIMIZED * flag for flag in result.maximize), *[""] * len(names)]
+    marks = ["", "", *header_marks(result.maximize, result.targets), *[""] * len(names)]
     write_rows(Path(path), list(map(operator.add, names, marks)), zip(*columns, strict=True))
 
 

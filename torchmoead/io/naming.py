@@ -1,13 +1,15 @@
 """Find a problem's variables, objectives and constraints among the names of a table's columns."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from torch import Tensor
 
-from torchmoead.problems.problem import Problem
+from torchmoead.problems.problem import Problem, limits_of, targets_of
 from torchmoead.support.names import CONSTRAINT, OBJECTIVE, SEARCH, bare, free_names, matched_names
-from torchmoead.support.text import MAXIMIZED, revived
+from torchmoead.support.targets import header_marks
+from torchmoead.support.text import revived
 
 
 class Places(NamedTuple):
@@ -64,7 +66,8 @@ def taken_names(problem: Problem) -> set[str]:
 
 
 def _in_a_log(headings: Headings, problem: Problem) -> list[str]:
-    objectives = [name + MAXIMIZED * flag for name, flag in zip(headings.objectives, problem.maximize, strict=True)]
+    marks = header_marks(problem.maximize, targets_of(problem))
+    objectives = [name + mark for name, mark in zip(headings.objectives, marks, strict=True)]
     return [*headings.labels, *objectives, *headings.constraints, *headings.variables]
 
 
@@ -87,6 +90,20 @@ def is_our_table(names: Sequence[str], problem: Problem) -> bool:
     return is_our_log(names, problem) or [*map(bare, names[: len(start)])] == start
 
 
+def _as_dakota_numbers(problem: Problem) -> list[str]:
+    kinds = ["obj_fn"] * problem.n_obj
+    kinds += ["nln_eq_con" if index in problem.equalities else "nln_ineq_con" for index in range(problem.n_con)]
+    counts = {kind: itertools.count(1) for kind in kinds}
+    return [f"{kind}_{next(counts[kind])}" for kind in kinds]
+
+
+def shared_columns(problem: Problem) -> dict[int, int]:
+    """A limit on an objective needs no column of its own. Map its place among the values to the objective's."""
+    pairs = enumerate(zip(problem.constraint_names, limits_of(problem), strict=True), problem.n_obj)
+    names = problem.objective_names
+    return {place: names.index(name) for place, (name, limit) in pairs if limit and name in names}
+
+
 def places_in(names: Sequence[str], problem: Problem) -> Places:
     headings, width = headings_of(problem), problem.n_obj + problem.n_con
     variables = headings.variables
@@ -99,6 +116,9 @@ def places_in(names: Sequence[str], problem: Problem) -> Places:
     values = found[len(variables) :]
     numbered = [f"values_{index}" for index in range(problem.n_obj)]  # by Optuna
     numbered += [f"{'h' if index in problem.equalities else 'g'}{index + 1}" for index in range(problem.n_con)]
-    others = matched_names(["" if place in found else name for place, name in enumerate(names)], numbered)
-    values = [other if place is None else place for place, other in zip(values, others, strict=True)]
+    for spelling in (numbered, _as_dakota_numbers(problem)):
+        others = matched_names(["" if place in found else name for place, name in enumerate(names)], spelling)
+        values = [other if place is None else place for place, other in zip(values, others, strict=True)]
+    for place, objective in shared_columns(problem).items():
+        values[place] = values[objective] if values[place] is None else values[place]
     return Places(found[: len(variables)], values, run, seed)

@@ -11,6 +11,7 @@ from torch import Tensor
 
 from torchmoead import selection
 from torchmoead.support import storage
+from torchmoead.support.targets import off_target
 
 ERROR_PREFIX = "standard error of "
 
@@ -24,6 +25,9 @@ class Outcome(Protocol):
 
     @property
     def maximize(self) -> tuple[bool, ...]: ...
+
+    @property
+    def targets(self) -> tuple[float | None, ...]: ...
 
     def front(self, run: int = 0) -> tuple[Tensor, Tensor]: ...
 
@@ -39,14 +43,15 @@ def padded(runs: list[Tensor]) -> Tensor:
 
 
 def fronts_of(result: Outcome) -> Tensor:
-    return padded([result.front(run)[1] for run in range(len(result.seeds))])
+    """An objective with a target is its distance from that."""
+    return off_target(padded([result.front(run)[1] for run in range(len(result.seeds))]), result.targets)
 
 
 def stored_fronts(path: Path) -> tuple[Tensor, list[str], list[bool]]:
     """Return a stored result's fronts, its objectives' names, and which of them are maximised."""
     header, tensors = storage.load(path, "result")
     signs = np.where(header["maximize"], -1, 1)
-    runs = zip(tensors["F"], tensors["violation"], strict=True)
+    runs = zip(off_target(tensors["F"], header.get("targets", ())), tensors["violation"], strict=True)
     fronts = [F[selection.front_indices(F.double().numpy() * signs, violation.numpy())] for F, violation in runs]
     return padded(fronts), header["objective_names"], header["maximize"]
 

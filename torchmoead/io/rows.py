@@ -7,6 +7,7 @@ import numpy as np
 
 from torchmoead.io import columns
 from torchmoead.io.table import Table
+from torchmoead.io.words import FAILED_STATES, STATUS_KEYS, WAITING_STATES, word_of
 
 EQUALITY_TOLERANCE = 1e-4
 YES = {
@@ -34,13 +35,8 @@ NO = {
     "n",
     "f",
     "falsch",
-    "fail",
-    "failed",
-    "pruned",
-    "running",
-    "waiting",
-    "error",
-    "timeout",
+    *FAILED_STATES,
+    *WAITING_STATES,
     "infeasible",
     "",
 }
@@ -61,7 +57,7 @@ def bad_rows(
         if column == chosen or (chosen is None and columns.VIOLATION.fullmatch(key)):
             infeasible |= ~(_largest(table, column) <= 0)
         elif chosen is None and (column in unnamed or columns.EQUALITY.fullmatch(key)):
-            infeasible |= ~(np.abs(table.numbers(column, gaps=True)) <= EQUALITY_TOLERANCE * (column not in unnamed))
+            infeasible |= ~(np.abs(table.measurements(column)) <= EQUALITY_TOLERANCE * (column not in unnamed))
         elif columns.STATE.fullmatch(key) and (marks := _marks(table, column, key)) is not None:
             infeasible |= marks if "feasible" in key else np.char.lower(table.cells(column)) == "infeasible"
             failed |= marks & ~infeasible
@@ -79,7 +75,7 @@ def _is_written(key: str) -> bool:
 def _largest(table: Table, column: int) -> np.ndarray:
     cells = table.cells(column)
     if not any(cell.startswith(("[", "(")) for cell in cells):
-        return table.numbers(column, gaps=True)
+        return table.measurements(column)
     lists = (
         re.findall(r"-?(?:\d+\.?\d*(?:e[+-]?\d+)?|inf)", re.sub(r"np\.float\d+", "", cell)) for cell in cells
     )  # Optuna's
@@ -88,9 +84,9 @@ def _largest(table: Table, column: int) -> np.ndarray:
 
 def _marks(table: Table, column: int, key: str) -> np.ndarray | None:
     """Return the rows that the column calls bad, or None if it is about something else."""
-    cells = [cell.casefold().removeprefix("trialstate.") for cell in table.cells(column)]
+    cells = [word_of(cell) for cell in table.cells(column)]
     known = YES | NO
-    if key in ("state", "status") and not (set(cells) & known) - {"", "0", "1", "0.0", "1.0"}:
+    if key in STATUS_KEYS and not (set(cells) & known) - {"", "0", "1", "0.0", "1.0"}:
         return None
     for row, cell in zip(table.rows, cells, strict=True) if set(cells) - known else ():
         if cell not in known:

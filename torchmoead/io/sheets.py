@@ -10,16 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from torchmoead.io.cells import is_missing, is_number, number
+from torchmoead.io.cells import is_missing, is_number, number, without_percent
 from torchmoead.io.naming import Places, places_in, value_headings, variable_headings
 from torchmoead.io.sources import Row, read_source
-from torchmoead.io.table import Table
+from torchmoead.io.table import Table, share_among_percents
+from torchmoead.io.words import NO_VALUE, word_of
 from torchmoead.problems.problem import Problem
-from torchmoead.problems.variables import Choice, labels_of
+from torchmoead.problems.variables import Choice, labels_of, option_finder
 from torchmoead.support.text import revived
 
 HEADER_WITHIN = 50  # rows
-FAILURE_WORDS = {"failed", "fail", "failure", "error", "crash", "crashed", "timeout", "-", "–", "x"}
 
 
 class Sheet(Table):
@@ -40,7 +40,7 @@ class Sheet(Table):
         ]
         self.commented = sorted(set(self.commented) - {row.number for row in filled})
         self.rows = [row for row in filled if row.cells != self.names]  # two logs may have been joined
-        if self.rows and self._is_row_of_units(self.rows[0], options):
+        if self.rows and self._is_row_of_units(self.rows[0], options, problem):
             self._require_our_units(self.rows.pop(0), problem)
         for row in self.rows:
             if any(map(is_number, row.cells[len(self.names) :])):
@@ -76,9 +76,15 @@ class Sheet(Table):
                 nearest = max(nearest, (len(self.places.used()), row.cells), key=lambda each: each[0])
         raise ValueError(missing_columns(self.label_of_source, nearest[1], problem))
 
-    def _is_row_of_units(self, row: Row, options: set[str]) -> bool:
+    def _is_row_of_units(self, row: Row, options: set[str], problem: Problem) -> bool:
         cells = [row.cells[place] for place in self.places.used() if place is not None and place < len(row.cells)]
-        return not any(is_number(cell) or cell in options for cell in cells) and any(map(is_number, self._second_row()))
+        layout = problem.formulation.layout
+        choices = [each for each in (layout.variables.values() if layout else ()) if isinstance(each, Choice)]
+        if any(option_finder(choice)(cell) is not None for choice in choices for cell in cells if cell):
+            return False
+        below = self._second_row()
+        is_data = any(is_number(without_percent(cell)) or cell in options for cell in cells)
+        return not is_data and any(is_number(without_percent(cell)) for cell in below)
 
     def _second_row(self) -> list[str]:
         return self.rows[1].cells if len(self.rows) > 1 else []
@@ -86,7 +92,7 @@ class Sheet(Table):
     def _require_our_units(self, row: Row, problem: Problem) -> None:
         pairs = itertools.zip_longest(self.names, row.cells[: len(self.names)], fillvalue="")
         names = [
-            f"{name} ({unit.strip('()[]')})" if unit.strip("-–()[]") and "(" not in name else name
+            f"{name} ({unit.strip('()[]')})" if unit.strip("-–()[]") not in ("", "DATA") and "(" not in name else name
             for name, unit in pairs
         ]
         if places_in(names, problem)[:2] != self.places[:2]:
@@ -99,19 +105,9 @@ class Sheet(Table):
     def objects(self, column: int) -> list[Any]:
         return [revived(cell) for cell in self.cells(column)]
 
-    def blanks(self, column: int) -> np.ndarray:
-        return np.array([not cell for cell in self.cells(column)], dtype=bool)
-
     def floats(self, column: int) -> np.ndarray:
         """An empty cell, and a word such as "failed", is NaN."""
-        self._columns[column], cells = (
-            ["" if cell.casefold() in FAILURE_WORDS else cell for cell in self.cells(column)],
-            self.cells(column),
-        )
-        try:
-            return self.numbers(column, gaps=True) if self.rows else np.zeros(0)
-        finally:
-            self._columns[column] = cells
+        return self.measurements(column) if self.rows else np.zeros(0)
 
     def outputs(self, column: int) -> list[Any]:
         """A column that is no concern of the search holds numbers if it can."""
@@ -124,9 +120,16 @@ class Sheet(Table):
 
     @property
     def has_decimal_commas(self) -> bool:
-        cells = (cell for column in self.value_columns for cell in self.cells(column))
+        return self.decimal_mark == ","
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """None if no number has one."""
+        cells = (without_percent(cell) for column in self.value_columns for cell in self.cells(column))
         marked = next((cell for cell in cells if is_number(cell) and ("," in cell or "." in cell)), "")
-        return (self._all_evidence or ({","} if "," in marked else set())) == {","}
+        if self._decimal or not marked:
+            return self._decimal
+        return "," if (self._all_evidence or ({","} if "," in marked else set())) == {","} else "."
 
 
 class Frame:
@@ -155,23 +158,27 @@ class Frame:
         plain = str | int | float | None
         return [cell if isinstance(cell, plain) else str(cell) for cell in self._cells[column]]
 
-    def blanks(self, column: int) -> np.ndarray:
-        return np.array([isinstance(cell, str) and not cell for cell in self._cells[column]], dtype=bool)
-
     def floats(self, column: int) -> np.ndarray:
-        return np.array([self._float(column, row) for row in range(len(self.row_numbers))], dtype=np.float64)
+        values = np.array([self._float(column, row) for row in range(len(self.row_numbers))], dtype=np.float64)
+        texts = [cell.strip() if isinstance(cell, str) else "" for cell in self._cells[column]]
+        if (row := share_among_percents(texts, values)) is not None:
+            raise ValueError(
+                f"{self.label_of_source}, row {self.row_numbers[row]}: column {self.names[column]!r} has percentages, "
+                f"and {values[row]:g} may be a share of 1; write all of its values in one way"
+            )
+        return values
 
     def _float(self, column: int, row: int) -> float:
         cell = self._cells[column][row]
         if isinstance(cell, numbers.Real) or getattr(cell, "ndim", None) == 0:
             return float(cell)
         text = str(cell).strip()
-        if is_missing(text) or text.casefold() in {*FAILURE_WORDS, "<na>"}:
+        if is_missing(text) or word_of(text) in {*NO_VALUE, "<na>"}:
             return math.nan
-        if "," in text or (value := number(text, ".")) is None:
+        if "," in text or (value := number(without_percent(text), ".")) is None:
             raise ValueError(
                 f"{self.label_of_source}, row {self.row_numbers[row]}: column {self.names[column]!r} holds "
-                f"{text[:40]!r}; put a number there, or NaN for a failure"
+                f"{text[:40]!r}; put a number there, NaN for a failure, or 'not measured'"
             )
         return value
 

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from torchmoead.io.cells import all_numbers, is_missing, is_number, is_value, number
+from torchmoead.io.cells import all_numbers, is_missing, is_number, is_value, number, without_percent
 from torchmoead.io.sources import Row, read_source
+from torchmoead.io.words import NO_VALUE, word_of
 
 SAMPLED_CELLS = 200_000
 _EITHER_WAY = re.compile(r"'?[+\u2212-]?[1-9]\d{0,2}[.,]\d{3}(?:[eE][+-]?\d+)?")  # 5.092 may be five thousand
@@ -26,6 +27,19 @@ def _are_units(cells: list[str]) -> bool:
     filled = [cell[:60] for cell in cells if cell]
     named = any(re.match(r"[^(\[]*[^\W\d_]{2}\W? ?[(\[]|(?i:time|date|in?flow|level|storage)", cell) for cell in filled)
     return not named and 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in filled) >= len(filled)
+
+
+def _are_kinds(names: list[str], below: list[str]) -> bool:
+    """A second header row such as TYPE, DATA, DATA repeats itself, which names do not."""
+    filled = [cell for cell in below if cell]
+    return len(set(names)) == len(names) and len(set(filled)) < len(filled) and not _are_units(below)
+
+
+def share_among_percents(cells: list[str], values: np.ndarray) -> int | None:
+    """Return the row of a 0.8 beside 71.5%, which may mean 80%."""
+    marked = np.array([cell.endswith("%") for cell in cells], dtype=bool)
+    shares = ~marked & (values > 0) & (values <= 1)
+    return int(shares.argmax()) if shares.any() and (values[marked] > 1).any() else None
 
 
 def _plain(name: str) -> str:
@@ -115,6 +129,8 @@ class Table:
         if len(rows) == 1 and above[-1].cells != above[-2:][0].cells and len(above[-1].cells) < width:
             short = above[-1].cells  # a row of units may end early, but then it holds no names
             rows = [rows[0], short] if len(short) > 1 and _are_units(short) else rows
+        if len(rows) == 2 and _are_kinds(*rows):
+            rows.pop()
         if len(rows) < 2 or not _are_units(rows[1]):
             return (rows[-1], list(rows[-1])) if rows else ([], [])
         pairs = list(itertools.zip_longest(*rows, fillvalue=""))
@@ -172,6 +188,23 @@ class Table:
                 values[row] = float(cell) if "inf" in cell.lower() else math.nan
         return values
 
+    def measurements(self, column: int) -> np.ndarray:
+        """Like `numbers` with gaps. A word such as "failed" or "pending" is NaN too, and a percent sign is dropped."""
+        cells = self.cells(column)
+        if (values := all_numbers(cells, self._mark(column))) is not None:
+            return values
+        plain = {cell: "" if word_of(cell) in NO_VALUE else without_percent(cell) for cell in set(cells)}
+        self._columns[column] = [plain[cell] for cell in cells]
+        self._marks.pop(column, None)
+        try:
+            values = self.numbers(column, gaps=True)
+        finally:
+            self._columns[column] = cells
+        if (row := share_among_percents(cells, values)) is not None:
+            cause = f"{self.label(column)} has percentages, and {cells[row]!r} may be a share of 1"
+            raise self.error(self.rows[row], f"{cause}; write all of its values in one way")
+        return values
+
     def _first_fault(self, column: int, mark: str, missing: set[str]) -> ValueError:
         readings = ((row, cell, number(cell, mark)) for row, cell in zip(self.rows, self.cells(column), strict=True))
         row, cell = next(
@@ -188,7 +221,9 @@ class Table:
         """Return the mark of the first cell that can be read in one way only."""
         if column not in self._marks:
             telling = (
-                cell for cell in self.cells(column) if ("." in cell or "," in cell) and not _EITHER_WAY.fullmatch(cell)
+                cell
+                for cell in map(without_percent, self.cells(column))
+                if ("." in cell or "," in cell) and not _EITHER_WAY.fullmatch(cell)
             )
             readings = (
                 [mark for mark in ".," if number(cell, mark) is not None] for cell in itertools.islice(telling, 1000)

@@ -16,6 +16,7 @@ from torchmoead.io.results import Outcome
 from torchmoead.plot.figures import COLORS, new_axes, plain
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.targets import header_marks, off_target
 from torchmoead.support.tensors import host_floats
 
 MOST_REFERENCE_POINTS, MOST_REFERENCE_LINES = 2500, 300
@@ -55,10 +56,10 @@ def _drawing(F: Any, reference: ArrayLike | None, names: Sequence[str] | None, l
     if isinstance(result := F, Outcome):
         run = checks.whole("run", run, -len(result.seeds), len(result.seeds) - 1)
         signs, values = np.where(result.maximize, -1, 1), F.F[run].cpu().double().numpy()
-        rows = selection.front_indices(values * signs, F.violation[run].cpu().numpy())
+        rows = selection.front_indices(off_target(values, result.targets) * signs, F.violation[run].cpu().numpy())
         errors = None if F.standard_error is None else F.standard_error[run].cpu().numpy()[rows]
-        names, marks, F = names or F.objective_names, [" (max)" * flag for flag in result.maximize], values[rows]
-        knee = selection.knee(F * signs) if len(F) > 2 else None
+        names, marks, F = names or F.objective_names, header_marks(result.maximize, result.targets), values[rows]
+        knee = selection.knee(off_target(F, result.targets) * signs) if len(F) > 2 else None
     points = drawable_rows("F", F)
     n_obj = points.shape[1]
     most = MOST_REFERENCE_POINTS if n_obj <= 3 else MOST_REFERENCE_LINES

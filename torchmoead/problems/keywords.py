@@ -1,6 +1,6 @@
 """The keywords that `Problem`'s other constructors pass on to it, so that an editor can show and check them."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypedDict
 
@@ -21,6 +21,8 @@ class CommonKeywords(TypedDict, total=False):
     constraint_names: Sequence[str] | None
     noisy: bool
     differentiable: bool
+    limits: Mapping[str, tuple[float | None, float | None]] | None
+    targets: Mapping[str, float] | None
 
 
 class ProblemKeywords(CommonKeywords, total=False):

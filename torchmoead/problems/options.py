@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+FLAGS = {"false", "no", "n", "off", "nein", "0.0"}, {"true", "yes", "y", "on", "ja", "1.0"}  # as `_as_typed` gives them
+
 
 def label_of(option: Any) -> Any:
     """Return an option as JSON can hold it, and as it is in every process."""
@@ -46,6 +48,8 @@ def finder(options: Sequence[Any]) -> Callable[[Any], int | None]:
     loose: dict[Any, int | None] = {}
     for index, label in enumerate(labels):
         loose[_as_typed(label)] = None if _as_typed(label) in loose else index
+    for words in FLAGS if len(labels) == 2 and all(loose.keys() & words for words in FLAGS) else ():
+        loose = dict.fromkeys(words, loose[min(loose.keys() & words)]) | loose
     for blank in ("", "nan") if "None" in exact else ():
         loose.setdefault(blank, exact["None"])
 

@@ -28,6 +28,7 @@ from torchmoead.problems.modules import in_eval_mode
 from torchmoead.problems.outputs import Ordered, extras_of_batch, in_order
 from torchmoead.problems.pointwise import PointwiseFunction, Policy
 from torchmoead.problems.records import RecentCalls, extras_array, records_of
+from torchmoead.problems.specification import Limit, Specification, checked_specification
 from torchmoead.problems.variables import Variable
 from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
@@ -68,6 +69,7 @@ class Formulation:
     constraint_names: tuple[str, ...] = ()
     noisy: bool = False
     differentiable: bool = False
+    specification: Specification | None = None
     front: Callable[[], Any] | None = None  # gives a wrapped problem's true front, or None
     pymoo: Any = None  # the wrapped problem, whose own method is compiled
     warned_of_training: bool = False
@@ -83,6 +85,8 @@ class Formulation:
             "repair": self.repair is not None,
             "noisy": self.noisy,
             "differentiable": self.differentiable,
+            "targets": self.specification and list(self.specification.targets),
+            "limits": self.specification and [limit and list(limit) for limit in self.specification.limits],
         }
         return {name: value for name, value in found.items() if value}
 
@@ -115,6 +119,9 @@ class Problem:
         constraint_names: Names for the columns of G.
         noisy: Say that the values vary between calls. A result then holds estimates, with their standard errors.
         differentiable: Promise that autograd works through `fn`, so that the default algorithm may use gradients.
+        limits: Maps a constraint's name to `(lower, upper)`, between which it holds. Either may be None.
+        targets: Maps an objective's name to the value at which it is best. As with `limits`, `fn` returns the
+            measured value, and results and tables show that.
     """
 
     def __init__(
@@ -139,6 +146,8 @@ class Problem:
         constraint_names: Sequence[str] | None = None,
         noisy: bool = False,
         differentiable: bool = False,
+        limits: Mapping[str, tuple[float | None, float | None]] | None = None,
+        targets: Mapping[str, float] | None = None,
     ) -> None:
         if fn is not None and not callable(fn):
             raise TypeError(
@@ -173,6 +182,13 @@ class Problem:
         if constraint_names is None:
             constraint_names = [f"{'h' if each in self.equalities else 'g'}{each + 1}" for each in range(self.n_con)]
         self.formulation.constraint_names = checked_names("constraint_names", constraint_names, "g", self.n_con)
+        names = self.objective_names, self.constraint_names
+        self.formulation.specification = checked_specification(limits, targets, names, self.maximize, self.equalities)
+        if differentiable and self.formulation.specification:
+            raise ValueError(
+                "gradient steps know no limits and no targets; leave out differentiable, or have fn return the "
+                "excess over each limit and the distance from each target"
+            )
         if repair is not None and not callable(repair):
             raise TypeError(f"repair is {repair!r}; pass a function from a tensor [points, n_var] to the same")
         bounds = self.lower.numpy(), self.upper.numpy()
@@ -447,6 +463,16 @@ def identity_of(problem: Problem) -> dict[str, Any]:
         "upper": problem.upper.tolist(),
         **problem.formulation.identity(),
     }
+
+
+def targets_of(problem: Problem) -> tuple[float | None, ...]:
+    specification = problem.formulation.specification
+    return specification.targets if specification else (None,) * problem.n_obj
+
+
+def limits_of(problem: Problem) -> tuple[Limit | None, ...]:
+    specification = problem.formulation.specification
+    return specification.limits if specification else (None,) * problem.n_con
 
 
 def built_in_compile(problem: Problem) -> bool | None:

@@ -89,7 +89,9 @@ class Compiled(Batched):
                 self._operators[part] = part.compile()
             except (UntraceableError, KernelError) as error:
                 self._drop_operator(part, str(error))
-        if self._problem.formulation.compile is not False:
+        if self._problem.formulation.specification is not None:
+            self._drop_objective("the kernels know no limits and no targets")
+        elif self._problem.formulation.compile is not False:
             try:
                 sample, watched = search.first.flatten(0, 1), self._stopping.has_callback
                 self._objective = compiled_objective(self._problem, search.engine, sample, watched=watched)

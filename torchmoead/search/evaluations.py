@@ -51,6 +51,7 @@ class Evaluations:
         self._running: list[Running] = []
         self._repeated = points[:, :0]  # the running points from which `ask` gives
         self._lots = 0  # that were bred apart
+        self.repeats = 0  # among our points of the last `ask_new`
         self.paid = Paid(*search.first.shape[::2])
         self._taken_as_rounded: set[tuple[float, ...]] = set()  # of the points last asked for
 
@@ -103,7 +104,7 @@ class Evaluations:
         """Return so many new points, however many are running."""
         self._leave_order()
         self._taken_as_rounded.clear()
-        taken = [self._waiting.X[:, :0]]
+        taken, self.repeats = [self._waiting.X[:, :0]], 0
         while count:
             if not self._waiting.size:
                 self._lots += 1
@@ -127,6 +128,7 @@ class Evaluations:
             order = self.paid.holds(waiting.X, coarsely=not self.started).byte().argsort(dim=1, stable=True)
             waiting = Batch(*(rows_at(each, order) for each in waiting))
             waiting = self._with_stand_ins(waiting.part(0, count)).then(waiting.part(count))
+            self.repeats += int(self.paid.holds(waiting.X[:, :count], coarsely=False).sum())
         self._waiting = waiting.part(count)
         return waiting.part(0, count)
 
@@ -172,6 +174,13 @@ class Evaluations:
                 if (nearest := next((points[place] for place in places if points[place] in run), None)) is not None:
                     self._taken_as_rounded.add(nearest)
                     tags[index][row] = _settled(run, nearest)
+                else:
+                    self._give_up_the_opening()
+
+    def _give_up_the_opening(self) -> None:
+        """A foreign point may be a rounded one of an earlier opening, so the surrogate fills the gaps instead."""
+        if self._search.stratified and not self.started:
+            self._waiting = self._waiting.part(0, self.given)
 
     def know(self, X: Tensor, F: Tensor, G: Tensor | None, slack: Tensor, *, in_order: bool) -> None:
         """Take points that cost nothing. A search that stays `in_order` is faster, but may breed a copy of one."""
@@ -193,6 +202,7 @@ class Evaluations:
     def reserve(self, X: Tensor, slack: Tensor) -> None:
         """Someone else is evaluating these."""
         self._leave_order()
+        self._give_up_the_opening()
         self._set_running(Batch.untagged(X))
         self.paid.add(X, slack)
 
@@ -249,11 +259,13 @@ class Evaluations:
         self.given = max(0, given - self.asked)
 
     def _breed(self, count: int) -> Batch:
-        if not self.started:
+        if not self.started and not self._search.stratified:
             return Batch.untagged(random_points(self._search, self._lots))
-        return self._search.ask_apart(count, self._lots, self._pending)
+        return self._search.ask_apart(count, self._lots, self.pending)
 
-    def _pending(self) -> list[Tensor]:
+    def pending(self) -> list[Tensor]:
+        """Return each run's points that the search has not taken in yet."""
+        self._leave_order()
         told = self._batch[:, : self.told]
         return [torch.cat([self._running_in(run), points]) for run, points in zip(self._running, told, strict=True)]
 

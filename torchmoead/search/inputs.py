@@ -16,7 +16,7 @@ from torchmoead.kernels.choice import obstacle, usual_backend
 from torchmoead.kernels.data import Group
 from torchmoead.problems.gradients import differentiated
 from torchmoead.problems.pointwise import PointwiseFunction
-from torchmoead.problems.problem import Problem
+from torchmoead.problems.problem import Problem, limits_of
 from torchmoead.support import checks, random
 from torchmoead.support.tensors import dtype_name
 
@@ -128,8 +128,14 @@ def make_task(problem: Problem, seeds: tuple[int, ...], device: torch.device, dt
         repair=problem.formulation.repair,
         noisy=problem.noisy,
         differentiate=functools.partial(differentiated, problem) if problem.differentiable else None,
-        tolerances=tuple(map(dict(zip(problem.equalities, problem.tolerance, strict=True)).get, range(problem.n_con))),
+        tolerances=_tolerances(problem),
     )
+
+
+def _tolerances(problem: Problem) -> tuple[float | None, ...]:
+    """To a search, a window is an equality."""
+    of_equalities = dict(zip(problem.equalities, problem.tolerance, strict=True))
+    return tuple(limit.tolerance if limit else of_equalities.get(k) for k, limit in enumerate(limits_of(problem)))
 
 
 def groups_of(problem: Problem) -> tuple[Group, ...]:

@@ -12,16 +12,18 @@ from torch import Tensor
 
 from torchmoead import selection
 from torchmoead.evolution.ask_tell import Search
-from torchmoead.io.evaluations import Evaluated, excess_of, read_evaluations
+from torchmoead.io.evaluations import Evaluated, excess_of, read_evaluations, worked
 from torchmoead.io.naming import taken_names
 from torchmoead.io.sheets import is_frame
 from torchmoead.problems.outputs import by_name, extras_of_batch
 from torchmoead.problems.pointwise import PointwiseFunction
-from torchmoead.problems.problem import Problem, recent_extras
+from torchmoead.problems.problem import Problem, recent_extras, targets_of
+from torchmoead.search import irregular
 from torchmoead.search.evaluations import Evaluations
 from torchmoead.search.given import checked_points, in_task, warn_of_codes
 from torchmoead.search.ledger import Ledger
 from torchmoead.search.paid import digest_of, rounding_slack
+from torchmoead.support.targets import off_target
 from torchmoead.support.tensors import host_floats
 
 
@@ -51,6 +53,8 @@ class KnownPoints:
         """
         problem, task = self._problem, self._search.task
         new = self._new(rows) & ~torch.isin(rows.seed, rows.seed.new_tensor(own_seeds))
+        irregular.inform_models(problem, self._search, self._ledger.restating, rows.at(new), owned=owned)
+        rows = irregular.as_told(problem, rows)
         running, sound = rows.running & waits, worked(problem, rows.values) & ~rows.running
         chosen = functools.partial(for_each_run, rows, owned=owned, runs=task.runs)
         good = chosen(new & sound, order=functools.partial(best_first, problem, self._search.pop))
@@ -84,6 +88,8 @@ class KnownPoints:
             F, G = F * task.tensor(task.signs), G if problem.n_con else None
             points = in_task(X, task)
             self._ledger.add(points, F, G, extras)
+            if self._ledger.restating is not None:
+                F, G = self._ledger.restating.restated(F, G)
             self._table.know(points, F, G, slack, in_order=cheap)
 
     def tensors(self) -> dict[str, Tensor]:
@@ -100,12 +106,12 @@ def _slack(problem: Problem, X: Tensor) -> Tensor:
     return rounding_slack(problem, X[:1] if X.stride(0) == 0 else X).expand_as(X)
 
 
-def read_known(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bool]:
+def read_known(known: Any, problem: Problem, runs: int, *, for_models: bool = False) -> tuple[Evaluated, bool]:
     """Return the rows, and whether each belongs to just its run."""
     if isinstance(known, Evaluated):
         rows = known
     elif isinstance(known, str | os.PathLike) or is_frame(known):
-        rows = read_evaluations("known", known, problem)
+        rows = read_evaluations("known", known, problem, for_models=for_models)
     else:
         return _from_arrays(known, problem, runs)
     if problem.per_run and runs > 1 and rows.run.isnan().any():
@@ -125,17 +131,11 @@ def for_each_run(rows: Evaluated, chosen: Tensor, owned: bool, runs: int, order:
     return Known(rows.X[picks].expand(runs, -1, -1), rows.values[picks].expand(runs, -1, -1), extras)
 
 
-def worked(problem: Problem, values: Tensor) -> Tensor:
-    F, G = values[:, : problem.n_obj], values[:, problem.n_obj :]
-    broken = torch.from_numpy(excess_of(problem, G.numpy()) > 0).any(dim=1)
-    return (F.isfinite().all(dim=1) | broken) & (torch.inf > G).all(dim=1)
-
-
 def best_first(problem: Problem, count: int, X: Tensor, values: Tensor) -> Tensor:
     """The first points become the population, so they should span the front."""
     if len(X) <= count:
         return torch.arange(len(X), device="cpu")
-    F = values[:, : problem.n_obj].numpy() * np.where(problem.maximize, -1, 1)
+    F = off_target(values[:, : problem.n_obj].numpy(), targets_of(problem)) * np.where(problem.maximize, -1, 1)
     violation = excess_of(problem, values[:, problem.n_obj :].numpy()).clip(min=0).sum(axis=1)
     best = np.unique(selection.choose(F, violation, count, "spread"))
     return torch.from_numpy(np.r_[best, np.setdiff1d(np.arange(len(X)), best)])
@@ -161,4 +161,4 @@ def _from_arrays(known: Any, problem: Problem, runs: int) -> tuple[Evaluated, bo
     if extras is None and problem.formulation.recent:
         extras = recent_extras(problem, X, values.numpy())
     extras = None if extras is None else extras[real.flatten().numpy()]
-    return Evaluated(X[real], values[real], run < 0, run, run * math.nan, extras), len(X) > 1
+    return Evaluated(X[real], values[real], run < 0, run, run * math.nan, extras, run < 0, run < 0), len(X) > 1

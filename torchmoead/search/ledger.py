@@ -19,6 +19,7 @@ from torchmoead.evolution.ask_tell import Search
 from torchmoead.evolution.generations import Evolution
 from torchmoead.kernels.stage import Stage
 from torchmoead.kernels.torch.evaluate import excess_of
+from torchmoead.problems.specification import Specification
 from torchmoead.search.tape.definition import Tape, write_tape
 
 MOST_UNKEYED = 2**17  # numbers of X that wait for their keys, so that one call of NumPy serves many batches
@@ -29,7 +30,7 @@ RUN_FACTOR = -0x61C8864680B583EB
 
 class Records(NamedTuple):
     keys: np.ndarray  # [records], int64
-    values: np.ndarray  # [records, n_obj + n_con]; objectives are minimised, and NaN where they are not known
+    values: np.ndarray  # [records, n_obj + n_con]; as measured, with a maximised one negated; NaN if not known
     extras: np.ndarray | None  # [records], a dict or None for each
 
     def at(self, rows: np.ndarray) -> "Records":
@@ -90,12 +91,14 @@ def _maybe_among(keys: np.ndarray, held: np.ndarray) -> np.ndarray:
 
 
 class Ledger:
-    """It stays empty, and costs nothing, for a problem with neither constraints nor extra outputs."""
+    """It stays empty, and costs nothing, for a problem without constraints, targets and extra outputs."""
 
-    def __init__(self, search: Search, per_run: bool) -> None:
+    def __init__(self, search: Search, per_run: bool, restating: Specification | None = None) -> None:
         self._search, self._task, self._per_run = search, search.task, per_run
         self._n_con = len(search.task.tolerances)
-        self.is_active = self._n_con > 0
+        self.restating = restating
+        self.has_targets = restating is not None and restating.has_targets
+        self.is_active = self._n_con > 0 or self.has_targets
         self._unkeyed: list[tuple[Any, Any, Any, np.ndarray | None]] = []
         self._unkeyed_size = 0
         self._parts = [Records(np.zeros(0, np.int64), np.zeros((0, self._task.n_obj + self._n_con)), None)]
@@ -103,7 +106,7 @@ class Ledger:
         self._next_sweep = 0.0 if isinstance(search, Evolution) else math.inf  # other searches may keep every point
         self._tape: Tape | None = None
         self._taped, self._slots = 0, sys.maxsize  # in batches
-        if self.is_active and isinstance(search, Evolution) and search.engine.compiles:
+        if self.is_active and not restating and isinstance(search, Evolution) and search.engine.compiles:
             self._tape = self._new_tape()
             self._slots = len(self._tape.keys)
             self._taping = Stage(write_tape, search.constraints, self._tape)
@@ -227,9 +230,17 @@ class Ledger:
     def _with_objectives(self, keys: np.ndarray, F: np.ndarray) -> np.ndarray:
         return keys + _hashed(np.where(np.isfinite(F), F + 0.0, 0), self._task.n_var)
 
+    def _as_searched(self, records: Records) -> list[np.ndarray]:
+        """Return F and G with the very bits that the search was told."""
+        F, G = np.split(records.values, [self._task.n_obj], axis=1)
+        if self.restating is None:
+            return [F, G]
+        restated: Any = self.restating.restated(self._task.tensor(F), self._task.tensor(G))
+        return [each.cpu().double().numpy() for each in restated]
+
     def _best_last(self, records: Records) -> Records:
         """Of calls that gave one point the same objectives, a search keeps a feasible one."""
-        F, G = np.split(records.values, [self._task.n_obj], axis=1)
+        F, G = self._as_searched(records)
         holds = excess_of(self._search.constraints, self._task.tensor(G)).cpu().numpy() <= 0
         rank = holds.all(axis=1).astype(np.int8) + np.isfinite(F).all(axis=1)
         return records.at(np.argsort(rank, kind="stable"))
@@ -239,26 +250,27 @@ class Ledger:
         keys = self._with_objectives(records.keys, records.values[:, : self._task.n_obj])
         return records.at(np.unique(_last_match(keys, keys)))
 
-    def find(self, X: Tensor, F: Tensor) -> tuple[Tensor, np.ndarray | None]:
-        """Return G and the extra outputs of `[runs, points, ...]`, or NaN and None where there is no record.
+    def find(self, X: Tensor, F: Tensor) -> tuple[Tensor, Tensor, np.ndarray | None]:
+        """Return the measured F and G, and the extra outputs, of `[runs, points, ...]`; NaN and None with no record.
 
         Under noise F may be an estimate, and then the point's latest call stands for it.
         """
         if not self.is_active:
-            return F.new_zeros(*F.shape[:2], 0), None
+            return F, F.new_zeros(*F.shape[:2], 0), None
         records, n_obj = self._best_last(self.sweep()), self._task.n_obj
         keys, objectives = keys_of(X.cpu().numpy()).ravel(), F.flatten(0, 1).cpu().numpy()
         finite = np.isfinite(records.values[:, :n_obj]).all(axis=1)
         rows = np.full(len(keys), -1)
         exact, loose = np.flatnonzero(finite), np.flatnonzero(~finite | self._task.noisy)
         if len(exact):
-            ours = self._with_objectives(records.keys[exact], records.values[exact, :n_obj])
+            ours = self._with_objectives(records.keys[exact], self._as_searched(records)[0][exact])
             rows = np.r_[exact, -1][_last_match(ours, self._with_objectives(keys, objectives))]
             rows[~np.isfinite(objectives).all(axis=1)] = -1
         rows[rows < 0] = np.r_[loose, -1][_last_match(records.keys[loose], keys[rows < 0])]
-        G = np.vstack([records.values[:, n_obj:], np.full((1, self._n_con), math.nan)])[rows]
+        values = np.vstack([records.values, np.full((1, n_obj + self._n_con), math.nan)])[rows]
+        found = self._task.tensor(values.reshape(*X.shape[:2], -1))
         extras = None if records.extras is None else np.r_[records.extras, None][rows].reshape(X.shape[:2])
-        return self._task.tensor(G.reshape(*X.shape[:2], self._n_con)), extras
+        return found[..., :n_obj] if self.has_targets else F, found[..., n_obj:].contiguous(), extras
 
     def stored(self) -> tuple[dict[str, Any], dict[str, Tensor]]:
         if not self.is_active:

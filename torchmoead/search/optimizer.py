@@ -3,6 +3,7 @@
 import copy
 import functools
 import hashlib
+import itertools
 import math
 import sys
 import warnings
@@ -28,7 +29,7 @@ from torchmoead.problems.outputs import by_name, extras_of_batch, in_order
 from torchmoead.problems.problem import Outputs, Problem, recent_extras
 from torchmoead.problems.records import extras_array, records_of
 from torchmoead.problems.subclasses import as_searched
-from torchmoead.search import checkpoint, given, hosting, inputs
+from torchmoead.search import checkpoint, given, hosting, inputs, irregular
 from torchmoead.search.assembly import early_result, result_of
 from torchmoead.search.evaluations import Evaluations
 from torchmoead.search.known import KnownPoints, for_each_run, read_known
@@ -37,6 +38,7 @@ from torchmoead.search.messages import why_evaluations_failed
 from torchmoead.search.paid import rounding_slack
 from torchmoead.search.progress import Progress, feasible_values
 from torchmoead.search.repeats import NoiseWatch
+from torchmoead.search.restating import restating_for
 from torchmoead.search.result import History, Result, feasible_F
 from torchmoead.support import checks, storage
 from torchmoead.support.shapes import ArrayLike, GivenPoints, Values
@@ -80,13 +82,14 @@ class Optimizer:
         with torch.inference_mode(False):
             task = inputs.make_task(problem, self._seeds, self._device, self._dtype, backend)
             self._search = self._algorithm.search(task)
+            self._restating = restating_for(problem, self._algorithm, self._search)
             self._table = Evaluations(self._search, first)
             self._signs = task.tensor(task.signs) if any(problem.maximize) else None
         self._snapshots: dict[int, Tensor] = {}
         self._progress = Progress()
         self._warned = False
         self._last: Tensor | None = None  # what was asked for last, where the table does not know
-        self._ledger = Ledger(self._search, problem.per_run)
+        self._ledger = Ledger(self._search, problem.per_run, self._restating)
         self._known = KnownPoints(problem, self._search, self._table, self._ledger)
         self._noise = NoiseWatch(declared=problem.noisy)
         self._log = None
@@ -122,6 +125,11 @@ class Optimizer:
         With several seeds, each run has `count` rows, and a column `run` tells them apart.
         """
         X = self.ask(count=count).cpu()
+        if self._table.repeats and not self._problem.noisy:
+            checks.warn(
+                f"the space seems to be used up, so {self._table.repeats:,} of these points were asked for or told "
+                "before; leave them out, or widen the space"
+            )
         columns = variable_columns(self._problem, X.flatten(0, 1), as_text=False)
         columns += [(name, [math.nan] * len(X) * count) for name in value_headings(self._problem)]
         runs = [run for run in range(len(X)) for _ in range(count)]
@@ -131,15 +139,21 @@ class Optimizer:
         """Report a DataFrame, or a table's file, with a column for each variable, objective and constraint.
 
         Its points may be asked for, rounded or your own. NaN is a failure, and other columns are extra outputs.
+        A cell may say "not measured". The surrogate learns from such rows, and from those outside the space.
         """
-        rows, runs = read_evaluations("the frame", frame, self._problem), len(self._seeds)
+        problem, runs = self._problem, len(self._seeds)
+        rows = read_evaluations("the frame", frame, problem, for_models=irregular.has_models(self._search))
         owned = runs > 1 and not rows.run.isnan().all()
         if owned:
             counts = [int((rows.run[~rows.running] == run).sum()) for run in range(runs)]
             if sum(counts) != (~rows.running).sum() or len(set(counts)) > 1:
                 raise ValueError(f"the runs move on together, but have {counts} rows; give each of them as many")
-        X, values, extras = for_each_run(rows, ~rows.running, owned, runs)
-        self._tell_from_outside(values[..., : self._problem.n_obj], values[..., self._problem.n_obj :], X, extras)
+        irregular.warn_of_results(problem, rows, has_log=self._log is not None)
+        self._known.failures += irregular.inform_models(problem, self._search, self._restating, rows, owned=owned)
+        X, values, extras = for_each_run(irregular.as_told(problem, rows), ~rows.running, owned, runs)
+        marks = irregular.irregular_rows(problem, rows) | rows.outside
+        unlogged = for_each_run(rows._replace(values=marks[:, None]), ~rows.running, owned, runs).values
+        self._tell_from_outside(values[..., : problem.n_obj], values[..., problem.n_obj :], X, extras, unlogged)
 
     def tell(self, F: Values, G: Values | None = None, X: GivenPoints | None = None) -> None:
         """Report objectives `[runs, points, n_obj]`, and any constraints.
@@ -170,10 +184,13 @@ class Optimizer:
         named = {name: each for name, each in named.items() if name not in taken}
         return with_runs(parts[0], F), with_runs(parts[1], G), named
 
-    def _tell_from_outside(self, F: Any, G: Any, X: Any, named: Any) -> None:
-        """`named` holds the extra outputs by name, or a dict of them for each point."""
+    def _tell_from_outside(self, F: Any, G: Any, X: Any, named: Any, unlogged: Tensor | None = None) -> None:
+        """`named` holds the extra outputs by name, or a dict of them for each point.
+
+        A table's points are checked already, and `unlogged` marks those that only stand in for one of its rows.
+        """
         shared = X is not None and len(self._seeds) > 1 and np.ndim(F) < 3
-        F, G, X, own_points = self._checked(F, G, X)
+        F, G, X, own_points = self._checked(F, G, X, are_sound=unlogged is not None)
         problem, extras = self._problem, named
         if isinstance(named, dict):
             extras = extras_of_batch(named, (1 if shared else len(F), F.shape[1]))
@@ -185,18 +202,21 @@ class Optimizer:
                 told = [None] * len(called) if extras is None else extras.ravel()
                 extras = extras_array([(a or {}) | (b or {}) for a, b in zip(called, told, strict=True)])
             if self._log is not None:
-                self._log.append(records_of(points, values, extras))
+                records = records_of(points, values, extras)
+                self._log.append(records if unlogged is None else [*itertools.compress(records, ~unlogged.ravel())])
         self._take(F, G, X, own_points, extras)
 
     def _tell(self, F: Tensor, G: Tensor | None, X: Tensor | None, extras: np.ndarray | None) -> None:
         """Report what `minimize` has evaluated."""
         self._take(*self._checked(F, G, X), extras)
 
-    def _checked(self, F: Any, G: Any, X: Any) -> tuple[Tensor, Tensor | None, Tensor | None, bool]:
+    def _checked(
+        self, F: Any, G: Any, X: Any, *, are_sound: bool = False
+    ) -> tuple[Tensor, Tensor | None, Tensor | None, bool]:
         """Return F, G and X as the table takes them, and whether the caller named the points."""
         table, own_points = self._table, X is not None
         if own_points:
-            X, F, G = self._for_each_run(X, F, G)
+            X, F, G = (given.in_task(X, self._search.task), F, G) if are_sound else self._for_each_run(X, F, G)
             self._last = table.ask(table.asked) if table.asked and self._last is None else self._last
         elif self._last is not None and table.await_values(self._last):
             X = self._last
@@ -211,6 +231,8 @@ class Optimizer:
         if ledger.is_active or extras is not None:
             points = table.ask(table.asked) if X is None else X.clone()
             ledger.add(points, F.clone(), None if G is None else G.clone(), extras)
+        if self._restating is not None:
+            F, G = self._restating.restated(F, G)
         if X is None:
             table.tell(F, G)
         elif X.shape[1]:
@@ -248,19 +270,21 @@ class Optimizer:
         ]
 
     def _know(self, known: Any, *, waits: bool = False, own_log: bool = False) -> Evaluated:
-        """Take the known points that are new to this search, and return all of them."""
-        rows, owned = read_known(known, self._problem, len(self._seeds))
+        """Take the known points that are new to this search, and return all that a cache may hold."""
+        rows, owned = read_known(known, self._problem, len(self._seeds), for_models=irregular.has_models(self._search))
+        if not isinstance(known, Evaluated):  # `suggest` has no result
+            irregular.warn_of_results(self._problem, rows, has_log=False)
         first = ~rows.running & (rows.run == 0 if owned else True)
         self._noise.note(rows.X[None, first], self._signed(rows.values[None, first, : self._problem.n_obj]))
         self._known.take(rows, owned=owned, waits=waits, own_seeds=self._seeds if own_log else ())
-        return rows
+        return rows.at(~rows.partial & ~rows.outside)
 
     def _signed(self, F: Tensor) -> Tensor:
         return F if self._signs is None else F * self._signs.to(F.device)
 
     def _whole_batches(self) -> tuple[np.ndarray, Callable[[Any, Any, np.ndarray | None], None]]:
         """Ask and tell at their cheapest, on the CPU: the rows in which each batch waits, and their `tell`."""
-        search, table, signs = self._search, self._table, self._signs
+        search, table, signs, restating = self._search, self._table, self._signs, self._restating
         assert isinstance(search, Evolution)
         rows, new_F, new_G = (
             each.flatten(0, 1) for each in (search.offspring, search.state.new_F, search.constraints.G)
@@ -280,6 +304,9 @@ class Optimizer:
                 G_as_array[...] = G
             if ledger.is_active or extras is not None:
                 ledger.add_waiting_batch(extras)
+                if restating is not None:
+                    restated: Any = restating.restated(new_F, new_G)
+                    new_F[...], new_G[...] = restated
                 search.advance()
                 ledger.tidy()
             else:
@@ -334,7 +361,7 @@ class Optimizer:
     def _with_progress(self, result: Result) -> Result:
         table = self._table
         now, waiting = self._search.standing() if table.started else None, table.told if table.in_order else 0
-        front = feasible_values(self._signed(result.F), result.violation)
+        front = feasible_values(self._signed(feasible_F(result)), result.violation)
         last, improving = self._progress.assess(table.count, waiting, now, front)
         return replace(result, last_improved=last.to(self._device), _improving=improving.to(self._device))
 

@@ -19,10 +19,12 @@ from torchmoead.io.results import ERROR_PREFIX, data_frame, front_columns
 from torchmoead.kernels.data import Points
 from torchmoead.problems.layout import Layout
 from torchmoead.problems.records import Extras
+from torchmoead.problems.specification import Limit
 from torchmoead.search import doubts
 from torchmoead.support import checks, storage
 from torchmoead.support.names import SEARCH, free_names, renamed_outputs
 from torchmoead.support.shapes import ArrayLike
+from torchmoead.support.targets import off_target
 from torchmoead.support.tensors import host_floats, rows_at
 
 _TENSORS = ("X", "F", "violation", "failures")
@@ -39,6 +41,7 @@ class History(NamedTuple):
     """The result's objectives along the way: `F` is `[snapshots, runs, pop, n_obj]`, with NaN for infeasible points.
 
     Each snapshot is a selection of its own, so a later one may score a little worse. See `Result.best_so_far`.
+    An objective with a target is its distance from that, as it is for every indicator.
     """
 
     evaluations: tuple[int, ...]
@@ -66,6 +69,7 @@ class Result:
             earlier release stored without `stagnation` gives None.
         standard_error: For a noisy problem, that of each estimate in F; NaN before the noise is known.
         maximize: Which objectives were maximised.
+        targets: Each objective's target, or None. F holds the measured value, and the nearer one is the better.
         variable_names: The names of the columns of X.
         objective_names: The names of the columns of F.
         constraint_names: The names of the columns of G.
@@ -85,6 +89,7 @@ class Result:
     last_improved: Tensor | None = None
     standard_error: Tensor | None = None
     maximize: tuple[bool, ...]
+    targets: tuple[float | None, ...] = ()
     variable_names: tuple[str, ...]
     objective_names: tuple[str, ...]
     constraint_names: tuple[str, ...] = ()
@@ -92,6 +97,7 @@ class Result:
     _candidate_errors: Tensor | None = field(default=None)
     _candidate_G: Tensor | None = field(default=None)
     _layout: Layout | None = field(default=None)
+    _limits: tuple[Limit | None, ...] = ()
     _improving: Tensor | None = field(default=None)  # whether each run still was, at its end
     _per_run: bool = False  # whether each run may have a problem of its own
     _extras: dict[ExtrasKey, Extras] = field(default_factory=dict)  # so that they survive choosing and joining
@@ -215,7 +221,7 @@ class Result:
 
     def _designs(self) -> designs.Designs:
         count = self.X.shape[-1] if self._layout is None else len(self._layout.table(self.X[0, :0]))
-        return designs.of_result(self, count)
+        return designs.of_result(self, count, designs.axes_of(self._layout, self.constraint_names, self._limits))
 
     def _repr_html_(self) -> str:
         from torchmoead.explorer.summary import summary_html
@@ -238,7 +244,7 @@ class Result:
         return from_stored(*storage.load(path, "result"))
 
     def _minimized(self, F: Tensor) -> np.ndarray:
-        return F.cpu().double().numpy() * np.where(self.maximize, -1, 1)
+        return off_target(F, self.targets).cpu().double().numpy() * np.where(self.maximize, -1, 1)
 
     def _filled_front(self, run: int) -> tuple[Tensor, Tensor]:
         X, F = self.front(run)
@@ -255,8 +261,10 @@ def doubts_of(result: Result) -> list[str]:
     behind = 0
     if not result._per_run:
         signs = result.F.new_tensor([-1 if each else 1 for each in result.maximize])
-        found = Points(result.X, result.F * signs, result.violation)
-        pool = found if result._candidates is None else result._candidates._replace(F=result._candidates.F * signs)
+        own = Points(result.X, result.F, result.violation)
+        found, pool = (
+            each._replace(F=off_target(each.F, result.targets) * signs) for each in (own, result._candidates or own)
+        )
         behind = doubts.runs_behind(found, pool, result.standard_error)
     improving = 0 if result._improving is None else int((result._improving & result.feasible).sum())
     counts = doubts.Counts(len(result.seeds), int((~result.feasible).sum()), improving, behind)
@@ -274,6 +282,10 @@ def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
     tensors = {name: getattr(result, name) for name in _TENSORS}
     if result._layout is not None:
         header["variables"] = result._layout.described()
+    if any(target is not None for target in result.targets):
+        header["targets"] = result.targets
+    if any(result._limits):
+        header["limits"] = result._limits
     if result._per_run:
         header["per_run"] = True
     if result._extras:
@@ -302,6 +314,8 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
     return Result(
         **members,
         _layout=Layout.from_description(header["variables"]) if "variables" in header else None,
+        targets=tuple(header.get("targets", [None] * len(header["maximize"]))),
+        _limits=tuple(pair and Limit(*pair) for pair in header.get("limits", ())),
         _per_run=header.get("per_run", False),
         constraint_names=tuple(header.get("constraint_names", ())),
         _extras={extras_key(seed, x, f[0] if f else None): each for seed, x, each, *f in header.get("extras", [])},
@@ -313,7 +327,8 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
 
 
 def feasible_F(result: Result) -> Tensor:
-    return torch.where(result.violation[..., None] == 0, result.F, math.nan)
+    """Return what an indicator scores."""
+    return torch.where(result.violation[..., None] == 0, off_target(result.F, result.targets), math.nan)
 
 
 def extras_key(seed: int, x: Any, f: Any) -> ExtrasKey:

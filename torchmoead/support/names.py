@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
+from torchmoead.support.targets import TARGET_MARK
 from torchmoead.support.text import revived
 
 OUTPUT = " (output)"  # ends the header of an extra output whose name is taken
@@ -16,7 +17,7 @@ _UNIT = re.compile(r"\s*[(\[](?!\d+\])[^)\]]{0,100}[)\]]$")  # but not the [0] o
 
 
 def bare(name: str) -> str:
-    return re.sub(r"(?i) ?\(max\)$", "", revived(name[:500]))
+    return re.sub(rf"(?i) ?\(max\)$|{TARGET_MARK}", "", revived(name[:500]))
 
 
 def free_names(names: Sequence[str], taken: Collection[str], suffix: str) -> list[str]:

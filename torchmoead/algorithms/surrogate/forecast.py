@@ -8,8 +8,9 @@ from scipy.spatial.distance import cdist
 from torchmoead import dominance
 from torchmoead.algorithms.features import Features
 from torchmoead.algorithms.surrogate.gain import TRADE_OFF
-from torchmoead.algorithms.surrogate.model import Models, NoisyModels
+from torchmoead.algorithms.surrogate.model import Models, ModelsWithGaps, NoisyModels
 from torchmoead.directions import farthest_points
+from torchmoead.support.targets import Targets, off_target
 
 FEWEST_MODEL_POINTS, MOST_MODEL_POINTS, MOST_RANKED = 3, 220, 2000
 CAUTION = 0.5  # of a constraint's usual error, by which a point keeps off its boundary
@@ -24,6 +25,8 @@ class Known(NamedTuple):
     X: np.ndarray
     F: np.ndarray
     excess: np.ndarray  # [points, constraints]: positive where one is broken. An equality has a column for each side.
+    partial: np.ndarray  # the rows in which NaN is a value that was not measured, and no failure
+    targets: Targets = ()
 
     @property
     def has_objectives(self) -> np.ndarray:
@@ -32,7 +35,8 @@ class Known(NamedTuple):
     @property
     def worked(self) -> np.ndarray:
         """A point that breaks a constraint needs no objectives."""
-        return self.has_objectives | ((self.excess > 0).any(axis=1) & (self.excess < np.inf).all(axis=1))
+        broken = (self.excess > 0).any(axis=1) & (self.excess < np.inf).all(axis=1)
+        return self.has_objectives | broken | self.partial
 
 
 def penalised(F: np.ndarray) -> np.ndarray:
@@ -54,39 +58,48 @@ def _ranks(F: np.ndarray, feasible: np.ndarray) -> np.ndarray:
     return dominance.rank(F).numpy() if len(F) <= MOST_RANKED else 1 - dominance.non_dominated(F).numpy().astype(int)
 
 
+def _ranges(Y: np.ndarray) -> np.ndarray:
+    return np.nanmax(Y, axis=0) - np.nanmin(Y, axis=0)
+
+
+def _filled(Y: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """An output that fewer than two of these rows have is taken to be constant."""
+    return np.where(np.isfinite(Y[rows]).sum(axis=0) < 2, np.nansum(Y[rows], axis=0), Y)
+
+
 class Forecast:
     """A likely failure counts as a broken constraint."""
 
     def __init__(self, features: Features, known: Known, *, noisy: bool, hopeful: bool) -> None:
         self._features, self._n_obj, self._noisy = features, known.F.shape[1], noisy
         self._failed = features(known.X[~known.worked][-MOST_MODEL_POINTS:])
-        X, F, excess = (each[known.worked] for each in known)
-        measured = known.has_objectives[known.worked]
+        self._targets, self._has_target = known.targets, np.zeros(self._n_obj, dtype=bool)
+        self._has_target[: len(known.targets)] = [target is not None for target in known.targets]
+        X, F, excess, partial = (each[known.worked] for each in (known.X, known.F, known.excess, known.partial))
+        complete = known.has_objectives[known.worked]
+        F = np.where((complete | partial)[:, None], F, np.nan)
         self._sizes = np.abs(np.where(np.isfinite(excess), excess, 0)).mean(axis=0) + 1e-300
-        excess = np.where(np.isfinite(excess), excess, -self._sizes)
-        order = self._sort(X, F, excess)
+        excess = np.where(excess == -np.inf, -self._sizes, excess)
+        order = self._sort(X, np.where(complete[:, None], off_target(F, self._targets), np.nan), np.nan_to_num(excess))
         # Of many points, the models take the best, the latest and some of the first, which lie everywhere.
         share = MOST_MODEL_POINTS // 5
         wanted = np.r_[order[: 3 * share], np.arange(len(X))[-share:], np.arange(len(X))[:share], order]
         rows = wanted[np.sort(np.unique(wanted, return_index=True)[1])][:MOST_MODEL_POINTS]
         self._places = features(X[rows])
         focus = (1 / (1 + 4 * np.argsort(order)[rows] / len(X))) ** 2
-        self._constraints = self._fitted(self._places, excess[rows], np.zeros(excess.shape[1]), focus)
-        if measured[rows].sum() < 2:  # until they are known, any objectives will do
-            F, measured = np.zeros_like(F), np.ones_like(measured)
-        rows, focus, F_known = rows[measured[rows]], focus[measured[rows]], F[measured]
-        self._lowest = F_known.min(axis=0)
-        places = features(X[rows])
-        self._objectives = self._fitted(places, F[rows], self._lowest, focus)
-
-        self._radius = self._fitted_radius(places, F[rows], focus)
+        self._constraints = self._fitted(self._places, _filled(excess, rows)[rows], np.zeros(excess.shape[1]), focus)
+        F = _filled(F, rows)
+        self._lowest = np.nanmin(F, axis=0)
+        self._objectives = self._fitted(self._places, F[rows], self._lowest, focus)
+        whole = np.isfinite(F[rows]).all(axis=1)
+        self._radius = self._fitted_radius(self._places[whole], F[rows][whole], focus[whole])
         # A least value that several points share is a limit, such as a mass of zero, and no model may promise less.
-        shared = (F_known - self._lowest <= 1e-9 * np.ptp(F_known, axis=0)).sum(axis=0) > 1
-        self._limit = np.where(shared, self._lowest, -np.inf)
+        shared = (F - self._lowest <= 1e-9 * _ranges(F)).sum(axis=0) > 1
+        self._limit = np.where(self._has_target, 0, np.where(shared, self._lowest, -np.inf))
         if noisy:
             expected, violation = self._expected(features(X), cautious=False)
             self._sort(X, expected, violation[:, None], np.ones(1))
-        self._extent = np.ptp(self.front if len(self.front) > 2 else F_known, axis=0) + 1e-300
+        self._extent = _ranges(self.front if len(self.front) > 2 else off_target(F, self._targets)) + 1e-300
         errors = self._objectives.errors
         self._hope = HOPE * hopeful * (errors / self._extent * 100).clip(max=1) * self._extent
 
@@ -95,7 +108,7 @@ class Forecast:
         violation = (excess.clip(min=0) / (self._sizes if sizes is None else sizes)).sum(axis=1)
         rank = _ranks(F, violation == 0)
         order = np.lexsort((-np.arange(len(X)), rank, violation))
-        members = np.flatnonzero((rank == 0) & (violation == 0))
+        members = np.flatnonzero((rank == 0) & (violation == 0) & np.isfinite(F).all(axis=1))
         if len(members) > 1:
             scaled = F[members] / (np.ptp(F[members], axis=0) + 1e-300)
             members = members[farthest_points(scaled, min(len(scaled), MOST_RANKED), [len(scaled) - 1])]
@@ -106,11 +119,11 @@ class Forecast:
     def _fitted(self, places: np.ndarray, Y: np.ndarray, origins: np.ndarray, focus: np.ndarray) -> Any:
         if not Y.shape[1]:
             return None
-        return NoisyModels(places, Y) if self._noisy else Models(places, Y, origins, focus)
+        return NoisyModels(places, Y) if self._noisy else ModelsWithGaps(places, Y, origins, focus)
 
     def _fitted_radius(self, places: np.ndarray, F: np.ndarray, focus: np.ndarray) -> Any:
         """Many objectives are each hard to model, while their distance from the ideal point may be easy."""
-        if self._n_obj < MANY_OBJECTIVES or self._noisy:
+        if self._n_obj < MANY_OBJECTIVES or self._noisy or self._has_target.any() or len(F) < 2:
             return None
         ranges = np.ptp(F, axis=0) + 1e-300
         units = [np.full(self._n_obj, ranges.max()), ranges]
@@ -122,8 +135,9 @@ class Forecast:
         return (models, best, units[best]) if shares[best] < others else None
 
     def _expected(self, places: np.ndarray, *, cautious: bool, optimism: float = 0) -> tuple[np.ndarray, np.ndarray]:
-        F = self._objectives.shifted(places, -optimism) if optimism else self._objectives(places)
-        F, violation = np.maximum(F, self._limit), np.zeros(len(places))
+        F, deviations = self._objectives.belief(places) if optimism else (self._objectives(places), 0)
+        F = np.maximum(off_target(F, self._targets) - optimism * deviations, self._limit)
+        violation = np.zeros(len(places))
         if self._radius is not None:
             models, output, unit = self._radius
             offsets = (F - self._lowest).clip(min=0)
@@ -134,8 +148,8 @@ class Forecast:
         if near:
             F = np.maximum(F - self._hope * nearest.clip(max=HOPE_REACH), self._limit)
         if self._constraints is not None:
-            excess = self._constraints.shifted(places, CAUTION) if self._noisy else self._constraints(places)
-            excess = excess + CAUTION * self._constraints.errors * (10 * nearest).clip(max=1)
+            excess, deviations = self._constraints.belief(places) if self._noisy else (self._constraints(places), 0)
+            excess = excess + CAUTION * deviations + CAUTION * self._constraints.errors * (10 * nearest).clip(max=1)
             violation = (excess.clip(min=0) / self._sizes).sum(axis=1)
         if cautious and len(self._failed):
             violation += (nearest[:, 0] - cdist(places, self._failed).min(axis=1)).clip(min=0)
@@ -156,4 +170,4 @@ class Forecast:
         places = self._features(X)
         normal = np.random.default_rng(seed).standard_normal((self._n_obj, len(X), SAMPLES // 2))
         pairs = zip(self._objectives.each, np.concatenate([normal, -normal], axis=-1), strict=True)
-        return np.stack([process.samples(places, each) for process, each in pairs], axis=-1)
+        return off_target(np.stack([process.samples(places, each) for process, each in pairs], axis=-1), self._targets)

@@ -101,17 +101,34 @@ class Models:
         return np.column_stack(values)
 
 
+class ModelsWithGaps:
+    """Each output is modelled from the points that have it. Outputs with the same gaps share their linear algebra."""
+
+    def __init__(self, points: np.ndarray, Y: np.ndarray, origins: np.ndarray, focus: np.ndarray) -> None:
+        patterns, which = np.unique(np.isfinite(Y).T, axis=0, return_inverse=True)
+        outputs = [np.flatnonzero(which.ravel() == number) for number in range(len(patterns))]
+        self._order = np.argsort(np.concatenate(outputs))
+        self._models = [
+            Models(points[rows], Y[rows][:, own], origins[own], focus[rows])
+            for rows, own in zip(patterns, outputs, strict=True)
+        ]
+        self.errors = np.concatenate([models.errors for models in self._models])[self._order]
+
+    def __call__(self, points: np.ndarray) -> np.ndarray:
+        return np.hstack([models(points) for models in self._models]).take(self._order, axis=1)
+
+
 class NoisyModels:
     def __init__(self, points: np.ndarray, Y: np.ndarray) -> None:
-        self.each = [GaussianProcess(pooled(points, y), noisy=True) for y in Y.T]
+        self.each = [GaussianProcess(pooled(points[np.isfinite(y)], y[np.isfinite(y)]), noisy=True) for y in Y.T]
         self.errors = np.zeros(Y.shape[1])
 
     def __call__(self, points: np.ndarray) -> np.ndarray:
         return np.column_stack([process.mean(points) for process in self.each])
 
-    def shifted(self, points: np.ndarray, deviations: float) -> np.ndarray:
-        beliefs = (process.belief(points) for process in self.each)
-        return np.column_stack([mean + deviations * deviation for mean, deviation in beliefs])
+    def belief(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means, deviations = zip(*(process.belief(points) for process in self.each), strict=True)
+        return np.column_stack(means), np.column_stack(deviations)
 
 
 def _squeezed(y: np.ndarray, squeeze: tuple[float, float] | None) -> np.ndarray:

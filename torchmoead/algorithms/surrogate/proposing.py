@@ -5,7 +5,7 @@ import torch
 from scipy.spatial.distance import cdist
 
 from torchmoead.algorithms.features import Features
-from torchmoead.algorithms.surrogate.candidates import candidates, in_line_with
+from torchmoead.algorithms.surrogate.candidates import candidates, drawn_from, in_line_with, shortlist
 from torchmoead.algorithms.surrogate.forecast import (
     FEWEST_MODEL_POINTS,
     MOST_MODEL_POINTS,
@@ -13,8 +13,9 @@ from torchmoead.algorithms.surrogate.forecast import (
     Known,
 )
 from torchmoead.algorithms.surrogate.gain import Gain
+from torchmoead.algorithms.surrogate.sameness import Sameness
+from torchmoead.algorithms.surrogate.scope import Scope
 from torchmoead.components.preference import Preference, focused
-from torchmoead.directions import farthest_points
 from torchmoead.evolution.task import Task
 
 KEEP_AWAY = (0.1, 0.002, 0.03, 0.002, 0.0003)  # from known points, in turn, as shares of a typical distance
@@ -22,27 +23,62 @@ NOISY_KEEP_AWAY = 0.002
 EXPLORE_EVERY, IN_LINE_AT, LINE_MEMBERS = 11, 5, 3
 FIRST_EXPLORATION = 50  # until then, the start has explored enough for so small a budget
 HOPE_EVERY = 4
+FARTHEST = 1e6  # the distance from no point at all
 MOST_DRAWN = 100  # candidates of each sort, whose values are drawn jointly
 
 Choice = np.intp | None
 
 
-def propose(task: Task, known: Known, pending: np.ndarray, count: int, preference: Preference | None) -> np.ndarray:
-    """`task` is of this run alone, on the host, with fresh keys."""
-    features = Features(task)
-    taken = features(np.vstack([known.X, pending]))
-    if known.worked.sum() < FEWEST_MODEL_POINTS or not taken.shape[1]:
-        return _far_apart(task, features, taken, known.X[known.worked], count)
-    forecast = Forecast(features, known, noisy=task.noisy, hopeful=len(taken) % HOPE_EVERY == 1)
+def propose(
+    features: Features,
+    scope: Scope,
+    known: Known,
+    pending: np.ndarray,
+    count: int,
+    same: Sameness,
+    preference: Preference | None,
+) -> np.ndarray:
+    """The scope's task is of this run alone, with fresh keys. Points repeat only where no new one is found."""
+    taken = np.vstack([known.X, pending])
+    if scope.listed is not None and (new := same.are_new(scope.listed, taken)).any():
+        scope, count = scope._replace(listed=scope.listed[new]), min(count, int(new.sum()))
+    if known.worked.sum() < FEWEST_MODEL_POINTS or not features(taken).shape[1]:
+        return _far_apart(features, scope, taken, known.X[known.worked], count, same)
+    forecast = Forecast(features, known, noisy=scope.task.noisy, hopeful=len(taken) % HOPE_EVERY == 1)
     turns = range(len(taken), len(taken) + count)
-    pool = Pool(task, features, forecast, taken, pending, turns, preference)
+    pool = Pool(scope, features, forecast, taken, pending, turns, same, preference)
     return pool.X[[pool.take(turn) for turn in turns]]
 
 
-def _far_apart(task: Task, features: Features, taken: np.ndarray, starts: np.ndarray, count: int) -> np.ndarray:
-    _, anywhere = candidates(task, lambda X: (np.zeros((len(X), task.n_obj)), np.zeros(len(X))), starts)
-    chosen = farthest_points(np.vstack([taken, features(anywhere)]), len(taken) + count, list(range(len(taken))))
-    return anywhere[np.array(chosen[len(taken) :]).clip(min=len(taken)) - len(taken)]
+def _far_apart(
+    features: Features, scope: Scope, taken: np.ndarray, starts: np.ndarray, count: int, same: Sameness
+) -> np.ndarray:
+    """Fill the largest gaps."""
+    task = scope.task
+    if scope.listed is None:
+        _, X = candidates(task, lambda X: (np.zeros((len(X), task.n_obj)), np.zeros(len(X))), starts)
+    else:
+        X = drawn_from(task, scope.listed)
+    gaps = Gaps(features, same, X if task.conditions is None else task.conditions.canonical(X), taken)
+    return gaps.X[[gaps.fill(int(gaps.open().argmax())) for _ in range(count)]]
+
+
+class Gaps:
+    """How far each candidate lies from the nearest known or chosen point, and whether it is a new experiment."""
+
+    def __init__(self, features: Features, same: Sameness, X: np.ndarray, taken: np.ndarray) -> None:
+        self.X, self.places, self._rounded = X, features(X), same.places(X)
+        self._apart = cdist(self.places, features(taken)).min(axis=1, initial=FARTHEST)
+        self._new = same.are_new(X, taken)
+
+    def open(self) -> np.ndarray:
+        """Return the distances, with 0 for the repeats while there are new ones."""
+        return np.where(self._new, self._apart + 1e-100, 0) if self._new.any() else self._apart
+
+    def fill(self, index: int) -> int:
+        self._apart = np.minimum(self._apart, np.linalg.norm(self.places - self.places[index], axis=1))
+        self._new &= np.abs(self._rounded - self._rounded[index]).max(axis=1) >= 1
+        return index
 
 
 class Pool:
@@ -50,28 +86,35 @@ class Pool:
 
     def __init__(
         self,
-        task: Task,
+        scope: Scope,
         features: Features,
         forecast: Forecast,
         taken: np.ndarray,
         pending: np.ndarray,
         turns: range,
+        same: Sameness,
         preference: Preference | None,
     ) -> None:
-        best, anywhere = candidates(task, forecast.for_searching, forecast.leaders, preference)
+        task = scope.task
+        if scope.listed is None:
+            best, anywhere = candidates(task, forecast.for_searching, forecast.leaders, preference)
+        else:
+            best, anywhere = shortlist(task, forecast.for_searching, scope.listed, MOST_DRAWN + len(turns))
         if task.noisy:
             best, anywhere = best[: MOST_DRAWN + len(turns)], anywhere[: MOST_DRAWN // 2]
         in_line = best[:0]
-        if len(forecast.front) >= LINE_MEMBERS and any(turn % EXPLORE_EVERY == IN_LINE_AT for turn in turns):
+        is_due = any(turn % EXPLORE_EVERY == IN_LINE_AT for turn in turns)
+        if len(forecast.front) >= LINE_MEMBERS and is_due and scope.listed is None:
             in_line = in_line_with(task, forecast.leaders[:LINE_MEMBERS])
         self.X = np.vstack([best, anywhere, in_line])
+        self.X = self.X if task.conditions is None else task.conditions.canonical(self.X)
         self._is_best = np.arange(len(self.X)) < len(best)
         self._is_in_line = np.arange(len(self.X)) >= len(best) + len(anywhere)
         self._has_front = len(forecast.front) > 0
         F, self._violation = forecast(self.X)
         self._feasible = self._violation == 0
-        self._places = features(self.X)
-        self._apart = cdist(self._places, taken).min(axis=1)  # from the nearest point that is known or chosen
+        self._gaps = Gaps(features, same, self.X, taken)
+        self._apart = self._gaps.open()
         self._noisy = task.noisy
         # The front is drawn together with the candidates, as an error of the models moves near points alike.
         members = forecast.leaders[: min(len(forecast.front), MOST_MODEL_POINTS) if task.noisy else len(forecast.front)]
@@ -95,12 +138,13 @@ class Pool:
         return np.exp(-8 * (shortfall - 1).clip(0, 10))
 
     def take(self, turn: int) -> int:
-        typical = min(1, np.sqrt(self._places.shape[1] / 6))
+        typical = min(1, np.sqrt(self._gaps.places.shape[1] / 6))
         allowed = self._apart > (NOISY_KEEP_AWAY if self._noisy else KEEP_AWAY[turn % len(KEEP_AWAY)]) * typical
         policies = self._extend_the_front, self._explore, self._add_hypervolume, self._seek_feasibility, self._learn
         index = next(int(choice) for policy in policies if (choice := policy(turn, allowed)) is not None)
         self._gain.add(self._reach[index, None] * self._feasible[index])
-        self._apart = np.minimum(self._apart, np.linalg.norm(self._places - self._places[index], axis=1))
+        self._gaps.fill(index)
+        self._apart = self._gaps.open()
         return index
 
     def _extend_the_front(self, turn: int, allowed: np.ndarray) -> Choice:

@@ -1,0 +1,45 @@
+"""Read the variables that `--fix NAME=VALUE` holds for a batch."""
+
+import re
+from collections.abc import Sequence
+
+from torchmoead.io.cells import number, without_percent
+from torchmoead.io.naming import variable_headings
+from torchmoead.problems.problem import Problem
+from torchmoead.problems.variables import Choice, labels_of, option_finder
+
+MOST_NAMED = 20
+
+
+def held_codes(settings: Sequence[str], problem: Problem) -> dict[int, float]:
+    """Map columns of X to their codes."""
+    headings, held = variable_headings(problem), dict[int, float]()
+    for setting in settings:
+        matches = (re.fullmatch(rf"\s*({re.escape(name)})\s*=(.*)", setting) for name in headings)
+        if (found := next(filter(None, matches), None)) is None:
+            raise ValueError(f"--fix is {setting!r}; write NAME=VALUE, with one of {', '.join(headings[:MOST_NAMED])}")
+        name, cell = found[1], found[2].strip()
+        if name not in problem.variable_names:
+            raise ValueError(f"--fix cannot hold {name!r}, which is an order or a subset; list it with --candidates")
+        column = problem.variable_names.index(name)
+        code = _code(problem, name, column, cell)
+        if held.setdefault(column, code) != code:
+            raise ValueError(f"--fix gives {name!r} two values; give one, and ask once more for the other")
+    return held
+
+
+def _code(problem: Problem, name: str, column: int, cell: str) -> float:
+    code, remedy = (
+        number(without_percent(cell), "."),
+        "a number within its bounds and on its steps, with a decimal point",
+    )
+    if (layout := problem.formulation.layout) is not None:
+        key, columns = next(each for each in layout.columns.items() if column < each[1].stop)
+        if isinstance(kind := layout.variables[key], Choice):
+            code, remedy = option_finder(kind)(cell), f"one of {', '.join(map(str, labels_of(kind)[:MOST_NAMED]))}"
+        elif code is not None:
+            code = float(layout.encoded(key, [[code] * (columns.stop - columns.start)])[0, column - columns.start])
+    lower, upper = float(problem.lower[column]), float(problem.upper[column])
+    if code is None or not lower <= code <= upper or (column in problem.integer and code % 1):
+        raise ValueError(f"--fix gives {name!r} the value {cell!r}, which it cannot take; give {remedy}")
+    return code
