@@ -57,6 +57,24 @@ def nearer(s: Any, run: int, block: int, point: Any, gap: Any, slot: Any) -> tup
 
 
 @helper
+def is_covered(s: Any, run: int, f: Any, point: Any, placed: Any) -> bool:
+    """Say whether a member is no worse than f. The boxes of 64 blocks come before any branch on them."""
+    used = s.counters[8 * run + USED]
+    for start in range(0, used, 4 * LANES):
+        pending = 0
+        for first in range(start, min(start + 4 * LANES, used), LANES):
+            covers = lanes() < used - first
+            for k in range(s.n_obj):
+                covers &= load(placed + (2 * k * s.index_blocks + first), lanes() < LANES) <= point[k]
+            pending |= bits(covers) << (first - start)
+        while pending:
+            if compared(s, run, start + lowest_bit(pending), f, True):
+                return True
+            pending &= pending - 1
+    return False
+
+
+@helper
 def drop(s: Any, run: int, slot: int) -> None:
     cell = s.slot_cells[run * s.capacity + slot]
     index.fill(s, run, cell // LANES, cell % LANES, -1)
@@ -69,14 +87,11 @@ def offer(s: Any, run: int, row: int, point: Any, placed: Any, bounds: Any, doom
     F, gaps, f = s.archive_F + run * n_obj * capacity, s.archive_gap + run * capacity, s.new_F + row * n_obj
     for k in range(n_obj):
         point[k] = first_lane(place_of(s, run, k, like(F, f[k])))
+    if is_covered(s, run, f, point, placed):
+        return tightest
     closest = like(point, math.inf)
     for first in range(0, used, LANES):
-        least, covers, beaten = index.survey(s, run, point, placed, first)
-        pending = bits(covers)
-        while pending:
-            if compared(s, run, first + lowest_bit(pending), f, True):
-                return tightest
-            pending &= pending - 1
+        least, beaten = index.survey(s, run, point, placed, first)
         store(bounds + first, least, every)
         doomed[first // LANES], closest = bits(beaten), minimum(least, closest)
     for first in range(0, used, LANES):

@@ -13,6 +13,7 @@ from torchmoead.kernels.numba.memory import load, store
 from torchmoead.kernels.numba.simd import (
     LANES,
     bits,
+    first_lane,
     lanes,
     largest,
     like,
@@ -67,6 +68,18 @@ def fit_box(s: Any, run: int, block: int, placed: Any) -> None:
 
 
 @helper
+def widen_box(s: Any, run: int, block: int, slot: int, placed: Any) -> None:
+    """Make the box hold a new member. It need not be tight, and mostly stays as it is."""
+    for k in range(s.n_obj):
+        value, box = s.archive_F[(run * s.n_obj + k) * s.capacity + slot], boxes_of(s, run, k) + block
+        place, own = first_lane(place_of(s, run, k, like(box, value))), placed + (2 * k * s.index_blocks + block)
+        if value < box[0]:
+            box[0], own[0] = value, place
+        if value > box[s.index_blocks]:
+            box[s.index_blocks], own[s.index_blocks] = value, place
+
+
+@helper
 def open_block(s: Any, run: int) -> int:
     block = s.counters[8 * run + USED]
     s.counters[8 * run + USED] = block + 1
@@ -109,17 +122,17 @@ def split(s: Any, run: int, block: int, placed: Any) -> None:
 
 
 @helper
-def survey(s: Any, run: int, point: Any, placed: Any, first: int) -> tuple[Any, Any, Any]:
-    """For 16 blocks: the least squared distance to a member, and whether one may cover the point or be beaten by it."""
+def survey(s: Any, run: int, point: Any, placed: Any, first: int) -> tuple[Any, Any]:
+    """For 16 blocks: the least squared distance to a member, and whether the point may beat one."""
     live = lanes() < s.counters[8 * run + USED] - first
-    least, covers, beaten = like(placed, 0), live, live
+    least, beaten = like(placed, 0), live
     for k in range(s.n_obj):
         above = load(placed + (2 * k * s.index_blocks + first), lanes() < LANES) - point[k]
         below = point[k] - load(placed + ((2 * k + 1) * s.index_blocks + first), lanes() < LANES)
-        covers, beaten = covers & (above <= 0), beaten & (below <= 0)
+        beaten &= below <= 0
         outside = maximum(maximum(above, below), 0)
         least += outside * outside
-    return where(live, least, math.inf), covers, beaten
+    return where(live, least, math.inf), beaten
 
 
 @helper
@@ -134,7 +147,7 @@ def insert(s: Any, run: int, slot: int, block: int, placed: Any) -> None:
                 block = other
                 break
     fill(s, run, block, lowest_bit(bits(load(slots_of(s, run, block), lanes() < LANES) < 0)), slot)
-    fit_box(s, run, block, placed)
+    widen_box(s, run, block, slot, placed)
 
 
 @helper
