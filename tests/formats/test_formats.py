@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import fourth
+import moocore
 import own_problems
 import pytest
 import second
@@ -55,7 +56,11 @@ def test_a_study_opens_without_computing_anything(expected, tmp_path):
     folder = shutil.copytree(FORMAT_1 / "study", tmp_path / "study")
     report = tm.study.run(folder / "study.toml", folder)
     assert (report.computed, report.reused) == (0, 2)
-    assert report.scores("ZDT1 n_var=2", "moead-2tchmfi").tolist() == pytest.approx(expected["study"])
+    # That release scored whole populations, and a study now scores their fronts.
+    F, front = report.result("ZDT1 n_var=2", "moead-2tchmfi").F.numpy(), tm.problems.ZDT1().pareto_front().numpy()
+    assert tm.indicators.igd(F, front).tolist() == pytest.approx(expected["study"])
+    of_fronts = [moocore.igd(moocore.filter_dominated(run), front) for run in F]
+    assert report.scores("ZDT1 n_var=2", "moead-2tchmfi").tolist() == pytest.approx(of_fronts)
 
 
 @pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="a cell's key holds the bytecode of Python 3.11")
