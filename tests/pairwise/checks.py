@@ -105,7 +105,7 @@ def rows_of(case, table):
 
 def check_log(case, path, result):
     table = pd.read_csv(path, dtype={"c": str} if case.kind == "choice" else None)
-    table.columns = [name.removesuffix(" (max)") for name in table.columns]
+    table.columns = [name.removesuffix(" (max)").removesuffix(" (target -5)") for name in table.columns]
     more = len(table) - result.evaluations * len(case.seeds)
     require(more == 0 or (more > 0 and is_in_flight_at_the_end(case, result)), "a row for each evaluation", more)
     require(set(table["seed"].tolist()) == set(case.seeds), "the log names the seeds", set(table["seed"]))

@@ -69,6 +69,7 @@ FACTORS = {
         "tuple",
     ],
     "rule": ["none", "inequality", "equality", "hopeless", "linear", "repair", "all"],
+    "job": ["plain", "limit", "window", "target"],
     "maximize": ["no", "first", "all"],
     "failures": ["none", "nan", "inf", "raise"],
     "flag": ["none", "noisy", "quiet_noisy", "differentiable", "compile"],
@@ -92,11 +93,15 @@ PROBLEM_OPTIONS = [
     lambda case: {"noisy": "noisy" in case.flag},
     lambda case: {"differentiable": case.flag == "differentiable"},
     lambda case: {"compile": case.flag == "compile"},
+    # These keep the order of all points, and change every number that the search compares.
+    lambda case: {"limits": {"g1": (-3 if case.job == "window" else None, 0)}} if case.job in LIMITS else {},
+    lambda case: {"targets": {case.objectives[-1]: -5}} if case.job == "target" else {},
 ]
 MINIMIZE_OPTIONS = [
     lambda case: {"in_flight": 3 if case.drive == "in_flight" else None},
     lambda case: {"stagnation": case.stagnation},
 ]
+LIMITS = ("limit", "window")
 POINTWISE = ("point", "dict", "named_point", "named_dict", "series", "tuple")
 NAMED_OUTPUTS = ("dict", "named_dict", "columns", "frame", "series")  # these return the extra output "area" too
 IMPOSSIBLE = [  # what cannot be written down, or what the manual rules out
@@ -106,6 +111,9 @@ IMPOSSIBLE = [  # what cannot be written down, or what the manual rules out
     (("flag", "style"), lambda flag, style: flag == "differentiable" and style in ("numpy", "frame", *POINTWISE)),
     (("flag", "drive"), lambda flag, drive: flag == "compile" and drive != "minimize"),
     (("flag", "drive"), lambda flag, drive: flag == "differentiable" and drive in ("pool", "in_flight")),
+    (("job", "rule"), lambda job, rule: job in LIMITS and rule not in ("inequality", "hopeless", "all")),
+    (("job", "maximize"), lambda job, maximize: job == "target" and maximize == "all"),
+    (("job", "flag"), lambda job, flag: job != "plain" and flag == "differentiable"),
     (("rule", "dtype"), lambda rule, dtype: rule in ("linear", "all") and dtype == "float32"),
     (("rule", "kind"), lambda rule, kind: rule in ("linear", "all") and kind == "grid"),
     (("algorithm", "kind"), lambda name, kind: "operator" in name and kind in ("choice", "order", "subset")),
