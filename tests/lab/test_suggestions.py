@@ -182,10 +182,19 @@ def test_a_space_of_format_1_and_one_of_a_later_format(suggest):
         ('"max"', '"mix"', 'give the direction "min" or "max"'),
         ("lower = 5, upper = 7", "lower = 7, upper = 5", "leave no room"),
         ('"fat", "sugar"]', '"fat", "salt"]', "rule 1: 'salt' is no variable"),
-        ("equals = 100", "equals = 100.5", "no point on the variables' steps"),
+        ("equals = 100", "equals = 100.5", "no point on the variables' steps within the bounds holds rule 1;"),
         ("equals = 100", "equal = 100", "either equals"),
     ],
 )
 def test_a_mistake_in_a_space_gets_no_hint_with_another_meaning(suggest, old, new, message):
     said = suggest(BISCUITS.replace(old, new), None, 1, status=2).err
     assert message in said and "did you mean" not in said
+
+
+@pytest.mark.parametrize(("ends", "most_long"), [("equals = 77.77", 1), ("upper = 77.77", 0), ("lower = 200", 0)])
+def test_rounding_holds_a_rule_with_awkward_coefficients(suggest, ends, most_long):
+    rule = f"sum = {{ resin = 0.3333, pigment = 1.7, solvent = 3 }}\n{ends}\n"
+    rows = suggest(PAINT + HUNDRED.split("sum")[0] + rule, None, 12).rows[SHARES]
+    excess = rows @ [0.3333, 1.7, 3] - float(ends.split()[-1])
+    assert {"equals": excess.abs(), "upper": excess, "lower": -excess}[ends.split()[0]].max() <= 1e-8
+    assert len(rows) == 12 and (rows.round(1) != rows).sum(axis=1).max() <= most_long

@@ -19,6 +19,7 @@ from torchmoead.problems.layout import faults
 from torchmoead.problems.linear import TOLERANCE
 from torchmoead.problems.problem import Problem, limits_of
 from torchmoead.problems.records import extras_array
+from torchmoead.problems.space import with_numbered_rules
 from torchmoead.problems.variables import Choice, Integer, Permutation, Real, Subset, option_finder
 from torchmoead.support import checks
 
@@ -90,9 +91,10 @@ def read_candidates(path: Path, problem: Problem, decimal: str | None = None) ->
     """Return a table's points. They may be suggested, so each must hold the rules exactly."""
     table = Sheet(path, problem, decimal)
     X, reasons, _ = _points(table, problem)
+    reasons = {row: with_numbered_rules(reason) for row, reason in reasons.items()}
     if (rules := problem.formulation.linear) is not None:
         for row, rule in np.argwhere(rules.excess(X) > TOLERANCE).tolist():
-            reasons.setdefault(row, f"it breaks row {rule} of the linear rules")
+            reasons.setdefault(row, f"it breaks rule {rule + 1}")
     _report(table, reasons)
     if len(reasons) == len(X):
         raise ValueError(f"{path} has no candidate within the space; list one in each row, under the variables' names")
@@ -170,7 +172,7 @@ def _codes(table: Sheet | Frame, columns: list[int], name: str, layout: Any) -> 
         if not any(None in column for column in flags):
             return np.array(flags, dtype=np.float64).T
     values = np.column_stack([table.floats(place) for place in columns])
-    codes = layout.encoded(name, values)
+    codes = layout.encoded(name, np.where(np.isinf(values), math.nan, values))
     if isinstance(variable, Real) and variable.log:  # it has no code for a value past its bounds
         codes = np.where(np.isinf(codes) & (values > 0), np.log(values.clip(min=1e-300)), codes)
     return codes

@@ -204,6 +204,8 @@ def missing_columns(label: str, names: Sequence[str], problem: Problem) -> str:
     places = places_in(names, problem)
     wanted = [*variable_headings(problem), *value_headings(problem)]
     missing = [name for name, place in zip(wanted, [*places.variables, *places.values], strict=True) if place is None]
+    if None in places.variables and set(places.values) == {None}:  # a list of candidates needs no values
+        missing = missing[: places.variables.count(None)]
     return (
         f"{label} is no log of this problem, as no row names the column {', '.join(map(repr, missing[:5]))}; "
         f"its nearest header is {', '.join(names)[:200]!r}. Name the columns as the problem does, in the same units"

@@ -4,13 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from torchmoead.problems.linear import SHARPENING, TOLERANCE, LinearRules
+from torchmoead.problems.linear import TOLERANCE, LinearRules
 from torchmoead.problems.problem import Problem
 
 LEVELS = 200  # a range has at least so many rounded values, and under ten times as many
 LOG_DIGITS = 3
-MORE_DIGITS = 3  # that are tried where the rules allow no point with fewer
-MOST_MOVED, MOST_SECONDS = 5, 2  # in units of the coarsest variable, and for one integer program
+MORE_DIGITS = 12  # that a variable may take to make up what an equality lacks
+OFF_A_BOUND = 10  # times the cost of moving another variable: a share of 0 should stay 0
 
 
 def rounded(problem: Problem, X: np.ndarray, held: Collection[int] = ()) -> np.ndarray:
@@ -28,10 +28,8 @@ def rounded(problem: Problem, X: np.ndarray, held: Collection[int] = ()) -> np.n
     units = np.minimum(10 ** (np.floor(np.log10(values)) + 1 - LOG_DIGITS), _units(high - low, slice(None)))
     X[:, logs] = np.log(_on_units(values, units, low, high)).clip(lower[logs], upper[logs])
     if rules is not None and tied.any():
-        finer = [_units(upper - lower, tied) / 10**digits for digits in range(MORE_DIGITS + 1)]
         for x in X:
-            tried = (_within_rules(x, tied, units, (lower, upper), rules) for units in finer)
-            x[:] = next((found for found in tried if found is not None), x)
+            x[:] = _within_rules(x, tied, _units(upper - lower, tied), (lower[tied], upper[tied]), rules)
     return X if layout is None or layout.conditions is None else layout.conditions.canonical(X)
 
 
@@ -49,29 +47,35 @@ def _on_units(values: np.ndarray, units: np.ndarray, lower: np.ndarray, upper: n
 
 def _within_rules(
     x: np.ndarray, tied: np.ndarray, units: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], rules: LinearRules
-) -> np.ndarray | None:
-    """Return the rounding that holds the rules with the least sum of changes, if there is one nearby."""
-    from scipy.optimize import Bounds, LinearConstraint, milp
-
-    x, lower, upper = x.copy(), bounds[0][tied], bounds[1][tied]
-    x[tied] = _on_units(x[tied], units, lower, upper)
-    if (rules.excess(x) <= TOLERANCE / 10).all():
+) -> np.ndarray:
+    """Round all, and let few variables make up what the rules then lack, with as few further digits as it takes."""
+    y = x.copy()
+    y[tied] = start = _on_units(x[tied], units, *bounds)
+    if (rules.excess(y) <= TOLERANCE / 10).all():
+        return y
+    if (moves := _least_moves(y, tied, units, bounds, rules)) is None:
         return x
-    counts, (least, most) = (x[tied] / units).round(), _counts_within(units, lower, upper)
+    for scale in 10.0 ** np.arange(MORE_DIGITS + 1):
+        counts = moves * scale
+        for whole in (counts.round(), np.sign(counts) * np.ceil(np.abs(counts) - 1e-6)):
+            y[tied] = (((start / units).round() + whole / scale) * units).clip(*bounds) + 0.0
+            if (rules.excess(y) <= TOLERANCE / 10).all():
+                return y
+    return x
+
+
+def _least_moves(
+    x: np.ndarray, tied: np.ndarray, units: np.ndarray, bounds: tuple[np.ndarray, np.ndarray], rules: LinearRules
+) -> np.ndarray | None:
+    """Return them in units. A linear program moves few variables, and the costs make those the finest ones."""
+    from scipy.optimize import linprog
+
+    room = np.stack([bounds[1] - x[tied], x[tied] - bounds[0]]) / units
+    costs = (units / units.min()) ** 2 * np.where(room.min(axis=0) < 0.5, OFF_A_BOUND, 1)
     effects, sums = rules.A[:, tied] * units, rules.A @ x
-    scale = SHARPENING / np.where(effects.any(axis=1), np.abs(effects).max(axis=1), SHARPENING)
-    room = np.minimum(np.r_[most - counts, counts - least], np.tile(MOST_MOVED * units.max() / units, 2).round())
-    moves = milp(  # the units added to each variable, and those taken away
-        np.tile(units, 2) / units.max(),
-        integrality=1,
-        bounds=Bounds(0, room),
-        constraints=LinearConstraint(
-            np.hstack([effects, -effects]) * scale[:, None], (rules.low - sums) * scale, (rules.high - sums) * scale
-        ),
-        options={"time_limit": MOST_SECONDS},
-    ).x
-    if moves is None:
-        return None
-    added, taken = moves.round().reshape(2, -1)
-    x[tied] = _on_units((counts + added - taken) * units, units, lower, upper)
-    return x if (rules.excess(x) <= TOLERANCE).all() else None
+    rows = np.block([[effects, -effects], [-effects, effects]])
+    ceilings, sizes = np.r_[rules.high - sums, sums - rules.low], np.abs(rows).max(axis=1)
+    used = np.isfinite(ceilings) & (sizes > 0)
+    limits = np.column_stack([np.zeros(room.size), room.ravel()])
+    found = linprog(np.tile(costs, 2), rows[used] / sizes[used, None], ceilings[used] / sizes[used], bounds=limits).x
+    return None if found is None else found[: len(units)] - found[len(units) :]

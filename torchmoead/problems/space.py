@@ -24,7 +24,13 @@ def read_space(path: Path) -> Problem:
     try:
         return _problem(read_toml(path), path.stem)
     except (TypeError, ValueError) as error:
-        raise ValueError(f"{path}: {error}") from None
+        raise ValueError(f"{path}: {with_numbered_rules(str(error))}") from None
+
+
+def with_numbered_rules(message: str) -> str:
+    """A space's rules count from 1, where a message of the library counts the rows of a matrix from 0."""
+    rows = re.compile(r"(row \d+( and )?)+ of the linear rules")
+    return rows.sub(lambda found: " and ".join(f"rule {int(n) + 1}" for n in re.findall(r"\d+", found[0])), message)
 
 
 def _problem(space: dict[str, Any], name: str) -> Problem:

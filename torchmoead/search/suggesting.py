@@ -14,6 +14,7 @@ from torchmoead.algorithms.surrogate.search import Surrogate, SurrogateSearch
 from torchmoead.io.evaluations import Evaluated, is_done
 from torchmoead.problems.problem import Problem
 from torchmoead.problems.rounding import rounded
+from torchmoead.problems.space import with_numbered_rules
 from torchmoead.search.inputs import make_task
 from torchmoead.search.optimizer import Optimizer
 from torchmoead.support import checks
@@ -130,7 +131,7 @@ def _scope(search: SurrogateSearch, request: Request) -> Scope:
     try:
         scope = Scope.of(search.on_host, request.held, request.candidates)
     except ValueError as error:
-        raise ValueError(f"with the values of --fix, {error}") from None
+        raise ValueError(f"with the values of --fix, {with_numbered_rules(str(error))}") from None
     if scope.listed is not None and not len(scope.listed):
         raise ValueError("no candidate has the values of --fix; choose others, or add such candidates to the list")
     return scope
