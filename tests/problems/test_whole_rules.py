@@ -9,9 +9,11 @@ from benchmarks import rules
 from helpers import assert_same
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import LinearConstraint
+from scipy.optimize import LinearConstraint, linprog
 
 import torchmoead as tm
+from torchmoead.problems.linear import LinearRules, row_tolerances
+from torchmoead.problems.refitting import Refitting
 
 EVERY = {
     "moead": tm.MOEAD(10),
@@ -138,3 +140,21 @@ def test_known_points_that_miss_a_rule_are_not_measured_again_under_noise(step):
 def test_rules_that_cannot_be_held_are_refused_at_once(variable, rule, message):
     with pytest.raises(ValueError, match=message):
         tm.Problem.from_variables(None, {"v": variable}, n_obj=2, linear=rule)
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 10**6), st.sampled_from([1e-3, 1.0, 1e4]))
+def test_real_variables_are_refitted_wherever_a_linear_program_can(seed, scale):
+    random, whole = np.random.default_rng(seed), np.arange(7) < 2
+    A = random.normal(size=(6, 7)) * (random.random((6, 7)) < 0.4) * np.where(whole, 1, 1 / scale)
+    lower, upper = np.array([0, 0, *[-scale] * 4, scale]), np.array([2, 2, *[3 * scale] * 4, scale])
+    X = random.uniform(lower, upper, (8, 7))
+    X[:, whole] = X[:, whole].round()
+    low, high = A @ X[0] - [0, 1, 1, np.inf, np.inf, 2], A @ X[0] + [0, 1, np.inf, 1, 1, 2]
+    rules, tolerance = LinearRules(A, low, high, X[0]), row_tolerances(A, lower, upper, whole)
+    moved = Refitting(rules, (lower, upper), whole, tolerance).refitted(X)
+    assert (moved[:, whole] == X[:, whole]).all() and (lower <= moved).all() and (moved <= upper).all()
+    for x, excess in zip(X, rules.excess(moved), strict=True):
+        bounds = np.column_stack([np.where(whole, x, lower), np.where(whole, x, upper)])
+        possible = linprog(np.zeros(7), np.r_[A, -A], np.r_[high, -low].clip(max=1e6), bounds=bounds).success
+        assert (excess <= tolerance).all() == possible

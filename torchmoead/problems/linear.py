@@ -28,16 +28,20 @@ class LinearRules(NamedTuple):
         values = X @ self.A.T
         return np.maximum(self.low - values, values - self.high)
 
+    def at(self, rows: np.ndarray) -> "LinearRules":
+        return LinearRules(self.A[rows], self.low[rows], self.high[rows], self.witness)
+
+    def widest(self, count: int) -> np.ndarray:
+        """Return the rows of so many rules with the most variables, such as a budget, in their own order."""
+        return np.sort(np.argsort(-np.count_nonzero(self.A, axis=1), kind="stable")[:count])
+
     def split(self, whole: Sequence[int]) -> tuple["LinearRules | None", "LinearRules | None"]:
         """Return the rules that are tied to a whole variable, even through other rules, and the rest."""
         uses = self.A != 0
         tied = uses[:, list(whole)].any(axis=1)
         while (wider := uses[:, uses[tied].any(axis=0)].any(axis=1)).sum() > tied.sum():
             tied = wider
-        first, second = (
-            LinearRules(self.A[rows], self.low[rows], self.high[rows], self.witness) if rows.any() else None
-            for rows in (tied, ~tied)
-        )
+        first, second = (self.at(rows) if rows.any() else None for rows in (tied, ~tied))
         return first, second
 
 
@@ -49,7 +53,7 @@ class Rule(NamedTuple):
     ub: np.ndarray
 
 
-def listed_rules(linear: Any, n_var: int) -> list[Rule]:
+def listed_rules(linear: Any, n_var: int, widths: str = "one column for each variable") -> list[Rule]:
     rules = []
     for rule in linear if isinstance(linear, list | tuple) and not isinstance(linear, Rule) else [linear]:
         if not all(hasattr(rule, name) for name in Rule._fields):
@@ -58,7 +62,7 @@ def listed_rules(linear: Any, n_var: int) -> list[Rule]:
             )
         A = np.atleast_2d(np.array(rule.A.toarray() if hasattr(rule.A, "toarray") else rule.A, dtype=np.float64))
         if A.shape[1:] != (n_var,):
-            raise ValueError(f"a linear rule's A has shape {list(A.shape)}; give one column for each of {n_var} in X")
+            raise ValueError(f"a linear rule's A has shape {list(A.shape)}, but needs {n_var} columns; give {widths}")
         limits = (np.broadcast_to(np.array(limit, dtype=np.float64), len(A)) for limit in (rule.lb, rule.ub))
         rules.append(Rule(A, *limits))
     return rules

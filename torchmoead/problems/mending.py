@@ -1,6 +1,5 @@
 """Move points to near ones that hold linear rules on whole variables, with or without real ones among them."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from torchmoead.problems.jumps import Jumps
 from torchmoead.problems.lattice import Lattice, short_steps
 from torchmoead.problems.linear import LinearRules, row_tolerances
+from torchmoead.problems.refitting import Refitting
 
 MOST_IN_A_LATTICE = 300  # variables; more of them leave the jumps many ways to mend an equality
 LEAST_TURNS, TURNS_FOR_A_VARIABLE = 30, 2
@@ -15,18 +15,17 @@ ROUGHLY = 1e-4  # of a real variable's range: so near, a projection does the res
 
 
 class Mending:
-    """`project` moves just the real variables of points, or leaves a point as it is where that is not enough."""
-
     def __init__(
         self,
         rules: LinearRules,
         bounds: tuple[np.ndarray, np.ndarray],
         whole: np.ndarray,
-        project: Callable[[np.ndarray], np.ndarray],
+        _unused: object = None,
     ) -> None:
         rules = _merged(rules)
-        self._rules, self._bounds, self._whole, self._project = rules, bounds, whole, project
+        self._rules, self._bounds, self._whole = rules, bounds, whole
         self._tolerance = row_tolerances(rules.A, *bounds, whole)
+        self._refitting = Refitting(rules, bounds, whole, self._tolerance)
         real_reach = (np.abs(rules.A) * (bounds[1] - bounds[0]) * ~whole).max(axis=1)
         self._rough = np.maximum(self._tolerance, ROUGHLY * real_reach)
         self._turns = LEAST_TURNS + TURNS_FOR_A_VARIABLE * len(whole)
@@ -76,7 +75,7 @@ class Mending:
                 break
             found = (way(X[rows], bases[rows], luck[rows]) if callable(way) else way[rows]).clip(*self._bounds)
             if not self._whole.all() and (broken := ~self.holds(found)).any():
-                found[broken] = self._project(found[broken])
+                found[broken] = self._refitting.refitted(found[broken])
             holds = self.holds(found)
             X[rows[holds]], rows = found[holds], rows[~holds]
         X[rows] = witness[rows]
