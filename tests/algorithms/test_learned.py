@@ -11,10 +11,12 @@ import twins
 from helpers import search_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import LinearConstraint
+from scipy.optimize import Bounds, LinearConstraint, milp
 
 import torchmoead as tm
 from torchmoead.components import MFI, Learned, Share
+from torchmoead.components.learned import _limits
+from torchmoead.components.learned.blocks import blocks_of
 from torchmoead.components.learned.moves import MOVES_OF, SWAP, edge
 from torchmoead.kernels.data import Kind
 
@@ -162,7 +164,7 @@ def test_a_run_depends_on_neither_its_batch_nor_a_checkpoint(tmp_path):
         ({"x": tm.Integer(0, 100, size=30)}, {}, "few values"),
         ({"x": tm.Integer(0, 1, size=10), "y": tm.Real(0, 1, size=11)}, {}, "half of all"),
         (BITS, {"noisy": True}, "noise"),
-        (BITS, {"n_con": 65}, "64 constraints"),
+        (BITS, {"n_con": 257}, "256 constraints"),
         ({"x": tm.Permutation(3000)}, {}, "effects"),
     ],
 )
@@ -171,3 +173,24 @@ def test_where_it_does_not_apply_the_default_leaves_it_out_and_a_recipe_refuses_
     assert tm.MOEAD.adaptive().recipe(problem) == WITHOUT.recipe(problem)
     with pytest.raises(ValueError, match=cause):
         MOSTLY.recipe(problem)
+
+
+def exclusions_and_then_a_budget(count):
+    pairs = np.random.default_rng(1).random((count, 120)).argsort(axis=1) < 2
+    return LinearConstraint(np.r_[pairs, WEIGHTS.T.numpy()], ub=np.r_[[1] * count, 400])
+
+
+def test_a_walk_heeds_a_budget_that_is_listed_after_many_small_rules():
+    rules = exclusions_and_then_a_budget(70)
+    problem = tm.Problem.from_variables(lambda v: v["x"] @ PROFITS, BITS, n_obj=2, linear=rules)
+    task = search_of(tm.Optimizer(problem, tm.MOEAD(4))).task
+    limits = _limits(task, blocks_of((), dict.fromkeys(range(120), 2)))
+    assert len(limits.rules) == 64 and limits.high[-1] == 400 and torch.equal(limits.rules[-1], WEIGHTS[:, 0])
+
+
+def test_a_portfolio_with_a_hundred_constraints_comes_near_milp():
+    rules, profits = exclusions_and_then_a_budget(100), PROFITS.numpy()
+    options = {"n_obj": 2, "n_con": 101, "integer": range(120)}
+    problem = tm.Problem.from_numpy(lambda X: (-X @ profits, X @ rules.A.T - rules.ub), 0, [1] * 120, **options)
+    best = milp(-profits.sum(axis=1), constraints=rules, integrality=1, bounds=Bounds(0, 1)).fun
+    assert tm.minimize(problem, evaluations=10_000).front()[1].sum(dim=1).min() < 0.96 * best

@@ -25,7 +25,7 @@ from torchmoead.kernels.stage import Stage
 from torchmoead.support import random
 
 FEWEST_PLACES = 8
-MOST_LIMITS = 64  # constraints, and likewise linear rules; a walk's time grows with them
+MOST_CONSTRAINTS, MOST_RULES = 256, 64  # a walk's time grows with both, and a rule that it ignores is still mended
 MOST_EFFECTS = 2**22  # of one run
 LEADERS = 16  # for each objective but one, at most
 LEAST_WEIGHT = 0.005
@@ -49,14 +49,14 @@ class Learned(Operator):
             )
         if traits.noisy:
             return "under noise, it would learn luck"
-        if traits.n_con > MOST_LIMITS:
-            return f"it models at most {MOST_LIMITS} constraints"
+        if traits.n_con > MOST_CONSTRAINTS:
+            return f"it models at most {MOST_CONSTRAINTS} constraints"
         too_large = feature_count(blocks) * (traits.n_obj + traits.n_con) > MOST_EFFECTS
         return f"its model would hold more than {MOST_EFFECTS:,} effects" if too_large else None
 
     def _footprint(self, sizes: Sizes) -> Footprint:
         traits, linear = Traits.of(sizes.problem), sizes.problem.formulation.linear
-        values = traits.n_obj + traits.n_con + (0 if linear is None else min(len(linear.A), MOST_LIMITS))
+        values = traits.n_obj + traits.n_con + (0 if linear is None else min(len(linear.A), MOST_RULES))
         model = feature_count(blocks_of(traits.groups, traits.levels)) * (values + 2) * sizes.itemsize
         in_torch = 8 * sizes.batch * (TRIALS * (6 * ROUNDS + 12 * values) + 16 * traits.n_var)
         return Footprint(model + LEADERS * traits.n_obj * sizes.row, in_torch * sizes.in_torch)
@@ -132,13 +132,14 @@ def _places(task: Task, blocks: list[Block]) -> Places:
 
 
 def _limits(task: Task, blocks: list[Block]) -> Limits:
-    """A walk heeds the constraints, and the linear rules on options alone. Any other rule is mended afterwards."""
+    """A walk heeds the constraints, and the widest linear rules on options alone. The rest are mended afterwards."""
     ends = [(-math.inf, 0.0, 0.0) if each is None else (-each, each, EQUALITY_SLACK) for each in task.tolerances]
     rules = np.zeros((0, task.n_var))
     if task.linear is not None and blocks[-1].kind == Kind.CHOICE:
-        rows = np.flatnonzero(~np.delete(task.linear.A, blocks[-1].columns, axis=1).any(axis=1))[:MOST_LIMITS]
-        ends += [(task.linear.low[row], task.linear.high[row], 0.0) for row in rows]
-        rules = task.linear.A[rows]
+        heeded = task.linear.at(~np.delete(task.linear.A, blocks[-1].columns, axis=1).any(axis=1))
+        heeded = heeded.at(heeded.widest(MOST_RULES))
+        ends += [(low, high, 0.0) for low, high in zip(heeded.low, heeded.high, strict=True)]
+        rules = heeded.A
     low, high, slack = (task.tensor(each) for each in np.reshape(ends, (-1, 3)).T)
     return Limits(low, high, slack, task.tensor(rules))
 
