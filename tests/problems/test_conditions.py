@@ -169,3 +169,16 @@ def test_naming_choices_costs_no_call_into_torch():
         return sum(isinstance(getattr(each, "__self__", None), torch.Tensor) for each in calls)
 
     assert 0 < torch_calls(34) <= torch_calls(1)
+
+
+@pytest.mark.parametrize("when", [{"model": "knn", "kernel": "poly"}, {"degree": 3, "k": 1}])
+def test_a_variable_that_is_never_active_is_refused(when):
+    with pytest.raises(ValueError, match="'late' is never active, as no value of 'model'"):
+        tm.Problem.from_variables(None, SPACE | {"late": tm.Real(0, 1, when=when)}, n_obj=2)
+
+
+def test_reading_an_inactive_variable_is_explained():
+    problem = tm.Problem.from_variables(lambda v: (v["k"], 1), SPACE, n_obj=2, pointwise=True)
+    with pytest.raises(KeyError) as caught:
+        tm.minimize(problem, tm.MOEAD(10), evaluations=10)
+    assert "'k' is inactive at this point" in caught.value.__notes__[0]

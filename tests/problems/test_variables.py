@@ -1,3 +1,4 @@
+import copy
 import csv
 import math
 
@@ -243,3 +244,46 @@ def test_pymoos_ways_to_declare_a_problem(make):
         F, theirs.evaluate(points, return_values_of=["F", "G", "H"], return_as_dictionary=True)["F"]
     )
     assert theirs.vtype is not np.int32 or torch.equal(X, X.round())
+
+
+METALS = {"metal": tm.Choice(["steel", "tin"]), "x": tm.Real(0, 1)}
+
+
+@pytest.mark.parametrize("compile", [False, True])
+@pytest.mark.parametrize("is_steel", [lambda m: m == "steel", lambda m: m != "tin", lambda m: m in ("steel", "iron")])
+def test_comparing_indices_with_an_option_gets_a_warning(is_steel, compile):
+    def cost(v):
+        return torch.stack([v["x"] * (1 + is_steel(v["metal"])), -v["x"]], dim=-1)
+
+    with pytest.warns(RuntimeWarning, match="compares a Choice with"):
+        tm.minimize(tm.Problem.from_variables(cost, METALS, n_obj=2, compile=compile), tm.MOEAD(4), evaluations=8)
+
+
+@pytest.mark.parametrize("compile", [False, True])
+def test_indices_act_as_a_plain_tensor(compile):
+    def cost(v):
+        price = (v["metal"] == 0) + 2 * (copy.deepcopy(v)["metal"] != 0) + torch.tensor([0, 1])[v["metal"]]
+        assert type(price) is torch.Tensor
+        return torch.stack([v["x"] * price, -v["x"] - v["metal"]], dim=-1)
+
+    problem = tm.Problem.from_variables(cost, METALS, n_obj=2, compile=compile)
+    result = tm.minimize(problem, tm.MOEAD(10), evaluations=100)
+    assert result.compiled == compile and torch.equal(result.F[..., 0], result.X[..., 1] * (1 + 2 * result.X[..., 0]))
+
+
+@pytest.mark.parametrize("make", [lambda: tm.Integer(0, 1, 300), lambda: tm.Real(0, [1, 1.5], step=2)])
+def test_a_step_that_is_wider_than_the_range_gets_a_warning(make):
+    with pytest.warns(RuntimeWarning, match="never changes"):
+        make()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_variable_that_is_fixed_by_its_bounds_gets_no_warning():
+    fixed = {"a": tm.Integer(4, 4, step=2), "b": tm.Integer(-1, 0), "c": tm.Real(0, [0, 2], step=2)}
+    assert tm.Problem.from_variables(None, fixed, n_obj=2).upper.tolist() == [0, 0, 0, 1]
+
+
+def test_a_rule_of_the_wrong_width_is_told_each_variables_columns():
+    variables = {"sites": tm.Subset(5, 2), "x": tm.Real(0, 1)}
+    with pytest.raises(ValueError, match="needs 3 columns; give 2 for 'sites', 1 for 'x'"):
+        tm.Problem.from_variables(None, variables, n_obj=2, linear=LinearConstraint([0, 1], ub=1))

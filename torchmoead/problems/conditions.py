@@ -57,8 +57,25 @@ def conditions_of(variables: Mapping[str, Variable], columns: Mapping[str, slice
         for name in variables
     }
     order = parents_first(variables)
+    require_possible(variables, order)
     placeholders = np.concatenate([variable._placeholder() for variable in variables.values()])
     return Conditions(tuple(each for name in order for each in found[name]), tuple(placeholders.tolist()))
+
+
+def require_possible(variables: Mapping[str, Variable], order: list[str]) -> None:
+    """A variable needs its own conditions and those of its parents, which may contradict each other."""
+    needs: dict[str, dict[str, set[int]]] = {}
+    for name in order:
+        own = {parent: set(codes) for parent, codes in parent_codes(name, variables)}
+        needs[name] = {}
+        for each in (own, *(needs[parent] for parent in own)):
+            for other, codes in each.items():
+                needs[name][other] = needs[name].get(other, codes) & codes
+                if not needs[name][other]:
+                    raise ValueError(
+                        f"{name!r} is never active, as no value of {other!r} suits both its when= and those of the "
+                        "variables that it names; widen one of them"
+                    )
 
 
 def parents_first(variables: Mapping[str, Variable]) -> list[str]:

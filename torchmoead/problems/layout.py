@@ -12,6 +12,7 @@ from torch import Tensor
 
 from torchmoead.kernels.data import Group, Kind
 from torchmoead.problems.conditions import INACTIVE, Conditions, conditions_of, described_condition, parents_first
+from torchmoead.problems.indices import Indices
 from torchmoead.problems.linear import Rule, in_codes, listed_rules
 from torchmoead.problems.variables import Choice, Integer, Permutation, Real, Subset, Variable, labels_of
 from torchmoead.support.tensors import dtype_name
@@ -19,7 +20,7 @@ from torchmoead.support.tensors import dtype_name
 KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Real, Integer, Choice, Permutation, Subset)}
 NO_LINE = {
     Real: "which is on a log scale; leave out log=True",
-    Choice: "whose options are no evenly spaced numbers; take an Integer or a Real with a step",
+    Choice: "whose options are no evenly spaced numbers in order; take an Integer or a Real with a step",
     Permutation: "which is an order; take an Integer from 0 to 1 for each item and place",
     Subset: "which is a subset; take an Integer from 0 to 1 for each item",
 }
@@ -73,7 +74,7 @@ class Layout:
 
     def rules_in_codes(self, linear: Any) -> list[Rule]:
         """Restate linear rules on the variables' values as rules on the columns of X."""
-        rules = [] if linear is None else listed_rules(linear, self.n_var)
+        rules = [] if linear is None else listed_rules(linear, self.n_var, self._widths())
         origins, steps = np.zeros(self.n_var), np.ones(self.n_var)
         for name, variable in self.variables.items():
             columns = self.columns[name]
@@ -88,6 +89,9 @@ class Layout:
                 raise ValueError(f"a linear rule uses {name!r}, {NO_LINE[type(variable)]}, or use n_con or repair=")
             origins[columns], steps[columns] = line
         return [in_codes(rule, origins, steps) for rule in rules]
+
+    def _widths(self) -> str:
+        return ", ".join(f"{each.stop - each.start} for {name!r}" for name, each in self.columns.items())
 
     def coded_names(self) -> list[str]:
         """The variables whose columns of X are not in the user's units."""
@@ -217,7 +221,26 @@ class ByName:
     layout: Layout
 
     def __call__(self, X: Any, *run: int) -> Any:
-        return self.fn(self.layout.tensors(X) if isinstance(X, Tensor) else self.layout.points(X[None])[0], *run)
+        if isinstance(X, Tensor):
+            return self.fn(self._tensors(X), *run)
+        point = self.layout.points(X[None])[0]
+        try:
+            return self.fn(point, *run)
+        except KeyError as error:
+            for name, variable in self.layout.variables.items():
+                if variable.when and name not in point and error.args == (name,):
+                    error.add_note(
+                        f"{name!r} is inactive at this point, as it has when={variable.when}; "
+                        f"read it only where that holds, or with .get({name!r})"
+                    )
+            raise
+
+    def _tensors(self, X: Tensor) -> dict[str, Tensor]:
+        tensors = self.layout.tensors(X)
+        for name, variable in self.layout.variables.items():
+            if isinstance(variable, Choice) and any(isinstance(option, str) for option in variable.options):
+                tensors[name].__class__ = Indices  # `as_subclass` would be one more operation to trace
+        return tensors
 
 
 def faults(groups: Sequence[Group], X: Tensor) -> Tensor:

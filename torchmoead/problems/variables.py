@@ -115,6 +115,15 @@ def _checked_range(variable: Any, check: Callable[..., Any]) -> None:
     variable._set(lower=lows, upper=highs, size=size)
 
 
+def _warn_of_a_single_step(variable: Any) -> None:
+    """`Integer(0, 1, 300)` reads like 300 bits, but the third argument is the step."""
+    if not np.any(variable._bounds()[1]) and variable.lower != variable.upper:
+        checks.warn(
+            f"step={variable.step} is wider than the range from {variable.lower} to {variable.upper}, so the variable "
+            "never changes; take a smaller step, or write size= if you meant a vector"
+        )
+
+
 def _like(codes: Tensor, bound: Any) -> Any:
     return codes.new_tensor(bound) if isinstance(bound, tuple) else bound
 
@@ -147,6 +156,7 @@ class Real(Variable):
             if self.log:
                 raise ValueError("log and step do not go together; list the values in Choice(..., ordered=True)")
             grids.require_distinct_steps(self.lower, self.upper, self.step)
+            _warn_of_a_single_step(self)
 
     @property
     def _kind(self) -> Kind:
@@ -224,6 +234,8 @@ class Integer(Variable):
         super().__post_init__()
         _checked_range(self, lambda name, value, least: checks.whole(name, value, max(least, -(2**53)), 2**53))
         self._set(step=checks.whole("step", self.step, 1))
+        if self.step != 1:
+            _warn_of_a_single_step(self)
 
     @property
     def _is_coded(self) -> bool:
