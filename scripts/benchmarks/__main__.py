@@ -5,6 +5,7 @@ SUITES = {
     "speed": "MOEA/D beside pygmo's and pymoo's",
     "paths": "torch, NumPy, functions of one point, NSGA-III and SMS-EMOA beside pygmo",
     "one_seed": "a whole call of minimize at the paper's sizes, and its set-up",
+    "ways": "our own cases of speed and paths, to compare two checkouts",
     "large": "one run of 5,000 members on one thread and on two, beside pymoo's NSGA-III",
     "torch_backend": "the torch back end's calls and time, beside EvoMO's TensorMOEAD",
     "first_run": "the README's example with an empty cache",
@@ -37,7 +38,7 @@ SUITES = {
     "engineering": "constrained design problems against pymoo",
     "scaling": "time and memory at ten times each size, and the largest sizes",
 }
-COMPARING = ("one_seed", "large", "torch_backend", "first_run")
+COMPARING = ("one_seed", "ways", "large", "torch_backend", "first_run")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/bench")
