@@ -3,6 +3,7 @@
 Triton reads TRITON_INTERPRET when it is imported, so its checks need a process of their own.
 """
 
+import dataclasses
 import importlib
 import json
 import math
@@ -281,9 +282,12 @@ def count_launches():
             seen.append("triton")
 
     found = {}
-    for name in ("moead-2tchmfi", "adaptive", "nsga3", "sms-emoa"):
+    algorithms = {name: tm.algorithm(name, pop_size=70) for name in ("moead-2tchmfi", "adaptive", "nsga3", "sms-emoa")}
+    parts = tuple(part for part in algorithms["adaptive"].parts if part != "trade-offs")
+    algorithms["adaptive without trade-offs"] = dataclasses.replace(algorithms["adaptive"], parts=parts)
+    for name, algorithm in algorithms.items():
         problem = tm.problems.DTLZ2(5)
-        search = search_of(tm.Optimizer(problem, tm.algorithm(name, pop_size=70), backend="torch"))
+        search = search_of(tm.Optimizer(problem, algorithm, backend="torch"))
         search.engine = Counted(search.state, search.plan)
         traced = trace(lambda X, problem=problem: evaluate_rows(problem, X, 1), search.state.X[0]).program
         generations = {"plain": search.engine.repeating(search.stages)}

@@ -71,8 +71,9 @@ def test_every_triton_kernel_compiles(tmp_path, dtype, capability):
 @pytest.mark.triton
 def test_a_generation_takes_few_launches_and_no_wait():
     counts = json.loads(python(twins.__file__, "count").splitlines()[0])
-    most = {"moead-2tchmfi": 5.1, "adaptive": 14.3, "nsga3": 11, "sms-emoa": 5}
-    assert len(counts) == 8 and all(waits == 0 for _, waits in counts.values())
+    most = {"moead-2tchmfi": 5.1, "adaptive without trade-offs": 14.3, "nsga3": 11, "sms-emoa": 5}
+    most["adaptive"] = 21.4  # the bound on trade-offs has no CUDA kernel, so its turns run in torch
+    assert len(counts) == 10 and all(waits == 0 for _, waits in counts.values())
     assert all(5 <= counts[f"{name}, plain"][0] <= limit for name, limit in most.items())
     assert counts["adaptive, compiled"][0] == pytest.approx(counts["adaptive, plain"][0] + 1)
 
