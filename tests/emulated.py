@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from unittest import mock
 
 import torch
 import twins
@@ -33,8 +34,9 @@ def guard_each_stage():
     search = search_of(tm.Optimizer(problem, algorithm, backend="triton"))
     assert trial.disagreement(algorithm, search) is None
     trial._passed.clear()
-    archive.LAUNCHES[archive.definition.add_to_archive] = breeding.LAUNCHES[breeding.definition.breed]
-    assert "add_to_archive" in trial.disagreement(algorithm, search)
+    wrong = {archive.definition.add_to_archive: breeding.LAUNCHES[breeding.definition.breed]}
+    with mock.patch.dict(archive.LAUNCHES, wrong):
+        assert "add_to_archive" in trial.disagreement(algorithm, search)
 
 
 def stay_small(problem, names, pop_size):
