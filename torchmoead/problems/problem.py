@@ -483,7 +483,8 @@ def built_in_compile(problem: Problem) -> bool | None:
 @contextlib.contextmanager
 def evaluating(problem: Problem) -> Iterator[None]:
     """Within this, the objective's modules are in eval mode."""
-    with in_eval_mode(problem.formulation.function, warn=not problem.formulation.warned_of_training) as matters:
+    function = None if problem.formulation.compile is None else problem.formulation.function  # ours hold no module
+    with in_eval_mode(function, warn=not problem.formulation.warned_of_training) as matters:
         problem.formulation.warned_of_training |= matters
         yield
 

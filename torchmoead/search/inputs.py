@@ -5,8 +5,10 @@ import math
 from collections.abc import Iterable, Sized
 from typing import Any
 
+import numpy as np
 import psutil
 import torch
+from torch import Tensor
 
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.algorithms.moead import MOEAD
@@ -93,31 +95,39 @@ def _free_bytes(device: torch.device) -> int:
     return torch.cuda.mem_get_info(device)[0] + torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
 
 
-def make_task(problem: Problem, seeds: tuple[int, ...], device: torch.device, dtype: torch.dtype, backend: str) -> Task:
-    lower, upper, whole = problem.lower.clone(), problem.upper.clone(), list(problem.integer)
-    lower[whole], upper[whole] = lower[whole].ceil(), upper[whole].floor()
-    if whole and torch.maximum(-lower, upper)[whole].max() > 1 / torch.finfo(dtype).eps:
+def _bounds(problem: Problem, dtype: torch.dtype) -> tuple[Tensor, Tensor]:
+    """This is in NumPy, whose calls cost a fraction of torch's."""
+    lower, upper, whole = problem.lower.numpy().copy(), problem.upper.numpy().copy(), list(problem.integer)
+    lower[whole], upper[whole] = np.ceil(lower[whole]), np.floor(upper[whole])
+    if whole and np.maximum(-lower, upper)[whole].max() > 1 / torch.finfo(dtype).eps:
         raise ValueError(
             f"{dtype_name(dtype)} cannot hold every whole value between the bounds; narrow them, "
             "or use dtype=torch.float64"
         )
     # Rounding to the dtype must not move a bound outward, unless no value lies between the two.
-    low, high = lower.to(dtype), upper.to(dtype)
-    inner_low = torch.where(low < lower, low.nextafter(torch.full_like(low, math.inf)), low)
-    inner_high = torch.where(high > upper, high.nextafter(torch.full_like(low, -math.inf)), high)
-    if not (high - low).isfinite().all():
+    with np.errstate(all="ignore"):
+        low, high = lower.astype(dtype_name(dtype)), upper.astype(dtype_name(dtype))
+        inner_low = np.where(low < lower, np.nextafter(low, math.inf), low)
+        inner_high = np.where(high > upper, np.nextafter(high, -math.inf), high)
+        overflows = not np.isfinite(high - low).all()
+    if overflows:
         raise ValueError(f"upper - lower overflows {dtype_name(dtype)}; narrow the bounds, or rescale the variables")
     fits = inner_low <= inner_high
-    for column in (~fits & (lower < upper)).nonzero()[:, 0].tolist():
+    for column in np.flatnonzero(~fits & (lower < upper)):
         raise ValueError(
             f"{dtype_name(dtype)} has no value between the bounds of {problem.variable_names[column]}; "
             "search an offset from its lower bound, or use dtype=torch.float64"
         )
+    return torch.from_numpy(np.where(fits, inner_low, low)), torch.from_numpy(np.where(fits, inner_high, low))
+
+
+def make_task(problem: Problem, seeds: tuple[int, ...], device: torch.device, dtype: torch.dtype, backend: str) -> Task:
+    lower, upper = _bounds(problem, dtype)
     if (layout := problem.formulation.layout) is not None:
         layout.require_dtype(dtype)
     return Task(
-        lower=torch.where(fits, inner_low, low).to(device),
-        upper=torch.where(fits, inner_high, low).to(device),
+        lower=lower.to(device, copy=True),
+        upper=upper.to(device, copy=True),
         integer=problem.integer,
         signs=tuple(-1.0 if flag else 1.0 for flag in problem.maximize),
         keys=random.seed_keys(seeds, device),

@@ -2,11 +2,12 @@
 
 import contextlib
 import datetime
-import math
 import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+
+import numpy as np
 
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.algorithms.moead import MOEAD
@@ -15,7 +16,8 @@ from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
 from torchmoead.search.checkpoint import Stored
 from torchmoead.search.evaluations import AllFailedError
-from torchmoead.search.result import Result, feasible_F
+from torchmoead.search.progress import feasible_values
+from torchmoead.search.result import Result
 from torchmoead.support import checks
 from torchmoead.support.process import in_notebook, is_watched
 
@@ -42,7 +44,7 @@ def resumed(stored: Stored, code: list[str] | None, *, shown: bool) -> None:
 
 
 def advise(result: Result, algorithm: Algorithm) -> None:
-    if lost := (~result.feasible).nonzero().flatten().tolist():
+    if lost := [run for run, feasible in enumerate(result.feasible.tolist()) if not feasible]:
         warnings.warn(
             f"{len(lost)} of {len(result.seeds)} runs found no feasible point (the first is run {lost[0]}), "
             "and hold their least violating points; see result.feasible and result.violation",
@@ -55,16 +57,11 @@ def advise(result: Result, algorithm: Algorithm) -> None:
             "raise evaluations to ten times pop_size or more, or use MOEAD.surrogate()"
         )
     if isinstance(algorithm, MOEAD) and not algorithm.normalize:
-        F = feasible_F(result)
-        ranges = (
-            (F.nan_to_num(-math.inf).amax(dim=1) - F.nan_to_num(math.inf).amin(dim=1))
-            .clamp(min=0)
-            .cpu()
-            .median(dim=0)
-            .values
-        )
+        halves = feasible_values(result.F, result.violation)
+        spans = np.fmax(np.fmax.reduce(halves, axis=-1) - np.fmin.reduce(halves, axis=-1), 0)
+        ranges = np.sort(spans, axis=0)[(len(spans) - 1) // 2]
         ranges = ranges[ranges > 0]
-        if len(ranges) and (ratio := float(ranges.max() / ranges.min())) > UNEVEN_RANGES:
+        if len(ranges) and (ratio := float(ranges.max()) / float(ranges.min())) > UNEVEN_RANGES:
             warnings.warn(
                 f"the objectives' ranges differ {ratio:.3g}-fold, which crowds the solutions at one end of the front; "
                 "use MOEAD(normalize=True)",
