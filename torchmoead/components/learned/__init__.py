@@ -136,7 +136,7 @@ def _limits(task: Task, blocks: list[Block]) -> Limits:
     ends = [(-math.inf, 0.0, 0.0) if each is None else (-each, each, EQUALITY_SLACK) for each in task.tolerances]
     rules = np.zeros((0, task.n_var))
     if task.linear is not None and blocks[-1].kind == Kind.CHOICE:
-        heeded = task.linear.at(~np.delete(task.linear.A, blocks[-1].columns, axis=1).any(axis=1))
+        heeded = task.linear.at(np.flatnonzero(~np.delete(task.linear.A, blocks[-1].columns, axis=1).any(axis=1)))
         heeded = heeded.at(heeded.widest(MOST_RULES))
         ends += [(low, high, 0.0) for low, high in zip(heeded.low, heeded.high, strict=True)]
         rules = heeded.A
