@@ -26,8 +26,8 @@ def sphere(X):
     return 1 - X[..., :2], (X * X).sum(-1, keepdim=True) - 1
 
 
-def on_sphere(fn=sphere, n_var=8, **options):
-    return tm.Problem(fn, [-1] * n_var, [1] * n_var, n_obj=2, n_con=1, equalities=[0], tolerance=1e-4, **options)
+def on_sphere(fn=sphere, n_var=8, bound=1, **options):
+    return tm.Problem(fn, -bound, [bound] * n_var, n_obj=2, n_con=1, equalities=[0], tolerance=1e-4, **options)
 
 
 def worst_share(result, front=ARC):
@@ -72,15 +72,17 @@ AWKWARD = {
     "no objectives where infeasible": on_sphere(only_where_feasible),
     "rounded values": on_sphere(lambda X: tuple(each.round(decimals=6) for each in sphere(X))),
     "whole variables": on_sphere(integer=[2, 3]),
+    "wide bounds": on_sphere(bound=1e6),
     "a linear rule": on_sphere(linear=LinearConstraint([[0, 0, 1, 1, 1, 0, 0, 0]], 0, 0)),
     "a repair": on_sphere(repair=lambda X: torch.cat([X[:, :-1], X[:, -1:].abs()], dim=-1)),
     "gradients": on_sphere(differentiable=True),
 }
+SLOW = ("kinks", "rounded values", "whole variables", "wide bounds")
 
 
 @pytest.mark.parametrize("case", AWKWARD)
 def test_an_equality_is_solved_with(case):
-    budget = 20_000 if case in ("kinks", "rounded values", "whole variables") else 6000  # these slow a walk
+    budget = 20_000 if case in SLOW else 6000
     assert worst_share(tm.minimize(AWKWARD[case], evaluations=budget, seeds=range(3))) > 0.95
 
 

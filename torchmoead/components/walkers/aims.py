@@ -30,6 +30,7 @@ from torchmoead.support.random import WORD_BITS
 AUGMENTATION = 1e-3  # each term holds so much of all the others, so that no walk ends on a weakly dominated point
 SPACINGS = 3  # from the finest to the coarsest
 COARSEST_SPACING = 2e-3
+WIDEST_RANGE = 1e3  # times a variable's size
 # The chances that a walk goes for an end, and that it starts from a member. For other walks, those that it starts
 # from a random place and not from a child, and that it first descends as if there were no constraints.
 FOR_AN_END, FROM_A_MEMBER, FROM_ANYWHERE, IGNORING_CONSTRAINTS = 0.3, 0.5, 0.5, 0.3
@@ -47,10 +48,21 @@ def width_of(s: Any, column: int) -> Any:
     return np.float64(s.upper[column]) - np.float64(s.lower[column])
 
 
-def move(s: Any, w: Walker, index: int, share: float) -> None:
-    """Set a variable of the trial to that of x plus a share of its range, within its bounds."""
+def unit_of(s: Any, point: Any, index: int) -> Any:
+    """Return a variable's range. Bounds that are far wider than its value say nothing of its scale."""
     column = s.walk_columns[index]
-    moved = w.x[column] + share * width_of(s, column)
+    return min(width_of(s, column), WIDEST_RANGE * max(abs(np.float64(point[column])), 1.0))
+
+
+def measure_units(s: Any, w: Walker) -> None:
+    for index in range(w.n):
+        w.units[index] = unit_of(s, w.x, index)
+
+
+def move(s: Any, w: Walker, index: int, share: float) -> None:
+    """Set a variable of the trial to that of x plus a share of its unit, within its bounds."""
+    column = s.walk_columns[index]
+    moved = w.x[column] + share * w.units[index]
     w.trial[column] = min(max(moved, np.float64(s.lower[column])), np.float64(s.upper[column]))
 
 

@@ -16,7 +16,6 @@ class ExactSlopes:
         self._state = search.state
         self._walks = walks
         self._signs = task.tensor([*task.signs, *[1] * len(task.tolerances)])
-        self._widths = (task.upper - task.lower).cpu().double()[walks.columns]
 
     def _outputs(self, places: slice) -> Tensor:
         """Return the output whose slopes each point is for, or -1."""
@@ -36,7 +35,7 @@ class ExactSlopes:
         return (outputs[..., None] == torch.arange(len(self._signs), device=values.device)) * self._signs
 
     def keep(self, gradients: Tensor, first: int) -> None:
-        slopes = gradients.cpu().double()[..., self._walks.columns] * self._widths
+        slopes = gradients.cpu().double()[..., self._walks.columns]
         # An infinite slope, as of a root at zero, is left out.
         self._walks.gradients[:, first : first + slopes.shape[1]] = slopes.nan_to_num(0, 0, 0)
         self._walks.account[:, SUPPLIED] += slopes.shape[1]

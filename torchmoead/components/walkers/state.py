@@ -72,6 +72,7 @@ class Walker(NamedTuple):
     best_image: Any  # the Hessian times the best step
     change: Any  # of the Lagrangian's gradient
     spacings: Any  # of the probes
+    units: Any  # of the columns: the variables' ranges, unless those are very wide
     scratch: Any
 
 
@@ -84,7 +85,7 @@ def walker_in(counts: Any, memory: Any, n: int, n_var: int, n_obj: int, n_con: i
     by_objective = by_row + 6 * rows
     by_limit = by_objective + 3 * n_obj
     by_column = by_limit + 4 * limits
-    slopes = by_column + 7 * capacity
+    slopes = by_column + 8 * capacity
     inverse = slopes + rows * width
     images = inverse + width * width
     factor = images + capacity * width
@@ -126,6 +127,7 @@ def walker_in(counts: Any, memory: Any, n: int, n_var: int, n_obj: int, n_con: i
         at(memory, by_column + 4 * capacity),
         at(memory, by_column + 5 * capacity),
         at(memory, by_column + 6 * capacity),
+        at(memory, by_column + 7 * capacity),
     )
     return walker, COUNTS + limits + capacity + rows, factor + capacity * capacity
 

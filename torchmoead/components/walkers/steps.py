@@ -16,9 +16,9 @@ from torchmoead.components.walkers.aims import (
     aim,
     counts_term,
     leap,
+    measure_units,
     move,
     spacing_of,
-    width_of,
     write_term_slopes,
     write_terms,
 )
@@ -105,8 +105,8 @@ def _set_limits(s: Any, w: Walker) -> None:
         w.high[row] = value - w.values[row] - w.errors[row] if w.counts[ON_COURSE] and counts_term(w, k) else math.inf
     for index in range(w.n):
         column = s.walk_columns[index]
-        w.low[w.rows + index] = (np.float64(s.lower[column]) - w.x[column]) / width_of(s, column)
-        w.high[w.rows + index] = w.low[w.rows + index] + 1
+        w.low[w.rows + index] = (np.float64(s.lower[column]) - w.x[column]) / w.units[index]
+        w.high[w.rows + index] = (np.float64(s.upper[column]) - w.x[column]) / w.units[index]
 
 
 def _solve_for_trial(s: Any, w: Walker) -> Any:
@@ -245,6 +245,7 @@ def _is_on_a_front(w: Walker) -> bool:
 def _after_start(s: Any, w: Walker, feasible: bool) -> int:
     copy(w.x, w.trial, s.n_var)
     copy(w.values, w.trial_values, w.rows)
+    measure_units(s, w)
     w.counts[ON_COURSE] = w.counts[AGE] = w.counts[LEGS] = w.counts[SMALL_GAINS] = 0
     w.counts[FEASIBLE], w.numbers[REACH], w.numbers[EARNED] = feasible, LONGEST_STEP, 0
     reset_inverse(w, 1.0)
@@ -308,5 +309,7 @@ def _move(s: Any, w: Walker) -> None:
     w.numbers[REACH] = min(LONGEST_STEP, max(w.numbers[REACH], 3 * w.numbers[LENGTH]))
     copy(w.x, w.best, s.n_var)
     copy(w.values, w.best_values, w.rows)
+    if not w.counts[ON_COURSE]:  # on course, the curvature is in the units that it has
+        measure_units(s, w)
     clear(w.change, w.n)
     add_lagrangian(w, w.change, -1.0, w.best_multipliers)

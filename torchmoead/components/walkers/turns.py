@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from torchmoead.components.walkers.aims import choose_start, spacing_of, uniform, width_of
+from torchmoead.components.walkers.aims import choose_start, spacing_of, uniform, unit_of, width_of
 from torchmoead.components.walkers.quadratic import row_of
 from torchmoead.components.walkers.share import book, gain_of, share_of
 from torchmoead.components.walkers.state import (
@@ -61,7 +61,8 @@ def _hear_point(s: Any, run: int, w: Walker, index: int, row: int) -> None:
     elif phase != DIFFERENTIATING:
         copy(w.trial, at(s.offspring, row * s.n_var), s.n_var)  # rounding, rules or a repair may have moved it
     else:
-        copy(row_of(w, index), at(s.walk_gradients, row * w.n), w.n)
+        for column in range(w.n):
+            row_of(w, index)[column] = s.walk_gradients[row * w.n + column] * w.units[column]
     if w.counts[MISSING] == 0:
         phase = advance(s, run, w, s.new_violation[row] == 0)
         _request(w, DIFFERENTIATING if phase == PROBING and s.walk_exact else phase)
@@ -88,12 +89,12 @@ def hear(s: Any, run: int) -> None:
             _request(w, IDLE)
 
 
-def _nudge(s: Any, point: Any, index: int, share: float) -> Any:
-    """Move a variable toward the middle by about this share of its range, and return the share after rounding."""
+def _nudge(s: Any, point: Any, index: int, length: float) -> Any:
+    """Move a variable toward the middle by about this length, and return the change after rounding."""
     column = s.walk_columns[index]
     before, width = np.float64(point[column]), width_of(s, column)
-    point[column] = before + share * (-width if before - np.float64(s.lower[column]) > width / 2 else width)
-    return (np.float64(point[column]) - before) / width
+    point[column] = before + (-length if before - np.float64(s.lower[column]) > width / 2 else length)
+    return np.float64(point[column]) - before
 
 
 def _write_point(s: Any, run: int, w: Walker, index: int, point: Any) -> None:
@@ -103,9 +104,10 @@ def _write_point(s: Any, run: int, w: Walker, index: int, point: Any) -> None:
     else:
         copy(point, w.x if phase >= PROBING else w.trial, s.n_var)
     if phase == PROBING:
-        w.spacings[index] = _nudge(s, point, index, spacing_of(s, w))
+        w.spacings[index] = _nudge(s, point, index, spacing_of(s, w) * w.units[index]) / w.units[index]
     elif phase <= STARTING:  # `ask(count=)` withholds a point that has been evaluated, such as a member
-        _nudge(s, point, int(uniform(s, run) * w.n), uniform(s, run) * s.walk_finest_spacing)
+        moved = int(uniform(s, run) * w.n)
+        _nudge(s, point, moved, uniform(s, run) * s.walk_finest_spacing * unit_of(s, point, moved))
 
 
 def send(s: Any, run: int, step: int) -> None:
