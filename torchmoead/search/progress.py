@@ -15,8 +15,8 @@ from torch import Tensor
 from torchmoead.directions import sphere_sample
 from torchmoead.kernels.data import Points
 
-LOOKS_IN_A_DOUBLING = 3  # in the last half of a search; before it, one
-OLDEST = 1 / 32  # of the evaluations; earlier looks are forgotten
+LOOKS_IN_A_DOUBLING = 3  # near the end of a search; before that, one
+OLDEST, NEAR_END = 1 / 16, 0.85  # of the evaluations; looks before the oldest are forgotten
 RECENT = 0.9  # of the evaluations: the last look before this shows the recent progress
 RAYS = SAMPLED_MEMBERS = 64
 CHUNK = 2**17  # numbers held at once
@@ -48,15 +48,17 @@ class Progress:
         self._plan()
 
     def _plan(self) -> None:
-        level = _level(max(self._looks, default=0)) + 1
-        while level % LOOKS_IN_A_DOUBLING and level < _level(self.least_end / 2):
+        """Skip the looks that would be forgotten by the end."""
+        oldest = LOOKS_IN_A_DOUBLING * (int(OLDEST * self.least_end).bit_length() - 1)
+        level = max(_level(max(self._looks, default=0)) + 1, oldest)
+        while level % LOOKS_IN_A_DOUBLING and level < _level(NEAR_END * self.least_end):
             level += 1
         self.next_look = math.ceil(2 ** (level / LOOKS_IN_A_DOUBLING))
 
     def _needed_at(self, end: int) -> list[int]:
-        """The first look of each doubling, and all of the last half."""
+        """The first look of each doubling, and all near the end."""
         firsts = {count.bit_length(): count for count in reversed(self._looks)}
-        recent = [count for count in self._looks if _level(count) >= _level(end / 2)]
+        recent = [count for count in self._looks if _level(count) >= _level(NEAR_END * end)]
         return sorted({*recent, *(count for bits, count in firsts.items() if 2**bits > OLDEST * end)})
 
     def tensors(self) -> dict[str, Tensor]:
