@@ -51,6 +51,15 @@ def test_a_thin_band_is_followed_to_its_ends():
     assert tm.indicators.igd(feasible_F(result), problem.pareto_front()).median() < 0.015
 
 
+def test_an_equality_that_is_written_as_two_inequalities_brings_them_in():
+    def band(X):
+        F, G = sphere(X)
+        return F, torch.cat([G - 1e-4, -G - 1e-4], dim=-1)
+
+    problem = tm.Problem(band, -1, [1] * 8, n_obj=2, n_con=2)
+    assert worst_share(tm.minimize(problem, evaluations=20_000, seeds=range(10))) > 0.95
+
+
 def failing(X):
     F, G = sphere(X)
     return torch.where(X[:, 2:3] > 0.3, math.nan, F), torch.where(X[:, 3:4] < -0.3, math.inf, G)

@@ -26,7 +26,7 @@ IDLE, STARTING, TRYING, PROBING, DIFFERENTIATING = range(5)
 # Its goals, besides the number of one objective: the front straight ahead, or the part at its `heading`.
 AHEAD, AIMED = -1, -2
 # A run's `account`.
-OUR_GAINS, OUR_POINTS, OTHER_GAINS, OTHER_POINTS, LEAST_VIOLATION, SINCE_CUT, SINCE_SURVEY, IS_NARROW = range(8)
+OUR_GAINS, OUR_POINTS, OTHER_GAINS, OTHER_POINTS, OTHER_FEASIBLE, LEAST_VIOLATION, SINCE_CUT, SINCE_SURVEY = range(8)
 # The places that the walkers may take, the random numbers drawn, the places of the batch that have exact slopes, and
 # the batches of `ask(count=)` that have not been told.
 ALLOWANCE, DRAWS, SUPPLIED, APART = range(8, 12)

@@ -69,10 +69,11 @@ def _hear_point(s: Any, run: int, w: Walker, index: int, row: int) -> None:
 
 
 def hear(s: Any, run: int) -> None:
-    points, gains, other_gains = 0, 0.0, 0.0
+    points, gains, other_gains, other_feasible = 0, 0.0, 0.0, 0
     for row in range(run * s.batch, (run + 1) * s.batch):
         if s.operator[row] >= 0 or s.child_id[row] < 0:
             other_gains += gain_of(s, row)
+            other_feasible += s.new_violation[row] == 0
             continue
         points, gains = points + 1, gains + gain_of(s, row)
         request, index = divmod(int(s.child_id[row]), s.walk_reals)
@@ -80,7 +81,7 @@ def hear(s: Any, run: int) -> None:
         w = by_reference(walker_of(s, run, number))
         if serial == w.counts[SERIAL]:
             _hear_point(s, run, w, index, row)
-    book(s, run, points, gains, other_gains)
+    book(s, run, points, gains, other_gains, other_feasible)
     s.walk_account[run * ACCOUNT + SUPPLIED] = 0
     for number in range(s.walk_walkers):
         w = by_reference(walker_of(s, run, number))
