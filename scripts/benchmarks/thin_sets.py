@@ -16,8 +16,8 @@ from torchmoead.search.result import feasible_F
 
 WITH = tm.MOEAD.adaptive()
 WITHOUT = dataclasses.replace(WITH, parts=[name for name in WITH.parts if name != "walk"])
-BUDGET, SEEDS = 300_000, range(30)
-DIFFICULTIES, DAS_SEEDS = range(5, 13), range(11)
+BUDGET, SEEDS, FEW_SEEDS = 300_000, range(30), range(11)
+DIFFICULTIES = range(5, 13)
 FRONT_SPACING = 1e-3
 
 
@@ -68,12 +68,12 @@ def das_front(number, difficulty):
 
 def lircmop_row(number):
     problem = tm.problems.get(f"lircmop{number}")
-    return f"LIR-CMOP{number}", *igd_cells(problem, problem.pareto_front(), SEEDS)
+    return f"LIR-CMOP{number}", *igd_cells(problem, problem.pareto_front(), SEEDS if number < 5 else FEW_SEEDS)
 
 
 def das_row(number, difficulty):
     problem = tm.Problem.from_pymoo(get_problem(f"dascmop{number}", difficulty), compile=True)
-    return f"DAS-CMOP{number}, {difficulty}", *igd_cells(problem, das_front(number, difficulty), DAS_SEEDS)
+    return f"DAS-CMOP{number}, {difficulty}", *igd_cells(problem, das_front(number, difficulty), FEW_SEEDS)
 
 
 def main():
