@@ -60,6 +60,20 @@ def test_an_equality_that_is_written_as_two_inequalities_brings_them_in():
     assert worst_share(tm.minimize(problem, evaluations=20_000, seeds=range(10))) > 0.95
 
 
+def test_a_wide_tolerance_is_used_to_its_edge():
+    problem = tm.Problem(sphere, -2, [2] * 20, n_obj=2, n_con=1, equalities=[0], tolerance=0.21)
+    result = tm.minimize(problem, evaluations=20_000, seeds=range(3))
+    assert worst_share(result, 1 - 1.1 * (1 - ARC)) > 0.99
+
+
+def test_an_equality_that_random_points_hold_does_not_bring_them_in():
+    problem = tm.Problem(sphere, -1, [1] * 3, n_obj=2, n_con=1, equalities=[0], tolerance=0.5)
+    optimizer = tm.Optimizer(problem)
+    while optimizer.evaluations < 1000:
+        optimizer.tell(*problem.evaluate(optimizer.ask()))
+        assert walkers_points(optimizer) == 0
+
+
 def failing(X):
     F, G = sphere(X)
     return torch.where(X[:, 2:3] > 0.3, math.nan, F), torch.where(X[:, 3:4] < -0.3, math.inf, G)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchmoead.components.walkers.definition import hear_walkers, send_walkers
 from torchmoead.components.walkers.exact import ExactSlopes
-from torchmoead.components.walkers.state import ACCOUNT, Walks, walker_in
+from torchmoead.components.walkers.state import ACCOUNT, TIGHT, Walks, walker_in
 from torchmoead.evolution.ask_tell import Part
 from torchmoead.evolution.component import SUBPROBLEMS, Update
 from torchmoead.evolution.generations import APART_STEPS, Evolution
@@ -22,6 +22,7 @@ from torchmoead.support import random
 
 MOST_REALS, MOST_CONSTRAINTS = 500, 2000  # a walker holds dense matrices
 MOST_WALKERS = 8
+SELDOM = 0.1  # of the first population
 FINEST_SPACING = {torch.float64: 1e-7, torch.float32: 2e-4}
 WORKSPACES = {hear_walkers: nothing, send_walkers: nothing}
 
@@ -83,10 +84,10 @@ class Walking(Part):
             account=torch.zeros(task.runs, ACCOUNT, dtype=torch.float64, device="cpu"),
             gradients=torch.zeros(task.runs, search.batch, len(columns) * exact, dtype=torch.float64, device="cpu"),
             finest_spacing=FINEST_SPACING[task.lower.dtype],
-            has_equalities=any(each is not None for each in task.tolerances),
             compiles=not task.lower.is_cpu,
             apart_steps=APART_STEPS,
         )
+        self._walks.account[:, TIGHT] = any(each is not None for each in task.tolerances)
         records = search.subproblems.terms, search.constraints, self._walks
         self.after_survival = [Stage(hear_walkers, *records)]
         self.last_breeding = [Stage(send_walkers, *records)]
@@ -95,6 +96,12 @@ class Walking(Part):
             self.after_survival.insert(0, Stage(slopes.complete))
         if moved:
             self.last_breeding.append(Stage(self._make_valid))
+
+    def survey_constraints(self, G: Tensor) -> None:
+        """An equality with a wide tolerance, as `limits` makes, is no harder than two inequalities."""
+        constraints = self._search.constraints
+        holds = ((G.abs() <= constraints.tolerance) | (constraints.equality == 0)).all(dim=-1)
+        self._walks.account[:, TIGHT] = holds.sum(dim=1).cpu() < SELDOM * G.shape[1]
 
     def _make_valid(self, state: State, plan: Breeding, step: int) -> None:
         if (ours := state.operator < 0).any():

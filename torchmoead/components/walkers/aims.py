@@ -21,6 +21,7 @@ from torchmoead.components.walkers.state import (
     GOAL,
     LEGS,
     STEEPNESS,
+    TIGHT,
     UNBOUND,
     Walker,
 )
@@ -74,6 +75,10 @@ def spacing_of(s: Any, w: Walker) -> Any:
 
 def has_feasible(s: Any, run: int) -> Any:
     return s.ideal[run * s.n_obj] < math.inf
+
+
+def is_tight(s: Any, run: int) -> Any:
+    return s.walk_account[run * ACCOUNT + TIGHT] > 0
 
 
 def _ideal(s: Any, run: int, k: int) -> Any:
@@ -130,7 +135,7 @@ def choose_start(s: Any, run: int, w: Walker, child: Any) -> None:
             w.counts[GOAL] = AIMED
         copy(child, at(s.X, (run * s.pop + _best_member(s, run, w)) * s.n_var), s.n_var)
         return
-    w.counts[UNBOUND] = not s.walk_has_equalities and uniform(s, run) < IGNORING_CONSTRAINTS
+    w.counts[UNBOUND] = not is_tight(s, run) and uniform(s, run) < IGNORING_CONSTRAINTS
     if uniform(s, run) < FROM_ANYWHERE:
         for index in range(w.n):
             column = s.walk_columns[index]

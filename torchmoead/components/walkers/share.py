@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from torchmoead.components.walkers.aims import has_feasible
+from torchmoead.components.walkers.aims import has_feasible, is_tight
 from torchmoead.components.walkers.state import (
     ACCOUNT,
     LEAST_VIOLATION,
@@ -68,14 +68,14 @@ def share_of(s: Any, run: int) -> Any:
     Once in, they stay, since their own cuts in the violation would look like the others' progress.
     """
     account = at(s.walk_account, run * ACCOUNT)
-    feasible = has_feasible(s, run)
-    if not (s.walk_has_equalities or account[OUR_POINTS] > 0 or account[SINCE_CUT] > (SETTLING if feasible else STUCK)):
+    feasible, tight = has_feasible(s, run), is_tight(s, run)
+    if not (tight or account[OUR_POINTS] > 0 or account[SINCE_CUT] > (SETTLING if feasible else STUCK)):
         return 0.0
     if not feasible:
-        return MOST_SHARE if s.walk_has_equalities else SHARE_WHILE_STUCK
+        return MOST_SHARE if tight else SHARE_WHILE_STUCK
     ours = account[OUR_GAINS] / (account[OUR_POINTS] + 1)
     others = account[OTHER_GAINS] / (account[OTHER_POINTS] + 1)
-    if s.walk_has_equalities:
+    if tight:
         least = SHARE_WITH_EQUALITIES
     elif account[OTHER_FEASIBLE] < THIN * account[OTHER_POINTS]:
         least = SHARE_IF_THIN

@@ -30,7 +30,8 @@ OUR_GAINS, OUR_POINTS, OTHER_GAINS, OTHER_POINTS, OTHER_FEASIBLE, LEAST_VIOLATIO
 # The places that the walkers may take, the random numbers drawn, the places of the batch that have exact slopes, and
 # the batches of `ask(count=)` that have not been told.
 ALLOWANCE, DRAWS, SUPPLIED, APART = range(8, 12)
-ACCOUNT = 12
+TIGHT = 12  # whether there are equalities that random points seldom hold
+ACCOUNT = 13
 
 
 class Walker(NamedTuple):
@@ -148,7 +149,6 @@ class Walks(Record):
     account: Tensor  # [runs, ACCOUNT]
     gradients: Tensor  # [runs, batch, real variables]; empty unless they are exact
     finest_spacing: float  # of the probes, in ranges
-    has_equalities: bool
     compiles: bool  # whether the stages of another back end call the CPU kernels
     apart_steps: int  # the first step of `ask(count=)`
 

@@ -56,7 +56,6 @@ from torchmoead.components.walkers.vectors import add_scaled, at, clear, copy, d
 
 FIRST_STEP, LONGEST_STEP = 0.1, 0.5  # in ranges of the variables
 NEAR = 1e-4  # the same: from so near the constraints, a walk heeds its subproblem
-BAND = 0.5  # the share of an equality's tolerance that a step may use
 MOST_CORRECTIONS = 5
 CONTRACTION = 0.7  # of each correction, against the one before
 OVERSHOOT = 0.1  # of a correction, so that it ends inside an inequality
@@ -68,11 +67,17 @@ LEAST_EARNINGS = 1e-3  # under MFI, for a walk to take another leg
 NEW_STEP, NEW_LEG, LEG_IS_OVER = -1, -2, -3  # what a walker does at once, on the way to its next phase
 
 
+def _band(s: Any, w: Walker, row: int) -> Any:
+    """Return how much of an equality's tolerance a step may use: half of a narrow one, and nearly all of a wide one."""
+    tolerance = np.float64(s.constraint_tolerance[row - w.n_obj])
+    return max(tolerance / 2, tolerance - NEAR * w.norms[row])
+
+
 def _excess(s: Any, w: Walker, values: Any, row: int) -> Any:
     """Return how far a constraint is broken, which is infinite if it has no value."""
     index, value = row - w.n_obj, values[row]
     if s.constraint_equality[index]:
-        value = abs(value) - BAND * np.float64(s.constraint_tolerance[index])
+        value = abs(value) - _band(s, w, row)
     return max(value, 0.0) if value < math.inf else math.inf
 
 
@@ -91,7 +96,7 @@ def _set_limits(s: Any, w: Walker) -> None:
     for row in range(w.n_obj, w.outputs):
         low, high = -math.inf, -w.values[row] - margin * w.norms[row]
         if s.constraint_equality[row - w.n_obj]:
-            band = BAND * np.float64(s.constraint_tolerance[row - w.n_obj])
+            band = _band(s, w, row)
             low, high = -w.values[row] - band, -w.values[row] + band
         if w.ignored[row]:
             high = math.inf
