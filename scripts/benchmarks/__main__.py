@@ -21,6 +21,7 @@ SUITES = {
     "budgets": "how often a summary doubts the budget of poor runs, and of good ones",
     "coco": "the default on bbob-biobj, beside NSGA-II",
     "constrained": "the default on MW and C-DTLZ, beside NSGA-II",
+    "harm": "the default's fronts and times against those of another checkout (needs --against; ten minutes)",
     "thin_sets": "equalities, LIR-CMOP and DAS-CMOP, with and without walkers (ten minutes)",
     "variables": "kinds of variable and linear rules, against exact fronts and pymoo",
     "rules": "linear rules on whole variables, beside the same rules as constraints",
@@ -38,7 +39,7 @@ SUITES = {
     "engineering": "constrained design problems against pymoo",
     "scaling": "time and memory at ten times each size, and the largest sizes",
 }
-COMPARING = ("one_seed", "ways", "large", "torch_backend", "first_run")
+COMPARING = ("one_seed", "ways", "large", "torch_backend", "first_run", "harm")
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="scripts/bench")
