@@ -58,7 +58,8 @@ class Progress:
     def _needed_at(self, end: int) -> list[int]:
         """The first look of each doubling, and all near the end."""
         firsts = {count.bit_length(): count for count in reversed(self._looks)}
-        recent = [count for count in self._looks if _level(count) >= _level(NEAR_END * end)]
+        near_end = _level(NEAR_END * end)
+        recent = [count for count in self._looks if _level(count) >= near_end]
         return sorted({*recent, *(count for bits, count in firsts.items() if 2**bits > OLDEST * end)})
 
     def tensors(self) -> dict[str, Tensor]:
@@ -80,8 +81,7 @@ class Progress:
         if counts and now is not None:
             looks = [*(self._looks[each] for each in counts), (now.F, now.violation)]
             lowest, ranges = bounds_of(front)
-            places = [places_of(feasible_values(*look), lowest, ranges) for look in looks]
-            scores = np.stack([_score(each, look[1]) for each, look in zip(places, looks, strict=True)])
+            places, scores = _judged(looks, lowest, ranges)
             recent = max(0, sum(each <= RECENT * count for each in counts) - 1)
             doublings = math.log2(count / max(1, counts[recent]))
             advance = _advance(places[recent], places[-1]) - _advance(places[-1], places[recent])
@@ -114,6 +114,22 @@ def r2(places: np.ndarray) -> np.ndarray:
     return _least_largest(places, np.broadcast_to(rays, (len(places), *rays.shape)), np.multiply).mean(
         axis=1, dtype=float
     )
+
+
+def _judged(
+    looks: list[tuple[Tensor, Tensor]], lowest: np.ndarray, ranges: np.ndarray
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """Return each look's places, and the scores `[looks, runs]`. Small looks of one size are judged together."""
+    F = looks[0][0]
+    together = len(looks) if all(each.shape == F.shape for each, _ in looks) and F.numel() <= CHUNK else 1
+    lowest, ranges = np.concatenate([lowest] * together), np.concatenate([ranges] * together)
+    places, scores = [], []
+    for first in range(0, len(looks), together):
+        values, violation = map(torch.cat, zip(*looks[first : first + together], strict=True))
+        found = places_of(feasible_values(values, violation), lowest, ranges)
+        places += list(found.reshape(together, len(F), *found.shape[1:]))
+        scores.append(_score(found, violation).reshape(together, -1))
+    return places, np.concatenate(scores)
 
 
 def _score(places: np.ndarray, violation: Tensor) -> np.ndarray:
