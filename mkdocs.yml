@@ -48,12 +48,14 @@ nav:
   - Solve a problem:
       - Your own problem: own-problem.md
       - Variables and rules: variables.md
+      - Constraints: constraints.md
       - An algorithm and a budget: which-algorithm.md
       - Choosing from a front: choosing.md
       - Slow simulators: simulators.md
       - Experiments by hand: lab.md
       - Noise: noise.md
       - Gradients: gradients.md
+      - Devices and threads: devices.md
       - Reservoir floods: flood.md
       - Examples: examples.md
       - Coming from pymoo: from-pymoo.md
