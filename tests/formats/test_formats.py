@@ -6,6 +6,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
+import fifth
 import fourth
 import moocore
 import own_problems
@@ -150,8 +151,9 @@ def test_a_third_checkpoint_and_result_open(name, tmp_path):
     assert tm.minimize(third.SEARCHES[name], tm.MOEAD.adaptive(6), evaluations=120, checkpoint=path).feasible.all()
 
 
-def test_a_third_study_opens_without_computing_anything(tmp_path):
-    folder = shutil.copytree(FORMAT_1.with_name("3") / "study", tmp_path / "study")
+@pytest.mark.parametrize("number", ["3", "5"])
+def test_a_later_study_opens_without_computing_anything(number, tmp_path):
+    folder = shutil.copytree(FORMAT_1.with_name(number) / "study", tmp_path / "study")
     report = tm.study.run(folder / "study.toml", folder)
     assert (report.computed, report.reused) == (0, 2)
 
@@ -188,3 +190,12 @@ def test_the_fourth_default_goes_on_as_it_would_have(name, tmp_path):
         result = tm.minimize(problem, tm.MOEAD.adaptive(10), evaluations=budget, seeds=[5], checkpoint=path)
     expected = json.loads((folder / "expected.json").read_text())[name]
     torch.testing.assert_close(result.F, torch.tensor(expected, dtype=torch.float64), rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", fifth.SEARCHES)
+def test_a_fifth_search_opens_and_goes_on_as_it_would_have(name, tmp_path):
+    folder, (problem, algorithm) = shutil.copytree(FORMAT_1.with_name("5"), tmp_path / "5"), fifth.SEARCHES[name]
+    expected, path = json.loads((folder / "expected.json").read_text())[name], folder / f"checkpoint-{name}.safetensors"
+    assert tm.Result.load(folder / f"{name}.safetensors").to_pandas().to_dict("list") == expected["stored"]
+    result = tm.minimize(problem, algorithm, evaluations=fifth.RESUMED, seeds=[5], checkpoint=path)
+    torch.testing.assert_close(result.F, torch.tensor(expected["resumed"], dtype=torch.float64), rtol=1e-5, atol=1e-6)
