@@ -6,7 +6,6 @@ import hashlib
 import itertools
 import math
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Sized
 from dataclasses import replace
 from pathlib import Path
@@ -156,7 +155,7 @@ class Optimizer:
         self._tell_from_outside(values[..., : problem.n_obj], values[..., problem.n_obj :], X, extras, unlogged)
 
     def tell(self, F: Values, G: Values | None = None, X: GivenPoints | None = None) -> None:
-        """Report objectives `[runs, points, n_obj]`, and any constraints.
+        """Report objectives `[runs, points, n_obj]`, and any constraints. One run needs no dimension for the runs.
 
         They are those of the points last asked for or, with `X`, of any points in any order, asked for or not.
         A DataFrame or a dict is matched by its names. It may hold the constraints too, and extra outputs.
@@ -222,7 +221,10 @@ class Optimizer:
             X = self._last
         elif not table.asked:
             raise RuntimeError("no points are waiting for their values; call ask() before each tell(), or pass X=")
-        return *self._checked_values(F, G, table.asked if X is None else X.shape[1]), X, own_points
+        count = table.asked if X is None else X.shape[1]
+        if len(self._seeds) == 1 and getattr(F, "ndim", None) == 2:
+            F, G = self._as_one_run((F, G), count)
+        return *self._checked_values(F, G, count), X, own_points
 
     def _take(self, F: Tensor, G: Tensor | None, X: Tensor | None, own_points: bool, extras: np.ndarray | None) -> None:
         table, ledger = self._table, self._ledger
@@ -260,7 +262,7 @@ class Optimizer:
             raise ValueError("X holds NaN; give the points themselves, and NaN in F for those that failed")
         arrays = [None if each is None else as_floats("what tell() got", each) for each in values]
         if len(points) == 1 and arrays[0] is not None and arrays[0].ndim < 3:
-            arrays = [each if each is None else each.reshape(1, points.shape[1], -1) for each in arrays]
+            arrays = self._as_one_run(arrays, points.shape[1])
         points = given.in_task(points.expand(runs, -1, -1), self._search.task)
         if type(X) is not Tensor and not self._table.were_asked(points, rounding_slack(self._problem, points)):
             given.warn_of_codes("X", X, self._problem)
@@ -268,6 +270,17 @@ class Optimizer:
             points,
             *(each.expand(runs, *each.shape[1:]) if each is not None and len(each) == 1 else each for each in arrays),
         ]
+
+    def _as_one_run(self, values: Iterable[Any], count: int) -> list[Any]:
+        """Give F and G a dimension for the runs, if they have a row for each point. Other shapes are refused later."""
+        shaped = []
+        for each, width in zip(values, (self._problem.n_obj, self._problem.n_con), strict=True):
+            array = None if each is None else as_floats("what tell() got", each)
+            if array is not None and array.numel() == count * width:
+                has_rows = array.ndim < 2 or 1 in (count, width) or array.shape[-1] == width
+                array = array.reshape(1, count, width) if has_rows else array
+            shaped.append(array)
+        return shaped
 
     def _know(self, known: Any, *, waits: bool = False, own_log: bool = False) -> Evaluated:
         """Take the known points that are new to this search, and return all that a cache may hold."""
@@ -380,11 +393,9 @@ class Optimizer:
         self._noise.look_within(*(result._candidates or (result.X, result.F))[:2])
         if not self._warned and result.failures.any():
             self._warned = True
-            warnings.warn(
+            checks.warn(
                 f"{int(result.failures.sum()):,} evaluations failed, and were ranked last; result.failures counts "
-                f"them for each run. {why_evaluations_failed(self._problem)}",
-                RuntimeWarning,
-                stacklevel=2,
+                f"them for each run. {why_evaluations_failed(self._problem)}"
             )
         return result
 
