@@ -132,6 +132,16 @@ def test_exact_slopes_are_the_same_by_ask_and_tell():
     assert_same(tm.minimize(problem, evaluations=1000), optimizer.result())
 
 
+def test_points_that_come_back_rounded_do_not_stop_a_walk():
+    """Far from zero, as temperatures in kelvin are, a probe looks like a rounding of its neighbour."""
+    problem = tm.Problem(lambda X: sphere(X - 300), 299, [301] * 3, n_obj=2, n_con=1, equalities=[0])
+    optimizer = tm.Optimizer(problem)
+    while optimizer.evaluations < 3000:
+        X = optimizer.ask(count=30).apply_(lambda x: float(f"{x:.8g}"))
+        optimizer.tell(*problem.evaluate(X), X=X)
+    assert worst_share(optimizer.result()) > 0.85
+
+
 def test_points_that_come_back_late_or_never_do_not_stop_a_walk():
     problem, waiting = on_sphere(), []
     optimizer = tm.Optimizer(problem)

@@ -31,6 +31,12 @@ class Batch(NamedTuple):
     def size(self) -> int:
         return self.X.shape[1]
 
+    @property
+    def is_awaited(self) -> Tensor:
+        """Mark the points that no operator bred and whose values a part waits for, `[runs, points]`."""
+        _, operator, child_id = self.tags.unbind(-1)
+        return (operator < 0) & (child_id >= 0)
+
     def part(self, start: int, end: int | None = None) -> "Batch":
         return Batch(self.X[:, start:end], self.tags[:, start:end])
 

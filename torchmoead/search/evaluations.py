@@ -121,21 +121,23 @@ class Evaluations:
         """The user's own points are taken as they are. Of ours, those that are paid for come last, and are replaced."""
         waiting, count = self._waiting, min(count, self.given or count)
         repeats_are_wanted = self.started and self._search.task.noisy
-        if (
-            not (self.given or repeats_are_wanted)
-            and self.paid.holds(waiting.X[:, :count], coarsely=not self.started).any()
-        ):
-            order = self.paid.holds(waiting.X, coarsely=not self.started).byte().argsort(dim=1, stable=True)
+        if not (self.given or repeats_are_wanted) and self._is_paid(waiting.part(0, count)).any():
+            order = self._is_paid(waiting).byte().argsort(dim=1, stable=True)
             waiting = Batch(*(rows_at(each, order) for each in waiting))
             waiting = self._with_stand_ins(waiting.part(0, count)).then(waiting.part(count))
-            self.repeats += int(self.paid.holds(waiting.X[:, :count], coarsely=False).sum())
+            lot = waiting.part(0, count)
+            self.repeats += int(self.paid.holds(lot.X, coarsely=False, exactly=lot.is_awaited).sum())
         self._waiting = waiting.part(count)
         return waiting.part(0, count)
+
+    def _is_paid(self, lot: Batch) -> Tensor:
+        """A walker's probe lies within a rounding of its last point, and the walk cannot go on without it."""
+        return self.paid.holds(lot.X, coarsely=not self.started, exactly=lot.is_awaited)
 
     def _with_stand_ins(self, lot: Batch) -> Batch:
         """A space that is used up has none, and then points repeat."""
         for attempt in range(MOST_STAND_INS):
-            held = self.paid.holds(lot.X, coarsely=not self.started)
+            held = self._is_paid(lot)
             if not held.any():
                 break
             number = STAND_IN_DRAWS + (self.paid.count * MOST_STAND_INS + attempt) % STAND_IN_DRAWS

@@ -71,10 +71,11 @@ class Paid:
             told = torch.stack([X[:, -MOST_ROUNDED:].cpu().double(), slack[:, -MOST_ROUNDED:]], dim=2)
             self._rounded = torch.cat([self._rounded, told], dim=1)[:, -MOST_ROUNDED:]
 
-    def holds(self, X: Tensor, *, coarsely: bool) -> Tensor:
+    def holds(self, X: Tensor, *, coarsely: bool, exactly: Tensor | None = None) -> Tensor:
         """Mark `[runs, points]` that are paid for, or that repeat an earlier one of X.
 
         A 0.5 among values of three digits was hardly rounded to one, so only `coarsely` takes each at its word.
+        The points that `exactly` marks are not compared with rounded ones.
         """
         found = []
         for digests, points in zip(self._digests, X.tolist(), strict=True):
@@ -85,8 +86,10 @@ class Paid:
         if self._rounded.shape[1]:
             told, slack = self._rounded.unbind(2)
             slack = slack if coarsely else slack.amin(dim=1, keepdim=True)
+            near = torch.zeros_like(held)
             for row, x in enumerate(X.cpu().double().unbind(1)):
-                held[:, row] |= ((told - x[:, None]).abs() <= slack).all(dim=-1).any(dim=-1)
+                near[:, row] = ((told - x[:, None]).abs() <= slack).all(dim=-1).any(dim=-1)
+            held |= near if exactly is None else near & ~exactly.cpu()
         return held.to(X.device)
 
     def tensors(self) -> dict[str, Tensor]:
