@@ -1,4 +1,6 @@
+import dataclasses
 import json
+import warnings
 
 import pytest
 import torch
@@ -81,6 +83,59 @@ def test_infeasible_runs_get_their_own_remedy():
         result = tm.minimize(problem, evaluations=5000, seeds=range(2))
     assert "2 of 2 runs ended infeasible" in repr(result) and IMPROVING not in repr(result)
     assert (result.last_improved < 2500).all()
+
+
+def test_an_infeasible_run_names_what_it_breaks(tmp_path):
+    def design(X):
+        return line(X), X.new_tensor([-1, 2, -3, 0.4, 4, 6]).expand(len(X), -1)
+
+    names = ["holds", "high", "balance", "within", "low", "inside"]
+    options = {"equalities": [2, 3], "tolerance": 0.5, "limits": {"low": (5, None), "inside": (5, 7)}}
+    problem = tm.Problem(design, 0, [1, 1], n_obj=2, n_con=6, constraint_names=names, **options)
+    with pytest.warns(RuntimeWarning, match=r"no feasible.*MOEAD.adaptive\(\)"):
+        result = tm.minimize(problem, tm.MOEAD(10), evaluations=20, seeds=range(2))
+    result.save(tmp_path / "result")
+    for each in (result, result.merged(), tm.Result.load(tmp_path / "result")):
+        assert "breaks 'high' by 2, 'balance' by 2.5, 'low' by 1. Raise" in repr(each)
+
+
+def test_a_merged_result_doubts_the_budget_when_its_runs_do():
+    result = tm.minimize(tm.Problem(line, 0, [1, 1], n_obj=2), tm.MOEAD(10), evaluations=20, seeds=range(10))
+    for count, doubted in ((2, False), (3, True)):
+        some = dataclasses.replace(result, _improving=torch.arange(10) < count)
+        assert (IMPROVING in repr(some)) == (IMPROVING in repr(some.merged())) == doubted
+
+
+def test_a_choice_from_an_infeasible_run_points_to_the_others():
+    result = tm.minimize(tm.Problem(line, 0, [1, 1], n_obj=2), tm.MOEAD(10), evaluations=20, seeds=range(2))
+    result.violation[0] = 1
+    with pytest.raises(ValueError, match=r"merged\(\)"):
+        result.knee()
+    assert torch.equal(result.merged().select(50).front()[1], result.merged().front()[1])
+
+
+@pytest.mark.parametrize(
+    ("unit", "options", "start", "warns"),
+    [
+        (1e-5, {}, None, True),
+        (1e-3, {}, None, True),
+        (1, {}, None, False),
+        (1e-5, {"tolerance": 1e-3}, None, False),
+        (1, {"repair": lambda X: X / X.sum(dim=1, keepdim=True)}, None, False),
+        (1, {}, [[k / 10, 1.00001 - k / 10] for k in range(1, 10)] * 2, False),
+    ],
+)
+def test_a_default_tolerance_that_swallows_a_balance_gets_a_warning(unit, options, start, warns):
+    def design(X):
+        return line(X), unit * (X.sum(dim=1, keepdim=True) - 1)
+
+    optimizer = tm.Optimizer(
+        tm.Problem(design, 0, [1, 1], n_obj=2, n_con=1, equalities=[0], **options), tm.MOEAD(10), initial=start
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        optimizer.tell(*design(optimizer.ask()[0]))
+    assert any("default tolerance" in str(each.message) for each in caught) == warns
 
 
 def test_the_command_line_gives_the_doubts(capsys):

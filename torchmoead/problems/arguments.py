@@ -10,6 +10,7 @@ from torchmoead.support import checks
 from torchmoead.support.shapes import ArrayLike
 from torchmoead.support.tensors import as_floats, host_floats
 
+DEFAULT_TOLERANCE = 1e-4
 POINTWISE_HINT = ". It is given many points at once; for a function of one point, use Problem.from_pointwise"
 
 

@@ -14,6 +14,7 @@ from torch import Tensor
 from torchmoead.kernels.trace.graph import UntraceableError
 from torchmoead.problems import adapters
 from torchmoead.problems.arguments import (
+    DEFAULT_TOLERANCE,
     checked_bounds,
     checked_flags,
     checked_indices,
@@ -106,7 +107,7 @@ class Problem:
         integer: The indices of the variables that take whole values.
         per_run: Give `fn` a tensor `[runs, points, n_var]`, so that each run can be its own instance.
         equalities: The indices of the constraints that mean |G| ≤ `tolerance`.
-        tolerance: One value, or one for each equality.
+        tolerance: One value, or one for each equality, in its own units.
         name: A name for tables and plots.
         variable_names: Names for the columns of X.
         objective_names: Names for the columns of F.
@@ -136,7 +137,7 @@ class Problem:
         integer: Iterable[int] = (),
         per_run: bool = False,
         equalities: Iterable[int] = (),
-        tolerance: float | Sequence[float] = 1e-4,
+        tolerance: float | Sequence[float] = DEFAULT_TOLERANCE,
         name: str = "problem",
         variable_names: Sequence[str] | None = None,
         objective_names: Sequence[str] | None = None,

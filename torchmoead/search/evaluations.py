@@ -34,8 +34,9 @@ class AllFailedError(ValueError):
 class Evaluations:
     """Points and values are `[runs, points, ...]`, and objectives are minimised."""
 
-    def __init__(self, search: Search, given: Tensor | None) -> None:
-        self._search = search
+    def __init__(self, search: Search, given: Tensor | None, survey: Callable[[Tensor], None]) -> None:
+        """`survey` is shown the constraints of a first population that is all random."""
+        self._search, self._survey = search, survey
         points = first_points(search, given)
         search.first.copy_(points[:, : search.pop])
         self.count = 0  # the evaluations that each run has paid for
@@ -335,6 +336,8 @@ class Evaluations:
             )
         search.start(F, violation, G, warm=self.warm)
         self.started = True
+        if G is not None and not self.warm:
+            self._survey(G)
 
     def tell_unfinished_batch(self) -> int:
         """Move the search on with the untold places as failures, and return their count. The caller undoes this."""

@@ -8,10 +8,12 @@ import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from torch import Tensor
 
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.algorithms.moead import MOEAD
 from torchmoead.problems.adapters import NumpyFunction
+from torchmoead.problems.arguments import DEFAULT_TOLERANCE
 from torchmoead.problems.pointwise import PointwiseFunction
 from torchmoead.problems.problem import Problem
 from torchmoead.search.checkpoint import Stored
@@ -22,6 +24,7 @@ from torchmoead.support import checks
 from torchmoead.support.process import in_notebook, is_watched
 
 UNEVEN_RANGES = 100
+WIDE_TOLERANCE = 0.02  # of the error that nine in ten random points stay below
 QUICK_CALL_SECONDS = 0.002
 LEAST_LINE_SECONDS, MOST_LINE_SECONDS = 2.0, 300.0  # between plain lines of progress
 
@@ -43,11 +46,31 @@ def resumed(stored: Stored, code: list[str] | None, *, shown: bool) -> None:
         )
 
 
-def advise(result: Result, algorithm: Algorithm) -> None:
+def warn_of_wide_tolerance(problem: Problem, G: Tensor) -> None:
+    """`G` is of random points. A balance in small units holds nearly everywhere, to a tolerance that nobody chose."""
+    if problem.formulation.repair is not None or problem.formulation.linear is not None:
+        return  # either may make an equality hold
+    for index, tolerance in zip(problem.equalities, problem.tolerance, strict=True):
+        if tolerance != DEFAULT_TOLERANCE:
+            continue
+        errors = G[..., index].abs().cpu().numpy()
+        errors = errors[np.isfinite(errors) & (errors > 0)]
+        if len(errors) and WIDE_TOLERANCE * (usual := float(np.quantile(errors, 0.9))) < tolerance:
+            checks.warn(
+                f"the first points miss the equality {problem.constraint_names[index]!r} by only about {usual:.1g}, so "
+                f"the default tolerance of {tolerance:g} lets designs pass that do not hold it; give a tolerance in "
+                f"its own units, such as tolerance={usual * DEFAULT_TOLERANCE:.0e}"
+            )
+            return
+
+
+def advise(result: Result, algorithm: Algorithm, problem: Problem) -> None:
     if lost := [run for run, feasible in enumerate(result.feasible.tolist()) if not feasible]:
+        lacks_walkers = problem.equalities and not problem.noisy and "walk" not in getattr(algorithm, "parts", ())
+        hint = ". Random steps seldom meet an equality, but MOEAD.adaptive() steps to it" if lacks_walkers else ""
         warnings.warn(
             f"{len(lost)} of {len(result.seeds)} runs found no feasible point (the first is run {lost[0]}), "
-            "and hold their least violating points; see result.feasible and result.violation",
+            f"and hold their least violating points; see result.feasible and result.violation{hint}",
             RuntimeWarning,
             stacklevel=3,
         )

@@ -133,7 +133,7 @@ def minimize(
         result = replace(result, last_improved=stopping.last_improved.to(result.F.device))
     if stopping.reason == "stagnation":
         result = replace(result, _improving=torch.zeros_like(result.feasible))
-    messages.advise(result, resolved.given)
+    messages.advise(result, resolved.given, problem)
     return result
 
 

@@ -33,7 +33,7 @@ from torchmoead.search.assembly import early_result, result_of
 from torchmoead.search.evaluations import Evaluations
 from torchmoead.search.known import KnownPoints, for_each_run, read_known
 from torchmoead.search.ledger import Ledger
-from torchmoead.search.messages import why_evaluations_failed
+from torchmoead.search.messages import warn_of_wide_tolerance, why_evaluations_failed
 from torchmoead.search.paid import rounding_slack
 from torchmoead.search.progress import Progress, feasible_values
 from torchmoead.search.repeats import NoiseWatch
@@ -82,7 +82,7 @@ class Optimizer:
             task = inputs.make_task(problem, self._seeds, self._device, self._dtype, backend)
             self._search = self._algorithm.search(task)
             self._restating = restating_for(problem, self._algorithm, self._search)
-            self._table = Evaluations(self._search, first)
+            self._table = Evaluations(self._search, first, functools.partial(warn_of_wide_tolerance, problem))
             self._signs = task.tensor(task.signs) if any(problem.maximize) else None
         self._snapshots: dict[int, Tensor] = {}
         self._progress = Progress()

@@ -33,6 +33,7 @@ _CONSTRAINTS = ("G", "_candidate_G")
 _SEQUENCES = ("seeds", "maximize", "variable_names", "objective_names")
 _SCALARS = ("evaluations", "stopped_by", "backend", "compiled")
 FOUND_BY = "found by seed"
+SHORT_LIST = 1000  # so many points can be selected from any result, as nobody knows a merged front's size in advance
 
 ExtrasKey = tuple[int, bytes, bytes | None]  # the seed, x and f. Up to format 4, files have no f.
 
@@ -98,14 +99,16 @@ class Result:
     _candidate_G: Tensor | None = field(default=None)
     _layout: Layout | None = field(default=None)
     _limits: tuple[Limit | None, ...] = ()
+    _tolerances: tuple[float | None, ...] = ()  # None for a constraint that is no equality
     _improving: Tensor | None = field(default=None)  # whether each run still was, at its end
     _per_run: bool = False  # whether each run may have a problem of its own
     _extras: dict[ExtrasKey, Extras] = field(default_factory=dict)  # so that they survive choosing and joining
 
     def __repr__(self) -> str:
         runs, pop, n_obj = self.F.shape
-        sizes = f"{pop} points, {n_obj} objectives, {self.evaluations:,} evaluations each"
-        return "\n".join([f"<Result: {runs} runs ({int(self.feasible.sum())} feasible), {sizes}>", *doubts_of(self)])
+        sizes = f"{pop} point{'s' * (pop != 1)}, {n_obj} objectives, {self.evaluations:,} evaluations"
+        counted = f"{runs} run{'s' * (runs != 1)} ({int(self.feasible.sum())} feasible)"
+        return "\n".join([f"<Result: {counted}, {sizes}{' each' * (runs != 1)}>", *doubts_of(self)])
 
     @property
     def feasible(self) -> Tensor:
@@ -124,7 +127,8 @@ class Result:
         no feasible point gives its least violating ones.
         """
         pool = self._candidates or Points(self.X, self.F, self.violation)
-        k, by = checks.whole("k", k, 1, pool.X.shape[1]), checks.one_of("selection", by, selection.METHODS)
+        most = max(pool.X.shape[1], SHORT_LIST)
+        k, by = checks.whole("k", k, 1, most), checks.one_of("selection", by, selection.METHODS)
         return self._chosen(pool, functools.partial(selection.choose, count=k, by=by))
 
     def _chosen(self, pool: Points, choose: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> "Result":
@@ -184,6 +188,7 @@ class Result:
             if len(self.seeds) > 1:
                 outputs = {**renamed_outputs(outputs, [FOUND_BY]), FOUND_BY: seed}
             extras[extras_key(self.seeds[0], x, f)] = outputs
+        improving = self.feasible.new_tensor([doubts.is_beyond_chance(_runs_improving(self), len(self.seeds))])
         return replace(
             self,
             **Points(X[None, rows], F[None, rows], violation[None, rows])._asdict(),
@@ -194,7 +199,7 @@ class Result:
             evaluations=self.evaluations * len(self.seeds),
             history=None,
             last_improved=None if self.last_improved is None else self.last_improved.sum(dim=0, keepdim=True),
-            _improving=None if self._improving is None else self._improving.any(dim=0, keepdim=True),
+            _improving=None if self._improving is None else improving,
             _candidates=None,
             _candidate_errors=None,
             _candidate_G=None,
@@ -249,10 +254,9 @@ class Result:
     def _filled_front(self, run: int) -> tuple[Tensor, Tensor]:
         X, F = self.front(run)
         if len(X) == 0:
-            raise ValueError(
-                f"run {run} found no feasible point to choose; see result.violation, "
-                "and relax the constraints or raise the budget"
-            )
+            remedy = "see result.violation, and relax the constraints or raise the budget"
+            remedy = "other runs did, so choose from result.merged()" if self.feasible.any() else remedy
+            raise ValueError(f"run {run} found no feasible point to choose; {remedy}")
         return X, F
 
 
@@ -266,9 +270,23 @@ def doubts_of(result: Result) -> list[str]:
             each._replace(F=off_target(each.F, result.targets) * signs) for each in (own, result._candidates or own)
         )
         behind = doubts.runs_behind(found, pool, result.standard_error)
-    improving = 0 if result._improving is None else int((result._improving & result.feasible).sum())
-    counts = doubts.Counts(len(result.seeds), int((~result.feasible).sum()), improving, behind)
-    return doubts.in_words(counts, result.stopped_by)
+    counts = doubts.Counts(len(result.seeds), int((~result.feasible).sum()), _runs_improving(result), behind)
+    return doubts.in_words(counts, result.stopped_by, _what_is_broken(result))
+
+
+def _runs_improving(result: Result) -> int:
+    return 0 if result._improving is None else int((result._improving & result.feasible).sum())
+
+
+def _what_is_broken(result: Result) -> str:
+    """Describe the least violating point of the first infeasible run."""
+    if result.G is None or result.feasible.all():
+        return ""
+    run = int(result.feasible.byte().argmin())
+    values = result.G[run, result.violation[run].argmin()].tolist()
+    excess = doubts.excess_of(values, result._limits, result._tolerances)
+    point = "Its nearest point" if len(result.seeds) == 1 else f"The nearest point of run {run}"
+    return doubts.broken_in_words(point, result.constraint_names, excess)
 
 
 def front_rows(result: Result, run: int) -> Tensor:
@@ -286,6 +304,8 @@ def to_stored(result: Result) -> tuple[dict[str, Any], dict[str, Tensor]]:
         header["targets"] = result.targets
     if any(result._limits):
         header["limits"] = result._limits
+    if any(tolerance is not None for tolerance in result._tolerances):
+        header["tolerances"] = result._tolerances
     if result._per_run:
         header["per_run"] = True
     if result._extras:
@@ -316,6 +336,7 @@ def from_stored(header: dict[str, Any], tensors: dict[str, Tensor]) -> Result:
         _layout=Layout.from_description(header["variables"]) if "variables" in header else None,
         targets=tuple(header.get("targets", [None] * len(header["maximize"]))),
         _limits=tuple(pair and Limit(*pair) for pair in header.get("limits", ())),
+        _tolerances=tuple(header.get("tolerances", ())),
         _per_run=header.get("per_run", False),
         constraint_names=tuple(header.get("constraint_names", ())),
         _extras={extras_key(seed, x, f[0] if f else None): each for seed, x, each, *f in header.get("extras", [])},
