@@ -230,6 +230,31 @@ def test_what_would_spoil_a_run_gets_a_warning():
         run(tm.MOEAD(20, parts=["cloud", "scout"]))
 
 
+def failing(X):
+    return torch.where(X[:, 1:2] > 0.7, math.nan, line(X))
+
+
+def by_scaled_sum(state, children):
+    """One failed point makes every score NaN, so the population never changes."""
+    F = torch.cat([state.F, children.F], dim=1)
+    scaled = F / F.amax(dim=1, keepdim=True)
+    return (scaled - scaled.mean(dim=1, keepdim=True)).sum(dim=-1).argsort(dim=1, stable=True)[:, : state.F.shape[1]]
+
+
+@pytest.mark.parametrize("survival", [by_scaled_sum, newest])
+def test_a_survival_that_keeps_failed_points_gets_a_warning(survival):
+    with pytest.warns(RuntimeWarning) as caught:
+        run(tm.Recipe(20, survival=survival), on_cube(failing), evaluations=400)
+    assert sum("keeps points whose evaluation failed" in str(each.message) for each in caught) == 1
+
+
+@pytest.mark.parametrize("idea", [ideas.whole, ideas.replacement])
+def test_a_survival_that_ranks_failed_points_last_gets_none(idea):
+    with pytest.warns(RuntimeWarning) as caught:
+        run(idea, on_cube(failing), evaluations=400, seeds=range(20))
+    assert ["evaluations failed" in str(each.message) for each in caught] == [True]
+
+
 def test_a_checkpoint_knows_its_components(tmp_path):
     def algorithm(step):
         return tm.MOEAD(20, updates=[tm.every(3, ideas.AdaptP(step))])

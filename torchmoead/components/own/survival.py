@@ -22,6 +22,7 @@ from torchmoead.support import checks
 
 Survive = Callable[[State, Children], Tensor]
 IGNORED_BATCHES = 3  # with infeasible points, before a survival is taken to ignore the constraints
+STUCK_BATCHES = 10  # in a row without fewer failed members, before a survival is taken to keep them
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Chooser:
         self._search = search
         self._calls = OwnCalls(search, "survival", survive)
         self._patience = IGNORED_BATCHES if search.task.tolerances else 0
+        self._stuck: Tensor | None = search.state.violation.new_zeros(search.task.runs)  # None after the warning
 
     def survive(self, state: data.State, plan: Breeding, step: int) -> None:
         search, everyone = self._search, contenders(state)
@@ -61,6 +63,7 @@ class Chooser:
         chosen = self._calls.indices(output, {"runs": search.task.runs, "N": search.pop}, search.pop + search.batch)
         if self._patience:
             self._warn_if_constraints_are_ignored(seen, everyone.violation)
+        self._warn_if_failures_survive(everyone.violation == math.inf, chosen)
         if search.decomposed is None:
             keep_in_order(state, everyone, chosen)
         else:
@@ -76,6 +79,24 @@ class Chooser:
                     f"{self._calls.name} never reads `violation`, so the search ignores the constraints; "
                     "prefer the points whose state.violation or children.violation is smaller"
                 )
+
+    def _warn_if_failures_survive(self, failed: Tensor, chosen: Tensor) -> None:
+        """Scaling by an infinite range makes every score NaN, and a sort then returns any order without a word."""
+        if self._stuck is None:
+            return
+        if not failed.any():
+            self._stuck.zero_()
+            return
+        held, kept = failed[:, : self._search.pop].sum(dim=1), failed.gather(1, chosen).sum(dim=1)
+        dropped_sound = (~failed).scatter(1, chosen, False).any(dim=1)
+        if self._search.decomposed is None:  # a subproblem may wait long for a child
+            self._stuck = (self._stuck + 1) * (dropped_sound & (kept > 0) & (kept == held))
+        if ((dropped_sound & (kept > held)) | (self._stuck >= STUCK_BATCHES)).any():
+            self._stuck = None
+            checks.warn(
+                f"{self._calls.name} keeps points whose evaluation failed, and drops sound ones. Their F and violation "
+                "are +inf, which turns ranges and distances into NaN; leave them out of those, and rank them last"
+            )
 
 
 def _take_subproblems(state: data.State, subproblems: Subproblems, everyone: Points, chosen: Tensor) -> None:
