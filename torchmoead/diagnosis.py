@@ -43,7 +43,8 @@ def _card(index: int) -> str:
 
 
 def devices() -> dict[str, str]:
-    found = {"cpu": f"{platform.machine()}, {torch.get_num_threads()} threads"}
+    threads = torch.get_num_threads()
+    found = {"cpu": f"{platform.machine()}, {threads} thread{'s' * (threads != 1)}"}
     found |= {f"cuda:{index}": _card(index) for index in range(torch.cuda.device_count())}
     return found | ({"mps": "float32 only"} if torch.backends.mps.is_available() else {})
 

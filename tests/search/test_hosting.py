@@ -9,6 +9,7 @@ import torch
 from pretend_cuda import CUDA, PretendCuda, far, tree_leaves
 
 import torchmoead as tm
+from torchmoead.components import MFI, Descend
 from torchmoead.kernels import choice
 from torchmoead.search import hosting
 
@@ -99,7 +100,15 @@ def test_what_needs_the_device_stays_there(device, monkeypatch):
         run(make(), tm.MOEAD(6), backend="torch"),
         run(make(), tm.MOEAD(6, variation=vary)),
         run(make(repair=lambda X: X / 2), tm.MOEAD(6)),
-        run(make(differentiable=True), tm.MOEAD(6)),
+        run(make(differentiable=True), tm.MOEAD.adaptive(6)),
+        run(make(differentiable=True), tm.Recipe(6, survival=MFI(), operators=[(tm.SBX(), 0.5), (Descend(), 0.5)])),
     ]
     monkeypatch.setattr(hosting, "MOST_HOSTED", 11)
     assert {each.backend for each in (*results, run(make(), tm.MOEAD(6)))} == {"torch"}
+
+
+@pytest.mark.parametrize("algorithm", [tm.MOEAD(6), tm.NSGA2(6)])
+def test_an_algorithm_that_ignores_gradients_searches_on_the_host(device, algorithm):
+    problem = problem_on(CUDA, device, differentiable=True)
+    result = tm.minimize(problem, algorithm, evaluations=30)
+    assert result.backend == "numba on cpu" and problem.evaluate(result.X).F.equal(result.F)

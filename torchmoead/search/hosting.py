@@ -12,6 +12,7 @@ from torch import Tensor
 
 from torchmoead.algorithms.descriptions import functions_in
 from torchmoead.algorithms.resolved import Resolved
+from torchmoead.components import Descend, Walkers
 from torchmoead.kernels import choice
 from torchmoead.kernels.data import Points
 from torchmoead.problems.problem import Problem
@@ -28,10 +29,15 @@ def device_of_search(
     """Gradients, a repair and the user's own components need the search's tensors on the device."""
     if backend != "auto" or choice.has_kernels(device):
         return device
-    if problem.differentiable or problem.formulation.repair or list(functions_in(algorithm.runnable)):
+    if _takes_gradients(problem, algorithm) or problem.formulation.repair or list(functions_in(algorithm.runnable)):
         return device
     runs = len(seeds) if isinstance(seeds, Sized) and getattr(seeds, "ndim", 1) != 0 else 1
     return HOST if runs * (algorithm.runnable.pop_size or 1) * problem.n_var <= MOST_HOSTED else device
+
+
+def _takes_gradients(problem: Problem, algorithm: Resolved) -> bool:
+    operators = (getattr(each, "operator", each) for each in getattr(algorithm.runnable, "operators", ()))
+    return problem.differentiable and any(isinstance(each, Descend | Walkers) for each in operators)
 
 
 def delivered(result: Result, device: torch.device) -> Result:
