@@ -68,11 +68,10 @@ def advise(result: Result, algorithm: Algorithm, problem: Problem) -> None:
     if lost := [run for run, feasible in enumerate(result.feasible.tolist()) if not feasible]:
         lacks_walkers = problem.equalities and not problem.noisy and "walk" not in getattr(algorithm, "parts", ())
         hint = ". Random steps seldom meet an equality, but MOEAD.adaptive() steps to it" if lacks_walkers else ""
-        warnings.warn(
+        checks.warn(
             f"{len(lost)} of {len(result.seeds)} runs found no feasible point (the first is run {lost[0]}), "
             f"and hold their least violating points; see result.feasible and result.violation{hint}",
-            RuntimeWarning,
-            stacklevel=3,
+            shown_by_result=True,
         )
     if result.standard_error is not None and result.standard_error.isnan().all():
         checks.warn(
@@ -85,11 +84,9 @@ def advise(result: Result, algorithm: Algorithm, problem: Problem) -> None:
         ranges = np.sort(spans, axis=0)[(len(spans) - 1) // 2]
         ranges = ranges[ranges > 0]
         if len(ranges) and (ratio := float(ranges.max()) / float(ranges.min())) > UNEVEN_RANGES:
-            warnings.warn(
+            checks.warn(
                 f"the objectives' ranges differ {ratio:.3g}-fold, which crowds the solutions at one end of the front; "
-                "use MOEAD(normalize=True)",
-                RuntimeWarning,
-                stacklevel=3,
+                "use MOEAD(normalize=True)"
             )
 
 

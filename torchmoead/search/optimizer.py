@@ -395,7 +395,8 @@ class Optimizer:
             self._warned = True
             checks.warn(
                 f"{int(result.failures.sum()):,} evaluations failed, and were ranked last; result.failures counts "
-                f"them for each run. {why_evaluations_failed(self._problem)}"
+                f"them for each run. {why_evaluations_failed(self._problem)}",
+                shown_by_result=True,
             )
         return result
 

@@ -98,7 +98,30 @@ def findings(report: Report) -> list[str]:
             lines.append(
                 f"Against {baseline}, {column} is better on {better}, tied on {tied} and worse on {worse}.{rest}"
             )
-    return lines + [f"{len(report.failures)} cells failed; the notes say why."] * bool(report.failures)
+    if warned := list(dict.fromkeys(column for _, column in report.warnings)):
+        lines.append(f"Runs of {describing.listed(warned)} got warnings; read the notes before you rely on them.")
+    if report.failures:
+        lines.append(f"{describing.counted(len(report.failures), 'cell')} failed; the notes say why.")
+    return lines
+
+
+def _warnings(report: Report) -> list[str]:
+    problems: dict[tuple[str, str], list[str]] = {}
+    for (problem, column), messages in report.warnings.items():
+        for message in messages:
+            problems.setdefault((column, message), []).append(problem)
+    return [
+        f"Warning for {column} on {describing.listed(rows)}: {message}." for (column, message), rows in problems.items()
+    ]
+
+
+def _mixed_devices(report: Report) -> list[str]:
+    if not any(measure.is_time for measure in report._plan.indicators):
+        return []
+    found = [report._store.device_types(cell, report._plan.seeds) for cell in report._stored.values()]
+    if len(devices := sorted(set().union(*found))) < 2:
+        return []
+    return [f"The runs were timed on {describing.listed(devices)}. To compare their times, run them into a new folder."]
 
 
 def notes(report: Report) -> list[str]:
@@ -115,5 +138,7 @@ def notes(report: Report) -> list[str]:
         *lines,
         *plan.remarks,
         *(remark for row in report._rows.values() for remark in row.remarks),
+        *_mixed_devices(report),
+        *_warnings(report),
         *(f"{column} failed on {row}: {error}" for (row, column), error in report.failures.items()),
     ]

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 import time
 import warnings
 from collections.abc import Iterable, Sequence
@@ -24,7 +25,7 @@ from torchmoead.search.result import Result, from_stored, to_stored
 from torchmoead.study import cache, cluster
 from torchmoead.study.old_cells import OldCells
 from torchmoead.study.own_algorithms import AlgorithmInFile
-from torchmoead.support import storage
+from torchmoead.support import checks, storage
 from torchmoead.support.files import write_atomically
 from torchmoead.support.tensors import DTYPES
 
@@ -85,30 +86,31 @@ def _digest(settings: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(settings, sort_keys=True).encode()).hexdigest()[:20]
 
 
-def compute(cell: Cell, seeds: Sequence[int], device: str) -> bytes | str:
+def compute(cell: Cell, seeds: Sequence[int], name: str, device: str) -> bytes | str:
     """Return a part as the bytes of its file, or what went wrong. This is what a worker runs."""
     settings = cell.settings
     try:
         problem = cell.problem.build() if isinstance(cell.problem, Recipe) else cell.problem
         resolved: Any = cell.resolved_for(problem)
         began = time.perf_counter() - seconds_compiling()
-        result = minimize(
-            problem,
-            resolved,
-            evaluations=settings["evaluations"],
-            seeds=seeds,
-            device=cluster.take_share(device),
-            dtype=DTYPES[settings["dtype"]],
-            history=settings["history"],
-            progress=False,
-        )
+        with checks.warnings_about(name) as warned:
+            result = minimize(
+                problem,
+                resolved,
+                evaluations=settings["evaluations"],
+                seeds=seeds,
+                device=cluster.take_share(device),
+                dtype=DTYPES[settings["dtype"]],
+                history=settings["history"],
+                progress=False,
+            )
     except Exception as error:
         return ": ".join(filter(None, (origin(error), type(error).__name__, str(error))))
     seconds = time.perf_counter() - seconds_compiling() - began
     header, tensors = to_stored(result)
     header |= cell.resolution
     header |= {"settings": settings, "versions": diagnosis.versions(), "device": str(result.F.device)}
-    return storage.encode(KIND, header | {"seconds": seconds}, tensors)
+    return storage.encode(KIND, header | {"seconds": seconds, "warnings": warned}, tensors)
 
 
 class Store:
@@ -156,11 +158,25 @@ class Store:
         write_atomically(path, content)
         self._enter(cell.key, seeds, path)
 
-    def seconds(self, cell: Cell, seeds: Sequence[int]) -> list[float]:
-        """Return each run's share of the time of its part."""
+    def _headers_of_runs(self, cell: Cell, seeds: Sequence[int]) -> list[dict[str, Any]]:
         paths = [self._places[cell.key][seed][0] for seed in seeds]
         headers = {path: storage.load(path, KIND)[0] for path in set(paths)}
-        return [headers[path]["seconds"] / len(headers[path]["seeds"]) for path in paths]
+        return [headers[path] for path in paths]
+
+    def seconds(self, cell: Cell, seeds: Sequence[int]) -> list[float]:
+        """Return each run's share of the time of its part."""
+        return [header["seconds"] / len(header["seeds"]) for header in self._headers_of_runs(cell, seeds)]
+
+    def device_types(self, cell: Cell, seeds: Sequence[int]) -> set[str]:
+        return {header["device"].partition(":")[0] for header in self._headers_of_runs(cell, seeds)}
+
+    def warnings(self, cell: Cell, seeds: Sequence[int]) -> list[str]:
+        """Return what the runs were warned of. Of the parts' warnings that differ only in figures, the first stands."""
+        kinds: dict[str, str] = {}
+        for header in self._headers_of_runs(cell, seeds):
+            for message in header.get("warnings", ()):
+                kinds.setdefault(re.sub(r"\d[\d.,e+]*", "", message), message)
+        return list(kinds.values())
 
     def result(self, cell: Cell, seeds: Sequence[int]) -> Result:
         stored = self._places[cell.key]

@@ -113,7 +113,16 @@ def operators_in_short(plan: Plan) -> str:
     for column, groups in _grouped(plan, names).items():
         users.setdefault(" or ".join(groups) + ", by problem," * (len(groups) > 1), []).append(column)
     parts = [f"{operators} in {listed(columns) if len(users) > 1 else 'all'}" for operators, columns in users.items()]
-    return "; ".join(parts) + " (see the algorithms' settings)"
+    differing = ", with settings that differ" * (len(users) == 1 and _operators_differ(plan))
+    return f"{'; '.join(parts)}{differing} (see the algorithms' settings)"
+
+
+def _operators_differ(plan: Plan) -> bool:
+    """Say whether two columns breed differently on some problem."""
+    return any(
+        len({tuple(_operators(cell, row)) for (problem, _), cell in plan.cells.items() if problem == row.label}) > 1
+        for row in plan.rows
+    )
 
 
 def _by_problem(groups: dict[str, list[str]]) -> str:

@@ -34,6 +34,10 @@ class RowScores:
         sizes = {column: (~F.isnan().any(dim=-1)).sum(dim=-1).numpy() for column, F in self.fronts.items()}
         self.feasible = {column: size > 0 for column, size in sizes.items()}
         self.remarks: list[str] = []
+        if failed := [
+            f"{int(result.failures.sum()):,} in {column}" for column, result in results.items() if result.failures.any()
+        ]:
+            self.remarks.append(f"On {row.label}, evaluations failed: {', '.join(failed)}.")
         self.yardstick = self._yardstick(plan)
         self._basis = digest(self.yardstick)
         # One front that is too large has all columns estimated, so that they are measured alike.

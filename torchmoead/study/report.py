@@ -39,6 +39,7 @@ class Report:
         problems: The rows' labels.
         algorithms: The columns' labels.
         failures: The error of each `(problem, algorithm)` that failed.
+        warnings: What the runs of each `(problem, algorithm)` were warned of, also if they were already stored.
         computed: The number of runs that this call computed.
         reused: The number of runs that were already stored.
     """
@@ -47,6 +48,10 @@ class Report:
         self._plan, self._store, self._cache = plan, store, store.cache
         self.title, self.problems, self.algorithms = plan.title, [row.label for row in plan.rows], list(plan.columns)
         self.failures, self.computed, self.reused = failures, computed, reused
+        self._stored = {place: cell for place, cell in plan.cells.items() if place not in failures}
+        self.warnings = {
+            place: warned for place, cell in self._stored.items() if (warned := store.warnings(cell, plan.seeds))
+        }
         self._rows = {row.label: self._measured(row) for row in plan.rows}
         self._rankings = {measure.label: self._ranking(measure) for measure in plan.indicators}
 
@@ -80,7 +85,7 @@ class Report:
 
     def _measured(self, row: Row) -> RowScores:
         plan = self._plan
-        places = [place for place in plan.cells if place[0] == row.label and place not in self.failures]
+        places = [place for place in self._stored if place[0] == row.label]
         results = {place[1]: self.result(*place) for place in places}
 
         def seconds(column: str) -> list[float]:
@@ -151,5 +156,10 @@ def document_of(report: Report) -> dict[str, Any]:
         "comparisons": comparisons,
         "failures": [
             {"problem": row, "algorithm": column, "error": error} for (row, column), error in report.failures.items()
+        ],
+        "warnings": [
+            {"problem": row, "algorithm": column, "warning": message}
+            for (row, column), messages in report.warnings.items()
+            for message in messages
         ],
     }

@@ -25,6 +25,7 @@ from torchmoead.support.tensors import DTYPES, resolve_device
 class Task(NamedTuple):
     cell: Cell
     seeds: list[int]
+    name: str
 
     @property
     def work(self) -> int:
@@ -77,7 +78,7 @@ def _run_plans(
         for name, plan in plans.items()
     }
     distinct = {
-        plans[name].cells[place].key: Task(plans[name].cells[place], seeds)
+        plans[name].cells[place].key: Task(plans[name].cells[place], seeds, f"{place[1]} on {place[0]}")
         for name in plans
         for place, seeds in lacking[name].items()
         if seeds
@@ -132,7 +133,7 @@ def _divided(tasks: list[Task], slots: int) -> list[Task]:
     share, parts = sum(task.work for task in tasks) / slots, []
     for task in tasks:
         count = min(len(task.seeds), math.ceil(task.work / share - 1e-9)) if task.cell.divisible else 1
-        parts += [Task(task.cell, task.seeds[first::count]) for first in range(count)]
+        parts += [task._replace(seeds=task.seeds[first::count]) for first in range(count)]
     return sorted(parts, key=lambda task: -task.work)
 
 

@@ -77,7 +77,9 @@ def _score_row(report: Report, row: RowScores, measure: Measure, centre: str, sp
             continue
         own, runs, mark = figures[column], len(losses[column]), marks.get(column, ("",))[0]
         shown = math.isfinite(own[centre])
-        text = f"{own[centre]:.3g}" if measure.is_time else f"{own[centre]:.3e} ({_number(own[spread], 1)})"
+        lone = (own["mean_of"] if centre == "mean" else runs) == 1  # a spread of 0 would claim that runs agree
+        width = "n/a" if lone else _number(own[spread], 1)
+        text = f"{own[centre]:.3g}" if measure.is_time else f"{own[centre]:.3e} ({width})"
         entry = Entry(
             text if shown else "n/a",
             best=column in contenders and own[centre] == best and mark != statistics.WORSE,

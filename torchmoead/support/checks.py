@@ -1,13 +1,18 @@
 """Checks on users' arguments. Each error names the argument and the remedy."""
 
+import contextlib
 import difflib
 import math
 import numbers
 import operator
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any
+
+# `warnings.catch_warnings` would hear the other threads of a study too.
+_listener: ContextVar[tuple[str, list[str]] | None] = ContextVar("listener", default=None)
 
 
 def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
@@ -52,8 +57,24 @@ def one_of(kind: str, name: Any, known: Iterable[str]) -> str:
     raise ValueError(f"unknown {kind} {name!r}; {hint}Choose from {', '.join(choices)}")
 
 
-def warn(message: str) -> None:
+@contextlib.contextmanager
+def warnings_about(subject: str) -> Iterator[list[str]]:
+    """Name the subject in this thread's warnings, and list those that its result does not show."""
+    heard: list[str] = []
+    token = _listener.set((subject, heard))
+    try:
+        yield heard
+    finally:
+        _listener.reset(token)
+
+
+def warn(message: str, *, shown_by_result: bool = False) -> None:
     """Warn at the user's own line."""
+    if (listener := _listener.get()) is not None:
+        subject, heard = listener
+        if not shown_by_result and message not in heard:
+            heard.append(message)
+        message = f"{message} ({subject})"
     frame: Any = sys._getframe(1)
     level = 2
     while frame.f_back is not None and frame.f_globals.get("__name__", "").startswith("torchmoead."):
