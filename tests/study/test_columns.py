@@ -63,7 +63,12 @@ def direct(algorithm, problem=tm.problems.ZDT1(), evaluations=300):
         (
             {"name": "nsga2", "variation": {"eta": 5}},
             "nsga2 variation.eta=5",
-            tm.NSGA2(variation=tm.SBX(eta=5)),
+            tm.NSGA2(variation=tm.SBX(eta=5, rate=0.45, mutation_rate=0.9 / 30)),
+        ),
+        (
+            {"name": tm.NSGA3(), "sweep": {"variation.rate": [0.3]}},
+            "NSGA3 variation.rate=0.3",
+            tm.NSGA3(variation=tm.SBX(rate=0.3)),
         ),
         (
             {"name": "nsga3", "sweep": {"variation": ["sbx", {"name": "de", "rate": 0.5}]}},
@@ -95,7 +100,7 @@ def test_a_label_of_earlier_releases_still_finds_its_column(tmp_path):
     [
         ({"name": "moead-de", "sweep": {"variation.scal": [1]}}, "did you mean 'scale'"),
         ({"name": "moead-tch", "sweep": {"variation.scale": [1]}}, "setting of SBX"),
-        ({"name": "nsga3", "sweep": {"variation.eta": [1]}}, 'set variation = "sbx"'),
+        ({"name": "nsga3", "sweep": {"variation.scale": [1]}}, "setting of SBX"),
         ({"name": "moead-de", "sweep": {"variation.rate": [0.5, 7]}}, "rate is 7"),
         ({"name": "moead-de", "sweep": {"neighbours.size": [1]}}, "no setting size"),
         (NSGA2(), "Algorithm.from_pymoo"),

@@ -9,6 +9,10 @@ from torchmoead.problems.problem import Problem
 from torchmoead.variation import SBX, AnyVariation, check_variation
 
 
+def usual_sbx(n_var: int) -> SBX:
+    return SBX(eta=15, rate=0.45, mutation_rate=0.9 / n_var)
+
+
 @dataclass(frozen=True)
 class NSGA2(Algorithm):
     """NSGA-II: non-dominated sorting with the crowding distance, and Deb's rule for constraints.
@@ -29,6 +33,6 @@ class NSGA2(Algorithm):
 
     def recipe(self, problem: Problem) -> Recipe:
         """Return the components of NSGA-II, for this problem."""
-        variation = self.variation or SBX(eta=15, rate=0.45, mutation_rate=0.9 / problem.n_var)
+        variation = self.variation or usual_sbx(problem.n_var)
         mating = Tournament(both=True)
         return Recipe(self.pop_size, survival=Crowding(), mating=mating, operators=[variation]).recipe(problem)

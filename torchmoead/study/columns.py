@@ -24,7 +24,7 @@ class Column(NamedTuple):
     def algorithm_for(self, problem: Problem, folder: Path) -> Algorithm:
         if isinstance(self.name, str):
             return protocol.algorithm_for(problem, self.name, self.settings, folder)
-        return configured(self.name, self.settings)
+        return configured(self.name, self.settings, problem)
 
     def in_file(self, folder: Path) -> AlgorithmInFile | None:
         return protocol.algorithm_in_file(self.name, self.settings, folder)

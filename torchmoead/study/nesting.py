@@ -5,8 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from torchmoead.algorithms.base import Algorithm, changed
+from torchmoead.algorithms.nsga2 import NSGA2, usual_sbx
 from torchmoead.algorithms.nsga3 import UsualSBX
 from torchmoead.components import Share
+from torchmoead.problems.problem import Problem
 from torchmoead.support import checks
 
 
@@ -23,7 +25,7 @@ def split_nested(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str,
     return {key: value for key, value in settings.items() if key not in nested}, nested
 
 
-def configured(algorithm: Algorithm, settings: Mapping[str, Any]) -> Algorithm:
+def configured(algorithm: Algorithm, settings: Mapping[str, Any], problem: Problem | None = None) -> Algorithm:
     """The algorithm's own settings change together, as one may need another."""
     own, nested = split_nested(settings)
     for name, value in list(own.items()):
@@ -31,9 +33,24 @@ def configured(algorithm: Algorithm, settings: Mapping[str, Any]) -> Algorithm:
         if isinstance(value, Mapping) and _names(getattr(algorithm, name)):
             nested |= flattened({name: own.pop(name)})
     algorithm = changed(algorithm, **own) if own else algorithm
+    if any(key.startswith("variation.") for key in nested):
+        algorithm = _with_stated_operator(algorithm, problem)
     for key, value in nested.items():
         algorithm = _with(algorithm, key.split("."), value)
     return algorithm
+
+
+def _with_stated_operator(algorithm: Algorithm, problem: Problem | None) -> Algorithm:
+    """A dotted setting changes one setting of the operator that would have run on this problem, and no other."""
+    variation = getattr(algorithm, "variation", None)
+    if not isinstance(variation, UsualSBX) and not (isinstance(algorithm, NSGA2) and variation is None):
+        return algorithm
+    if problem is None:
+        raise ValueError(
+            'its operator depends on the problem; to change a setting of it, set variation = "sbx" or "de"'
+        )
+    usual = usual_sbx(problem.n_var) if variation is None else variation.for_objectives(problem.n_obj)
+    return changed(algorithm, variation=usual)
 
 
 def _names(holder: Any) -> list[str]:
@@ -49,10 +66,6 @@ def _names(holder: Any) -> list[str]:
 def _with(holder: Any, path: list[str], value: Any) -> Any:
     if not path:
         return value
-    if isinstance(holder, UsualSBX):
-        raise ValueError(
-            f'its operator depends on the number of objectives; set variation = "sbx" or "de" with {path[0]}'
-        )
     if not _names(holder):
         raise ValueError(f"{holder!r} has no setting {path[0]}; only the fields of a dataclass can be set")
     owner = "any of the list" if isinstance(holder, tuple) else type(holder).__name__

@@ -45,7 +45,7 @@ def algorithm_for(problem: Problem, name: str, settings: dict[str, Any], folder:
     built, nested = split_nested(_built(settings, folder))
     if gets_de(problem, name, settings):
         built["variation"] = DE()
-    return configured(catalog.algorithm(name, **built), nested)
+    return configured(catalog.algorithm(name, **built), nested, problem)
 
 
 def gets_de(problem: Problem, name: str, settings: dict[str, Any]) -> bool:
