@@ -12,6 +12,8 @@ from torch import Tensor
 
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.algorithms.moead import MOEAD
+from torchmoead.algorithms.recipe import Recipe
+from torchmoead.algorithms.surrogate.search import Surrogate
 from torchmoead.problems.adapters import NumpyFunction
 from torchmoead.problems.arguments import DEFAULT_TOLERANCE
 from torchmoead.problems.pointwise import PointwiseFunction
@@ -64,10 +66,16 @@ def warn_of_wide_tolerance(problem: Problem, G: Tensor) -> None:
             return
 
 
+def _misses_walkers(algorithm: Algorithm, problem: Problem) -> bool:
+    """The surrogate models an equality, and a recipe may hold walkers of its own."""
+    lacks_them = not isinstance(algorithm, Surrogate | Recipe) and "walk" not in getattr(algorithm, "parts", ())
+    return lacks_them and bool(problem.equalities) and not problem.noisy
+
+
 def advise(result: Result, algorithm: Algorithm, problem: Problem) -> None:
     if lost := [run for run, feasible in enumerate(result.feasible.tolist()) if not feasible]:
-        lacks_walkers = problem.equalities and not problem.noisy and "walk" not in getattr(algorithm, "parts", ())
-        hint = ". Random steps seldom meet an equality, but MOEAD.adaptive() steps to it" if lacks_walkers else ""
+        hint = ". Random steps seldom meet an equality, but MOEAD.adaptive() steps to it"
+        hint = hint if _misses_walkers(algorithm, problem) else ""
         checks.warn(
             f"{len(lost)} of {len(result.seeds)} runs found no feasible point (the first is run {lost[0]}), "
             f"and hold their least violating points; see result.feasible and result.violation{hint}",
