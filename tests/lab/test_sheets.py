@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 from helpers import ROOT
@@ -15,6 +16,7 @@ import torchmoead as tm
 
 pytestmark = pytest.mark.filterwarnings("always::RuntimeWarning")  # the command line prints them
 SPACE = "[variables]\nT = { lower = 20, upper = 80 }\ndose = { lower = 0, upper = 1 }\n"
+TWO = '[objectives]\npurity = "max"\ncost = "min"\n'
 THREE = "T,dose,purity,cost\n30,0.2,70,3\n50,0.5,81,5\n70,0.9,92,8\n"
 LIMITED = (
     SPACE + '[objectives]\npurity = "max"\nwater = { target = 12 }\n[constraints]\nspread = { lower = 5, upper = 7 }\n'
@@ -30,9 +32,8 @@ def page_data(path="sheet.html"):
 def test_rows_just_past_a_bound_or_between_steps_are_done(suggest):
     space = "[variables]\nT = { lower = 20, upper = 80, step = 5 }\ndose = { lower = 0.5, upper = 2.5 }\n"
     sheet = "T,dose,purity,cost\n30,0.497,40,1\n70,2.51,97,9\n50.2,1.2,66,4\n60,2.49,90,8\n"
-    assert (
-        suggest(space, sheet, 2).err == "sheet.csv: 4 done, 0 failed, 0 running (among the done: 3 outside the space)\n"
-    )
+    counts = "sheet.csv: 4 done, 0 failed, 0 running (among the done: 3 outside the space)\n"
+    assert suggest(space, sheet, 2).err.startswith(counts)
     assert "row 6: column 'dose' holds '25'" in suggest(space, sheet + "60,25,90,8\n", 2).err
 
 
@@ -114,7 +115,7 @@ def test_statuses_flags_percentages_and_a_second_header(suggest):
     rows = ["yes,COMPLETED,71.5%,3", "no,ABANDONED,80%,2", "No,RUNNING,,", "Yes,TrialStatus.FAILED,,"]
     sheet = "T,dose,stirred,trial_status,purity,cost\n°C,g,,,%,EUR\n"
     sheet += "".join(f"{30 + 9 * k},0.{k + 2},{row}\n" for k, row in enumerate(rows))
-    assert suggest(space, sheet, 1).err == "sheet.csv: 1 done, 2 failed, 1 running\n"
+    assert suggest(space, sheet, 1).err.startswith("sheet.csv: 1 done, 2 failed, 1 running\n")
 
 
 @pytest.mark.parametrize("word", ["error", "x", "-", "failed", "pending", "not measured"])
@@ -164,6 +165,68 @@ def test_suggestions_come_in_the_sheets_own_form(suggest):
     header, rows = suggest(SPACE, sheet, 2).out.split("\n", 1)
     assert header == "note;cost;dose;T;purity" and "." not in rows and max(map(len, rows.split(";"))) <= 5
     assert "3 done, 0 failed, 2 running" in suggest(SPACE, sheet + rows, 1).err
+
+
+def test_a_decimal_comma_can_be_asked_for_before_there_is_a_sheet(suggest):
+    out = suggest(SPACE, None, 3, "--decimal", ",").out
+    assert out.startswith("T;dose;purity;cost\n") and "." not in out
+    assert "3 running" in suggest(SPACE, out, 1).err
+
+
+def test_a_flag_is_suggested_in_the_sheets_own_words(suggest):
+    sheet = "T,dose,stirred,purity,cost\n30,0.2,yes,70,3\n50,0.5,no,81,5\n"
+    assert set(suggest(SPACE + "stirred = { options = [false, true] }\n", sheet, 6).rows.stirred) == {"yes", "no"}
+
+
+def test_suggestions_as_a_workbook(suggest):
+    space = SPACE + 'base = { options = ["=1+1", "B"] }\nstirred = { options = [false, true] }\n'
+    expected = suggest(space, None, 6).rows
+    for _ in range(2):  # the second replaces the first
+        suggest(space, None, 6, "--out", "next.xlsx", "--decimal", ",")
+    found = pd.read_excel("next.xlsx")
+    assert found[["T", "dose", "stirred"]].equals(expected[["T", "dose", "stirred"]])
+    assert set(found.base) == {"=1+1", "B"} and found.purity.isna().all()
+
+
+@pytest.mark.parametrize(("form", "warns"), [("0.0%", True), ('0.00"%"', False), ("General", False)])
+def test_percentages_that_a_workbook_stores_as_shares_get_a_warning(lab, form, warns):
+    book = openpyxl.Workbook()
+    for row in (["T", "dose", "purity", "water", "spread"], [30, 0.2, 70, 0.09, 6], [40, 0.3, 80, 0.12, 6]):
+        book.active.append(row)
+    book.active["D2"].number_format = book.active["D3"].number_format = form
+    book.save("sheet.xlsx")
+    said = lab("explore", "sheet.xlsx", "--space", "space.toml", space_toml=LIMITED).err
+    assert ("'water' are read as shares of 1, so 9% in row 2 counts as 0.09" in said) == warns
+
+
+def test_a_sum_that_is_far_off_gets_a_warning(suggest):
+    space = "[variables]\na = { lower = 0, upper = 100 }\nb = { lower = 0, upper = 100 }\n"
+    space += '[objectives]\npurity = "max"\ncost = "min"\n[[rules]]\nsum = ["a", "b"]\nequals = 100\n'
+    said = suggest(space, "a,b,purity,cost\n30,72,1,2\n60,4,2,3\n", 1).err
+    assert "sheet.csv: row 3 misses rule 1 by" in said and "2 done" in said
+
+
+def test_a_cell_that_is_no_number_is_told_the_words(suggest):
+    assert "write 'not measured'" in suggest(SPACE, THREE + "25,0.1,<0.1,4\n", 1, status=2).err
+
+
+def test_sheets_are_scored_by_their_fronts_and_need_no_reference(lab):
+    files = {"space_toml": SPACE + TWO, "early_csv": THREE, "late_csv": THREE + "40,0.4,85,4\n45,0.1,60,9\n"}
+    for flags in ((), ("--reference", "late.csv")):
+        said = lab("score", "early.csv", "late.csv", "--space", "space.toml", *flags, "--json", **files).out
+        early, late = (each["runs"][0] for each in json.loads(said)["files"])
+        assert json.loads(said)["reference_points"] == late["points"] == 3 and late["igd"] == 0
+        assert early["igd"] == pytest.approx(np.hypot(85 - 81, 5 - 4) / 3)
+    empty = {"space_toml": LIMITED, "wide_csv": "T,dose,purity,water,spread\n30,0.2,70,12,9\n"}
+    assert "no finished row" in lab("score", "wide.csv", "--space", "space.toml", status=2, **empty).err
+
+
+def test_the_page_shows_numbers_as_written_and_accounts_for_every_row(lab):
+    space = LIMITED.replace("lower = 0, upper = 1", "lower = 1, upper = 5000, log = true")
+    sheet = "T,dose,purity,water,spread\n30,202,70,12,6\n40,196,80,13,6\n50,3,not measured,12,6\n60,4,,,9\n"
+    said = lab("explore", "sheet.csv", "--space", "space.toml", space_toml=space, sheet_csv=sheet).out
+    assert sorted(page_data()["dose"]["values"]) == [196, 202]
+    assert "4 done" in said and "1 break a limit; 1 are left out for lack of a value" in said
 
 
 def test_any_name_is_printed_where_the_output_has_a_windows_encoding(suggest, monkeypatch):

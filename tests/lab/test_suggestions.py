@@ -117,6 +117,23 @@ def test_held_variables(suggest, rounds):
     assert (rows.resin == 33.333).all() and np.allclose(rows[SHARES].sum(axis=1), 100, rtol=0, atol=1e-9)
 
 
+def test_a_held_variable_is_written_as_in_a_sheet(suggest):
+    space = '[variables]\n"Cure (°C)" = { lower = 1, upper = 2000 }\nx = { lower = 0, upper = 1 }\n'
+    assert (suggest(space, None, 2, "--fix", "cure=87,5").rows["Cure (°C)"] == 87.5).all()
+    assert "write NAME=VALUE" in suggest(space, None, 2, "--fix", "Cure (K)=300", status=2).err
+    assert "decimal point" in suggest(space, None, 2, "--fix", "cure=1,250", status=2).err
+
+
+@pytest.mark.parametrize(("done", "running", "wanted"), [(3, 5, 1), (6, 0, 2), (7, 1, 0), (8, 0, 0)])
+def test_the_models_do_not_wait_for_a_straggler_and_say_when_they_do_wait(suggest, done, running, wanted):
+    space = "[variables]\n" + "".join(f"{name} = {{ lower = 0, upper = 1 }}\n" for name in "xyz")
+    sheet = pd.DataFrame(np.random.default_rng(0).random((done + running, 3)).round(2), columns=list("xyz"))
+    sheet = sheet.assign(purity=(sheet.x - 3 * sheet.y - 3 * sheet.z)[:done], cost=sheet.x[:done])
+    said = suggest(space, sheet[::-1], 4)
+    assert (said.rows.y + said.rows.z < 0.2).all() == (not wanted)
+    assert f"only fill gaps; finish {wanted} more" in said.err if wanted else "gaps" not in said.err
+
+
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
@@ -142,6 +159,8 @@ def test_only_candidates_are_suggested_and_the_best_come_first(suggest):
     assert len(rows.merge(listed[15:])) == 5 and (rows.y - 0.3).abs().max() < 0.1
     done = suggest(space, sheet, 5, "--candidates", "list.csv", list_csv=listed[:17].to_csv(index=False) + "0.5,3\n")
     assert len(done.rows.merge(listed[15:17])) == len(done.rows) == 2
+    places = done.rows[["y", "x"]].merge(listed.reset_index())["index"]
+    assert f"list.csv: the suggestions are its rows {places[0] + 2}, {places[1] + 2}\n" in done.err
     assert "row 19: column 'x' holds '3'" in done.err and "the list of candidates is used up" in done.err
     assert "never written" in suggest(space, None, 1, "--candidates", "list.csv", "--out", "list.csv", status=2).err
 

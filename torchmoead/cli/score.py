@@ -40,7 +40,8 @@ def score(
     Args:
         files: Saved results, folders of `run`, CSV or xlsx tables, or the files of pandas, Optuna, moocore, jMetal
             and the MOEA Framework.
-        reference: A file with the reference front. If it has several runs, their joint front counts.
+        reference: A file with the reference front. If it has several runs, their joint front counts. With
+            --space, it is by default the joint front of the sheets.
         problem: A built-in problem whose true front is the reference.
         reference_point: For the hypervolume; by default a tenth of the range past the reference front.
         normalize: Scale each objective so that the reference front spans 0 to 1.
@@ -54,7 +55,7 @@ def score(
         violation_column: The column that is above 0 in an infeasible row.
         all_rows: Keep the rows that are marked as infeasible or failed.
         json: Print one JSON document.
-        space: The space of `suggest`, if the files are its sheets. Their finished rows that hold its limits count.
+        space: The space of `suggest`, if the files are its sheets. The front of the rows within its limits counts.
         noisy: With --space, score estimates in the place of noisy measurements.
     """
     from torchmoead import problems
@@ -64,7 +65,7 @@ def score(
     from torchmoead.search.sheet_designs import load_sheets
     from torchmoead.support import checks
 
-    if not files or (reference is None) == (problem is None):
+    if not files or (reference and problem) or not (reference or problem or space):
         raise ValueError("give one or more files, and either --reference FRONT or --problem NAME")
     options = Options(columns, decimal, header, run_column, algorithm_column, violation_column, all_rows)
     count = len(reference_point) if reference_point else None
@@ -79,7 +80,11 @@ def score(
     for fronts in filter(None, [target, *(fronts for _, fronts in loaded)]):
         flagged |= {index for index, flag in enumerate(fronts.maximize) if flag}
     senses = [index in flagged for index in range(n_obj)]
-    if target is None:
+    if target is None and problem is None:
+        front = scoring.pooled_front([fronts.F for _, fronts in loaded], senses)
+        if not len(front):
+            raise ValueError(f"{files[0]} has no finished row within the limits; run more experiments")
+    elif target is None:
         if flagged:
             raise ValueError(
                 f"{problem} is minimised, but some objectives here are maximised; pass --reference instead"
@@ -90,7 +95,7 @@ def score(
     yardstick = scoring.Yardstick.around(front, senses, reference_point, normalize=normalize)
     document = {
         "reference_points": len(front),
-        "reference_read_as": target and target.reading,
+        "reference_read_as": target.reading if target else None if problem else "the joint front of the sheets",
         "ideal": yardstick.ideal.tolist(),
         "reference_point": yardstick.reference_point.tolist(),
         "maximize": senses,

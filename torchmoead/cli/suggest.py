@@ -28,17 +28,17 @@ def suggest(
     candidates: Path | None = None,
     predict: bool = False,
 ) -> None:
-    """Write the next experiments as CSV, in the sheet's own columns, with empty cells for what you measure.
+    """Write the next experiments in the sheet's own columns, with empty cells for what you measure.
 
     Args:
         space: A TOML file with the variables, objectives, limits and rules, or a problem as file.py:name.
         count: The number of experiments.
         known: The sheet of the experiments so far. It is never written. A row with no values yet is running.
-        out: The file to write; by default the standard output.
+        out: The file to write, as CSV or xlsx; by default the standard output.
         algorithm: For thousands of experiments, take adaptive.
         seed: Another seed gives other suggestions.
         noisy: Say that the same experiment gives other values each time.
-        decimal: The sheet's decimal mark, where its numbers leave that open.
+        decimal: The sheet's decimal mark, where its numbers leave that open. With no sheet, that of the suggestions.
         fix: Hold a variable for this batch, as NAME=VALUE. It may be given several times.
         candidates: A table with a column for each variable. Only its rows are suggested.
         predict: Add what the models expect of each output, and its standard error.
@@ -58,21 +58,26 @@ def suggest(
         rows, _ = evaluations.evaluations_in(sheet, problem, for_models=True)
     if out is not None and out.exists():
         _require_replaceable(out, {"the sheet": known, "the list of candidates": candidates}, problem, rows, decimal)
-    listed = None if candidates is None else evaluations.read_candidates(candidates, problem, decimal).numpy()
+    listed, numbers = evaluations.read_candidates(candidates, problem, decimal) if candidates else (None, None)
     request = suggesting.Request(
         checks.whole("--count", count, 1, 100_000), seed, held_codes(fix or (), problem), listed
     )
     with output.aside():
         X = suggesting.suggestions(problem, settings, rows, request)
     more = suggestions.predictions(problem, *suggesting.predictions(problem, rows, X)) if predict else {}
-    text = suggestions.suggestions_text(problem, X, sheet, more)
+    table = suggestions.suggested(problem, X, sheet, more, decimal)
     if known is not None:
         print(f"{known}: {evaluations.tally(problem, rows)}", file=sys.stderr)
+        if len(X) and (wanted := suggesting.wanted_by_models(problem, settings, rows)):
+            print(f"these suggestions only fill gaps; finish {wanted} more, and the models choose", file=sys.stderr)
+    if listed is not None and numbers is not None and len(X):
+        chosen = (numbers[abs(listed - x).max(axis=1).argmin()] for x in X)
+        print(f"{candidates}: the suggestions are its rows {', '.join(map(str, chosen))}", file=sys.stderr)
     if out is None:
-        output.write_table(text)
+        output.write_table(table.text())
     else:
-        write_atomically(out, text.encode("utf-8" if text.isascii() else "utf-8-sig"))  # Excel needs the mark
-        output.say(f"{len(X)} experiments are in {out}")
+        write_atomically(out, table.file(out.suffix))
+        output.say(f"{len(X)} {'experiment is' if len(X) == 1 else 'experiments are'} in {out}")
 
 
 def _require_replaceable(
@@ -86,7 +91,8 @@ def _require_replaceable(
         raise ValueError(f"{out} is {role}, which is never written; choose another --out")
     try:
         with warnings.catch_warnings(record=True, action="always") as caught:
-            earlier = read_evaluations("--out", out, problem, decimal, for_models=True)
+            mark = None if out.suffix.lower() == ".xlsx" else decimal
+            earlier = read_evaluations("--out", out, problem, mark, for_models=True)
     except ValueError:
         earlier = None
     if earlier is None or any("left out" in str(each.message) for each in caught):

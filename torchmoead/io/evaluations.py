@@ -26,6 +26,7 @@ from torchmoead.support import checks
 PAST_A_BOUND = 1e-6  # of a variable's range, by rounding
 WITHIN_REACH = 0.25  # of a variable's range. A value farther outside is more likely a slip, or in other units.
 PAST_A_RULE = 0.005  # of what a linear rule's variables can add up to, as in a mixture weighed to two digits
+FAR_PAST_A_RULE = 0.05  # likewise. Such a row may well hold a slip of the pen.
 _LISTED_CONSTRAINTS = "systemattrsconstraints"  # Optuna's
 
 
@@ -74,6 +75,7 @@ def evaluations_in(table: Sheet | Frame, problem: Problem, *, for_models: bool) 
     outside = np.array([row in reasons for row in range(len(X))], dtype=bool)
     kept = usable if for_models else ~outside
     _report(table, {row: reason for row, reason in reasons.items() if not kept[row]})
+    _report_slips(table, breaks_rules(problem, X, FAR_PAST_A_RULE) & kept[:, None])
     parts = [torch.from_numpy(each[kept]) for each in (X, values, running, run, seed, partial, outside)]
     return Evaluated._make([*parts[:5], _extras(table, kept), *parts[5:]]), np.flatnonzero(kept)
 
@@ -87,8 +89,8 @@ def read_points(label: str, source: Any, problem: Problem) -> Tensor:
     return torch.from_numpy(X)
 
 
-def read_candidates(path: Path, problem: Problem, decimal: str | None = None) -> Tensor:
-    """Return a table's points. They may be suggested, so each must hold the rules exactly."""
+def read_candidates(path: Path, problem: Problem, decimal: str | None = None) -> tuple[np.ndarray, np.ndarray]:
+    """Return a table's points and the numbers of their rows. As suggestions, they must hold the rules exactly."""
     table = Sheet(path, problem, decimal)
     X, reasons, _ = _points(table, problem)
     reasons = {row: with_numbered_rules(reason) for row, reason in reasons.items()}
@@ -98,13 +100,15 @@ def read_candidates(path: Path, problem: Problem, decimal: str | None = None) ->
     _report(table, reasons)
     if len(reasons) == len(X):
         raise ValueError(f"{path} has no candidate within the space; list one in each row, under the variables' names")
-    return torch.from_numpy(np.delete(X, list(reasons), axis=0))
+    return np.delete(X, list(reasons), axis=0), np.delete(table.row_numbers, list(reasons))
 
 
 def _points(table: Sheet | Frame, problem: Problem) -> tuple[np.ndarray, dict[int, str], np.ndarray]:
     """Return X, why each row that is no point of the problem is none, and the rows that a model can use."""
     places: dict[str, Any] = dict(zip(variable_headings(problem), table.places.variables, strict=True))
     layout = problem.formulation.layout
+    if isinstance(table, Sheet):
+        table.warn_of_percents()
     if layout is None:
         sources: list[Any] = table.places.variables
         X = np.column_stack([table.floats(place) for place in sources])
@@ -146,11 +150,11 @@ def _with_placeholders(X: np.ndarray, problem: Problem) -> np.ndarray:
     return np.where(active, X, layout.conditions.placeholders)
 
 
-def breaks_rules(problem: Problem, X: np.ndarray) -> np.ndarray:
+def breaks_rules(problem: Problem, X: np.ndarray, by: float = PAST_A_RULE) -> np.ndarray:
     """Return `[..., rules]`, for points that were measured and so may have been rounded."""
     if (rules := problem.formulation.linear) is None:
         return np.zeros((*X.shape[:-1], 0), dtype=bool)
-    return rules.excess(X) > PAST_A_RULE * np.abs(rules.A) @ (problem.upper - problem.lower).numpy()
+    return rules.excess(X) > by * np.abs(rules.A) @ (problem.upper - problem.lower).numpy()
 
 
 def _codes(table: Sheet | Frame, columns: list[int], name: str, layout: Any) -> np.ndarray:
@@ -289,6 +293,15 @@ def _report_outputs(table: Sheet | Frame, place: int, count: int) -> None:
         checks.warn(
             f"{table.label_of_source}: {count:,} rows have all their values, and so count as done, though their extra "
             f"output {table.names[place]!r} speaks of a failure; to make a row one, write 'failed' for an objective"
+        )
+
+
+def _report_slips(table: Sheet | Frame, broken: np.ndarray) -> None:
+    numbers = table.row_numbers
+    if slips := [f"row {numbers[row]} misses rule {rule + 1}" for row, rule in np.argwhere(broken).tolist()]:
+        checks.warn(
+            f"{table.label_of_source}: {', '.join(slips[:3])}{', ...' * (len(slips) > 3)} by more than rounding "
+            "explains. Such a row is used as it is written, so correct it if that is a slip"
         )
 
 

@@ -1,12 +1,12 @@
 """Read the variables that `--fix NAME=VALUE` holds for a batch."""
 
-import re
 from collections.abc import Sequence
 
 from torchmoead.io.cells import number, without_percent
 from torchmoead.io.naming import variable_headings
 from torchmoead.problems.problem import Problem
 from torchmoead.problems.variables import Choice, labels_of, option_finder
+from torchmoead.support.names import matched_names
 
 MOST_NAMED = 20
 
@@ -15,10 +15,7 @@ def held_codes(settings: Sequence[str], problem: Problem) -> dict[int, float]:
     """Map columns of X to their codes."""
     headings, held = variable_headings(problem), dict[int, float]()
     for setting in settings:
-        matches = (re.fullmatch(rf"\s*({re.escape(name)})\s*=(.*)", setting) for name in headings)
-        if (found := next(filter(None, matches), None)) is None:
-            raise ValueError(f"--fix is {setting!r}; write NAME=VALUE, with one of {', '.join(headings[:MOST_NAMED])}")
-        name, cell = found[1], found[2].strip()
+        name, cell = _name_and_value(setting, headings)
         if name not in problem.variable_names:
             raise ValueError(f"--fix cannot hold {name!r}, which is an order or a subset; list it with --candidates")
         column = problem.variable_names.index(name)
@@ -28,11 +25,20 @@ def held_codes(settings: Sequence[str], problem: Problem) -> dict[int, float]:
     return held
 
 
+def _name_and_value(setting: str, headings: list[str]) -> tuple[str, str]:
+    """A name is matched as a sheet's header is. Both it and the value may hold an equals sign."""
+    for end in (place for place, letter in enumerate(setting) if letter == "="):
+        typed = setting[:end].strip()
+        names = [typed] if typed in headings else [each for each in headings if matched_names([typed], [each]) == [0]]
+        if len(names) == 1:
+            return names[0], setting[end + 1 :].strip()
+    raise ValueError(f"--fix is {setting!r}; write NAME=VALUE, with one of {', '.join(headings[:MOST_NAMED])}")
+
+
 def _code(problem: Problem, name: str, column: int, cell: str) -> float:
-    code, remedy = (
-        number(without_percent(cell), "."),
-        "a number within its bounds and on its steps, with a decimal point",
-    )
+    readings = {number(without_percent(cell), mark) for mark in (".," if "," in cell else ".")} - {None}
+    code = readings.pop() if len(readings) == 1 else None  # 1,250 has two
+    remedy = "a number within its bounds and on its steps, with a decimal point and no thousands separator"
     if (layout := problem.formulation.layout) is not None:
         key, columns = next(each for each in layout.columns.items() if column < each[1].stop)
         if isinstance(kind := layout.variables[key], Choice):

@@ -17,6 +17,7 @@ from torchmoead.io.table import Table, share_among_percents
 from torchmoead.io.words import NO_VALUE, word_of
 from torchmoead.problems.problem import Problem
 from torchmoead.problems.variables import Choice, labels_of, option_finder
+from torchmoead.support import checks
 from torchmoead.support.text import revived
 
 HEADER_WITHIN = 50  # rows
@@ -26,6 +27,7 @@ class Sheet(Table):
     """A file whose header is the first row that names the problem's variables."""
 
     mark_remedy = "write one of its numbers with more or fewer than three decimals, or save the sheet as xlsx"
+    cell_remedy = "put the value there, or for an output write 'not measured', 'pending' or 'failed'"
 
     def __init__(self, path: Path, problem: Problem, decimal: str | None = None) -> None:
         self.path, self.label_of_source, self._decimal = path, str(path), decimal
@@ -75,6 +77,18 @@ class Sheet(Table):
                     return rows[index + 1 :]
                 nearest = max(nearest, (len(self.places.used()), row.cells), key=lambda each: each[0])
         raise ValueError(missing_columns(self.label_of_source, nearest[1], problem))
+
+    def warn_of_percents(self) -> None:
+        """A workbook stores 9% as 0.09, where a text file keeps the 9. Only the user knows which the limits mean."""
+        found = {place: row for row in self.rows[::-1] for place in row.percents if place in self.value_columns}
+        if found:
+            place, row = min(found.items())
+            value = float(row.cells[place])
+            checks.warn(
+                f"{self.path}: the percentages of {', '.join(repr(self.names[each]) for each in sorted(found))} are "
+                f"read as shares of 1, so {100 * value:g}% in row {row.number} counts as {value:g}. Format those "
+                f"cells as plain numbers, and if your bounds, limits and targets are in percent, write {100 * value:g}"
+            )
 
     def _is_row_of_units(self, row: Row, options: set[str], problem: Problem) -> bool:
         cells = [row.cells[place] for place in self.places.used() if place is not None and place < len(row.cells)]

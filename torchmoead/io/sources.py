@@ -42,6 +42,7 @@ class Row(NamedTuple):
     number: int
     cells: list[str]  # empty for a blank row
     comment: bool = False
+    percents: tuple[int, ...] = ()  # the cells of a workbook that show 100 times their number, with a percent sign
 
 
 class Source(NamedTuple):
@@ -209,13 +210,23 @@ def _sheet_rows(path: Path, content: bytes) -> list[Row]:
 def _cells_of(sheet: Any) -> list[Row]:
     sheet.reset_dimensions()  # some writers state a wrong size
     rows, total = [], 0
-    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, cells in enumerate(sheet.iter_rows(), 1):
         if number > MAX_SHEET_ROWS:
             raise ValueError(f"it is over the limit of {MAX_SHEET_ROWS:,} rows")
-        if (total := total + len(values)) > MAX_CELLS:
+        if (total := total + len(cells)) > MAX_CELLS:
             raise ValueError(f"it is over the limit of {MAX_CELLS:,} cells")
-        rows.append(Row(number, _trimmed([_cell_text(value) for value in values])))
+        percents = tuple(place for place, cell in enumerate(cells) if _shows_percent(cell))
+        rows.append(Row(number, _trimmed([_cell_text(cell.value) for cell in cells]), percents=percents))
     return rows
+
+
+def _shows_percent(cell: Any) -> bool:
+    """A sign in quotes, or after a backslash, is only appended to the number."""
+    try:
+        form = cell.number_format if cell.value and type(cell.value) in (int, float) else ""
+    except IndexError:  # some writers refer to styles that they leave out
+        return False
+    return "%" in form and "%" in re.sub(r'"[^"]*"|\\.', "", form)
 
 
 def _cell_text(value: Any) -> str:

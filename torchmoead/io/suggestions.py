@@ -1,5 +1,6 @@
 """Write suggestions so that they can be pasted: in a sheet's own columns, separator and decimal mark."""
 
+import io
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import torch
 from torchmoead.io.naming import shared_columns, value_headings, variable_columns
 from torchmoead.io.sheets import Sheet
 from torchmoead.problems.problem import Problem
-from torchmoead.problems.variables import Choice
+from torchmoead.problems.variables import Choice, option_finder
 from torchmoead.support.text import csv_text, revived
 
 PREDICTED, ERROR_OF = "predicted ", "error of predicted "
@@ -21,6 +22,7 @@ class Numeral(NamedTuple):
     """It is no `str`, which would be shielded from spreadsheets where it starts with a minus."""
 
     text: str
+    value: float
 
     def __str__(self) -> str:
         return self.text
@@ -41,12 +43,43 @@ def predictions(problem: Problem, means: np.ndarray, errors: np.ndarray) -> dict
     return columns
 
 
-def suggestions_text(problem: Problem, X: np.ndarray, sheet: Sheet | None, more: Mapping[str, Sequence[float]]) -> str:
+class Suggested(NamedTuple):
+    rows: list[Sequence[Any]]  # with the header
+    delimiter: str
+
+    def text(self) -> str:
+        return csv_text(self.rows, self.delimiter)
+
+    def file(self, suffix: str) -> bytes:
+        if suffix.lower() == ".xlsx":
+            return self._workbook()
+        text = self.text()
+        return text.encode("utf-8" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+    def _workbook(self) -> bytes:
+        try:
+            import openpyxl
+        except ImportError:
+            raise ValueError("writing xlsx needs `pip install openpyxl`; or end --out in .csv") from None
+        book, content = openpyxl.Workbook(), io.BytesIO()
+        for number, row in enumerate(self.rows, 1):
+            for column, value in enumerate(row, 1):
+                stored = value.value if isinstance(value, Numeral) else value if type(value) is bool else str(value)
+                cell = book.active.cell(number, column, None if stored == "" else stored)
+                if isinstance(cell.value, str):
+                    cell.data_type = "s"  # never a formula
+        book.save(content)
+        return content.getvalue()
+
+
+def suggested(
+    problem: Problem, X: np.ndarray, sheet: Sheet | None, more: Mapping[str, Sequence[float]], decimal: str | None
+) -> Suggested:
     """The columns of `more` come last, unless the sheet has them already."""
     variables = variable_columns(problem, torch.from_numpy(X), as_text=True)
     names = [*(name for name, _ in variables), *own_values(problem).values()]
     places: Sequence[Any] = range(len(variables))
-    delimiter, mark = ",", "."
+    delimiter, mark = (";", ",") if decimal == "," else (",", ".")
     if sheet is not None:
         names, places = [revived(name) for name in sheet.names], sheet.places.variables
         delimiter = sheet.delimiter if sheet.delimiter.strip(" ") else ","
@@ -59,9 +92,21 @@ def suggestions_text(problem: Problem, X: np.ndarray, sheet: Sheet | None, more:
         unit = "%" * (sheet is not None and any(cell.endswith("%") for cell in sheet.cells(place)))
         digits = LOG_DIGITS if getattr(kind, "log", False) else 17 if isinstance(kind, Choice) else DIGITS
         columns[place] = [_cell(cell, digits, mark, unit * (not isinstance(kind, Choice))) for cell in cells]
+        if sheet is not None and isinstance(kind, Choice):
+            words = _words_of_a_flag(kind, sheet.cells(place))
+            columns[place] = [words.get(cell, cell) for cell in columns[place]]
     for name, values in more.items():
         columns[names.index(name)] = [_cell(value, DIGITS, mark, "") for value in values]
-    return csv_text([names, *zip(*columns, strict=True)], delimiter)
+    return Suggested([names, *zip(*columns, strict=True)], delimiter)
+
+
+def _words_of_a_flag(kind: Choice, cells: list[str]) -> dict[Any, str]:
+    """Return the sheet's own words for false and true, if it has both."""
+    if [type(option) for option in kind.options] != [bool, bool]:
+        return {}
+    find = option_finder(kind)
+    words = {kind.options[index]: cell for cell in cells if (index := find(cell)) is not None}
+    return words if len(words) == 2 and words[True] != "True" else {}
 
 
 def _cell(value: Any, digits: int, mark: str, unit: str) -> Any:
@@ -70,4 +115,4 @@ def _cell(value: Any, digits: int, mark: str, unit: str) -> Any:
     if math.isnan(value):
         return ""
     text = str(value) if isinstance(value, int) else repr(float(f"{value:.{digits}g}") + 0.0).removesuffix(".0")
-    return Numeral(text.replace(".", mark) + unit)
+    return Numeral(text.replace(".", mark) + unit, float(text))

@@ -57,6 +57,7 @@ class Table:
     """
 
     mark_remedy = "state the decimal mark with --decimal . or --decimal ,"
+    cell_remedy = "put the value there, or delete the row"
 
     def __init__(self, path: str | os.PathLike[str], decimal: str | None = None) -> None:
         self.path = Path(path)
@@ -213,9 +214,7 @@ class Table:
             if cell not in missing and (value is None or not math.isfinite(value))
         )
         cause = f"holds {cell[:40]!r}, which is no finite number with the decimal mark {mark!r}"
-        return self.error(
-            row, f"{self.label(column)} {cause if cell else 'has a gap'}; put the value there, or delete the row"
-        )
+        return self.error(row, f"{self.label(column)} {cause if cell else 'has a gap'}; {self.cell_remedy}")
 
     def _evidence(self, column: int) -> str | None:
         """Return the mark of the first cell that can be read in one way only."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import moocore
 import numpy as np
 import torch
 
@@ -27,7 +28,8 @@ class Reading(NamedTuple):
     remark: str
 
     def fronts(self) -> Fronts:
-        designs = self.designs
+        """A sheet also has the rows that were bettered since, which belong to no front."""
+        designs = self.designs.at(np.flatnonzero(moocore.is_nondominated(self.designs.minimized, keep_weakly=True)))
         F = off_target(np.array([values for _, values in designs.objectives], dtype=np.float64).T, designs.targets)
         names = tuple(name for name, _ in designs.objectives)
         remark = self.remark + "; objectives with a target as distances from it" * any(
@@ -48,10 +50,11 @@ def read_sheet(path: Path, problem: Problem, decimal: str | None, *, all_rows: b
         task = make_task(problem, (0,), torch.device("cpu"), torch.float64, "auto")
         values, errors = estimated(task, rows.X.numpy(), measured)
     complete = np.isfinite(values).all(axis=1)
-    broken = complete & (excess_of(problem, values[:, n_obj:]) > 0).any(axis=1)
+    broken = (excess_of(problem, values[:, n_obj:]) > 0).any(axis=1)
+    lacking = is_done(problem, rows).numpy() & ~complete & ~broken
     nearest = variable_columns(problem, as_told(problem, rows).X, as_text=True)
     pairs = zip(nearest, sheet.places.variables, strict=True)
-    variables = [_as_written(column, sheet, place or 0, places, rows.outside.numpy()) for column, place in pairs]
+    variables = [_as_written(column, sheet, place or 0, places) for column, place in pairs]
     outputs = list(zip([*headings.objectives, *headings.constraints], values.T.tolist(), strict=True))
     others = [each for place, each in enumerate(outputs) if place >= n_obj and place not in shared_columns(problem)]
     if problem.noisy:
@@ -63,6 +66,7 @@ def read_sheet(path: Path, problem: Problem, decimal: str | None, *, all_rows: b
     axes = axes_of(problem.formulation.layout, problem.constraint_names, limits_of(problem))
     designs = Designs(outputs[:n_obj], problem.maximize, variables, others, targets_of(problem), axes)
     remark = tally(problem, rows) + f"; {broken.sum():,} break a limit" * bool(broken.any())
+    remark += f"; {lacking.sum():,} are left out for lack of a value" * bool(lacking.any())
     remark += "; the values are estimates from all rows" * problem.noisy
     return Reading(designs.at(np.flatnonzero(complete & (~broken | all_rows))), remark)
 
@@ -91,14 +95,13 @@ def _is_sheet(path: Path, problem: Problem) -> bool:
     return True
 
 
-def _as_written(column: Column, sheet: Sheet, place: int, rows: np.ndarray, outside: np.ndarray) -> Column:
-    """A row outside the space shows the numbers that were really set."""
+def _as_written(column: Column, sheet: Sheet, place: int, rows: np.ndarray) -> Column:
+    """Show the numbers that were really set. Codes lose them outside the space, and their last digit on a log scale."""
     name, values = column
-    if not outside.any() or not all(type(each) in (int, float) or each is INACTIVE for each in values):
+    if not all(type(each) in (int, float) or each is INACTIVE for each in values):
         return column
     try:
         written = sheet.floats(place)[rows].tolist()
     except ValueError:  # a flag, as yes and no
         return column
-    triples = zip(values, written, outside, strict=True)
-    return name, [cell if is_outside and value is not INACTIVE else value for value, cell, is_outside in triples]
+    return name, [value if value is INACTIVE else cell for value, cell in zip(values, written, strict=True)]

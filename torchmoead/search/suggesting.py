@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import torch
 from torchmoead.algorithms.base import Algorithm
 from torchmoead.algorithms.surrogate.sameness import Sameness
 from torchmoead.algorithms.surrogate.scope import Scope, every_point
-from torchmoead.algorithms.surrogate.search import Surrogate, SurrogateSearch
+from torchmoead.algorithms.surrogate.search import Surrogate, SurrogateSearch, opening_size
 from torchmoead.io.evaluations import Evaluated, is_done
 from torchmoead.problems.problem import Problem
 from torchmoead.problems.rounding import rounded
@@ -38,6 +39,9 @@ def suggestions(problem: Problem, algorithm: Algorithm, rows: Evaluated, request
             raise ValueError("--fix and --candidates need the surrogate; leave out --algorithm")
         # One seed would draw the same opening in every round.
         request = request._replace(seed=(checks.whole("--seed", request.seed, 0) + len(rows.X) * 2**32) % 2**64)
+    elif not wanted_by_models(problem, algorithm, rows):  # they need not wait for the last rows of the opening
+        finished = int((~rows.running).sum())
+        algorithm = replace(algorithm, first=min(finished, opening_size(algorithm, problem)))
     optimizer = Optimizer(problem, algorithm, seeds=[request.seed], device="cpu", known=rows if len(rows.X) else None)
     batch = Batch(problem, optimizer, rows, request)
     listed = batch.fill()
@@ -53,6 +57,20 @@ def suggestions(problem: Problem, algorithm: Algorithm, rows: Evaluated, request
     else:
         checks.warn(f"{cause}, so just {count:,} of {request.size:,} experiments are suggested; for more, widen it")
     return batch.X
+
+
+def wanted_by_models(problem: Problem, algorithm: Algorithm, rows: Evaluated) -> int:
+    """Return how many more experiments must be finished before the surrogate's models choose.
+
+    They begin once the sheet is as long as the opening design, and half of that is finished.
+    """
+    from torchmoead.algorithms.surrogate.forecast import FEWEST_MODEL_POINTS
+
+    if not isinstance(algorithm, Surrogate):
+        return 0
+    opening, finished = opening_size(algorithm, problem), int((~rows.running).sum())
+    needed = opening if len(rows.X) < opening else opening // 2
+    return max(0, needed - finished, FEWEST_MODEL_POINTS - int(is_done(problem, rows).sum()))
 
 
 def predictions(problem: Problem, rows: Evaluated, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -60,6 +60,10 @@ class Surrogate(Runnable):
         return sizes.peak([Footprint(temporary=sizes.for_contenders)])
 
 
+def opening_size(algorithm: Surrogate, problem: Problem) -> int:
+    return algorithm._first_size(problem.n_var, problem.n_obj)
+
+
 class SurrogateSearch(Search):
     """It proposes only when it is asked, since points may be told by the hundred in between."""
 
