@@ -4,6 +4,7 @@ import io
 import json
 import re
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -108,6 +109,21 @@ def test_the_models_learn_from_rows_of_which_none_is_whole(suggest, flags):
 def test_what_stands_in_the_place_of_a_value(suggest, cells, counts, hint):
     done = suggest(SPACE, f"{THREE}25,0.1,{cells}\n", 1)
     assert f"3 done, {counts}" in done.err and ("'not measured'" in done.err) == hint
+
+
+def test_frames_in_a_loop_get_that_hint_once():
+    problem = tm.Problem(None, 0, [1, 1], n_obj=2, objective_names=["a", "b"])
+    optimizer = tm.Optimizer(problem, tm.MOEAD.surrogate())
+    with warnings.catch_warnings(record=True, action="default") as caught:
+        for count in (1, 2):
+            optimizer.tell_frame(optimizer.ask_frame(count).assign(a=1.0, b=np.nan))
+    assert sum("'not measured'" in str(each.message) for each in caught) == 1
+
+
+def test_the_page_of_a_result_has_its_doubts():
+    result = tm.minimize(tm.problems.ZDT1(), evaluations=1000, seeds=range(5))
+    doubt = str(result).splitlines()[1]
+    assert "still improving" in doubt and json.dumps(doubt) in result.explore()
 
 
 def test_statuses_flags_percentages_and_a_second_header(suggest):

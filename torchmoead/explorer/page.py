@@ -2,6 +2,7 @@
 
 import html
 import json
+from collections.abc import Sequence
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ class Page(str):
         return f'<iframe sandbox="allow-scripts allow-downloads" style="{style}" srcdoc="{html.escape(self)}"></iframe>'
 
 
-def explore(designs: Designs, title: str, path: Path | None) -> Page:
+def explore(designs: Designs, title: str, path: Path | None, doubts: Sequence[str] = ()) -> Page:
     try:
         from plotly.offline import get_plotlyjs
     except ImportError:
@@ -38,7 +39,7 @@ def explore(designs: Designs, title: str, path: Path | None) -> Page:
     if not len(designs.minimized):
         raise ValueError("there is no feasible point to explore; relax the constraints, or raise the budget")
     # As escapes, these characters cannot end the script or open a comment.
-    data = json.dumps(_data(designs, title), allow_nan=False).translate(
+    data = json.dumps(_data(designs, title, doubts), allow_nan=False).translate(
         {ord(each): f"\\u{ord(each):04x}" for each in "<>&"}
     )
     folder = resources.files(__package__)
@@ -51,7 +52,7 @@ def explore(designs: Designs, title: str, path: Path | None) -> Page:
     return page
 
 
-def _data(designs: Designs, title: str) -> dict[str, Any]:
+def _data(designs: Designs, title: str, doubts: Sequence[str]) -> dict[str, Any]:
     F = designs.minimized
     rows = selection.front_indices(F, np.zeros(len(F)))
     notes = [f"{len(F) - len(rows):,} of {len(F):,} points are left out, as others are as good in every objective."]
@@ -70,7 +71,7 @@ def _data(designs: Designs, title: str) -> dict[str, Any]:
     knee, *best = np.searchsorted(shown, marked).tolist()
     return {
         "title": title,
-        "notes": notes,
+        "notes": [*doubts, *notes],
         "columns": [
             _column(column, kind, designs.axes.get(column[0], Axis()))
             for kind, each in kinds.items()

@@ -234,10 +234,11 @@ def _hint_at_the_words(table: Sheet | Frame, unclear: np.ndarray, running: np.nd
         (unclear & ~running, "n/a or NaN", "failed", "failed"),
     ):
         if rows := [str(numbers[row]) for row in np.flatnonzero(chosen).tolist()]:
+            # Frames come in a loop. Python shows their warning just once if its text stays the same.
+            where = f" (row {', '.join(rows[:3])}{', ...' * (len(rows) > 3)})" * isinstance(table, Sheet)
             checks.warn(
-                f"{table.label_of_source}: {len(rows):,} rows have {cell} beside a measured objective, and so count "
-                f"as {state} (row {', '.join(rows[:3])}{', ...' * (len(rows) > 3)}). To use what they have, write "
-                f"'not measured' there; to silence this, write {word!r}"
+                f"{table.label_of_source}: rows with {cell} beside a measured objective count as {state}{where}. "
+                f"To use what they have, write 'not measured' there; to silence this, write {word!r}"
             )
 
 

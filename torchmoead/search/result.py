@@ -222,7 +222,7 @@ class Result:
         """Return an interactive page of all runs' front, as HTML that a notebook shows, and write it to `path`."""
         from torchmoead.explorer.page import explore
 
-        return explore(self._designs(), title, None if path is None else Path(path))
+        return explore(self._designs(), title, None if path is None else Path(path), doubts_of(self))
 
     def _designs(self) -> designs.Designs:
         count = self.X.shape[-1] if self._layout is None else len(self._layout.table(self.X[0, :0]))
