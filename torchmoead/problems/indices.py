@@ -25,7 +25,7 @@ class Indices(Tensor):
     def __deepcopy__(self, memo: Any) -> Tensor:
         return self.clone()
 
-    def __repr__(self, *, tensor_contents: Any = None) -> str:
+    def __repr__(self) -> str:  # type: ignore[override]  # repr() passes none of the options of torch
         return repr(self.as_subclass(Tensor))
 
 
