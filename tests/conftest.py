@@ -29,6 +29,15 @@ def data():
     return Path(os.environ["TORCHMOEAD_TEST_DATA"])
 
 
+@pytest.fixture(autouse=True)
+def the_threads_stay_as_they_were():
+    before = torch.get_num_threads()
+    yield
+    after = torch.get_num_threads()
+    torch.set_num_threads(before)
+    assert after == before
+
+
 @pytest.fixture
 def two_threads():
     before = torch.get_num_threads()

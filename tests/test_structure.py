@@ -1,6 +1,7 @@
 """The released surface stays, and folders keep to themselves."""
 
 import ast
+import functools
 import json
 from collections import defaultdict
 
@@ -28,6 +29,7 @@ def test_every_released_name_parameter_and_flag_is_still_there(release):
         assert added <= hidden, name
 
 
+@functools.cache
 def private_members(folder):
     """Return the private names that a folder's files define, and those that they use."""
     defined, used = set(), defaultdict(list)

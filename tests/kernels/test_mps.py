@@ -40,9 +40,9 @@ class Faults(TorchDispatchMode):
 
     def __torch_dispatch__(self, func, types, args=(), kwargs=None):
         result, name = func(*args, **kwargs or {}), func.name().removeprefix("aten::")
-        if (name in table() and not runs_on_mps(name)) or (
-            getattr(result, "dtype", None) == torch.float64 and result.ndim
-        ):
+        # A view makes no new numbers, and the walkers keep float64 on the host.
+        makes_float64 = getattr(result, "dtype", None) == torch.float64 and result.ndim and not func.is_view
+        if (name in table() and not runs_on_mps(name)) or makes_float64:
             self.found.add(name)
         return result
 

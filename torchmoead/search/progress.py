@@ -125,7 +125,8 @@ def _judged(
     lowest, ranges = np.concatenate([lowest] * together), np.concatenate([ranges] * together)
     places, scores = [], []
     for first in range(0, len(looks), together):
-        values, violation = map(torch.cat, zip(*looks[first : first + together], strict=True))
+        parts = zip(*looks[first : first + together], strict=True)
+        values, violation = (torch.cat([each.cpu() for each in part]) for part in parts)
         found = places_of(feasible_values(values, violation), lowest, ranges)
         places += list(found.reshape(together, len(F), *found.shape[1:]))
         scores.append(_score(found, violation).reshape(together, -1))

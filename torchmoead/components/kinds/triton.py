@@ -141,7 +141,7 @@ def vary_kinds(
     values = tl.where(
         taken, tl.load(mate + place, mask=taken, other=0), tl.load(base + place, mask=place < n_var, other=0)
     )
-    tl.store(row + place, values, mask=(kinds > WHOLE) & (move != WRITTEN))
+    tl.store(row + place, values, mask=tl.where(move == WRITTEN, REAL, kinds) > WHOLE)
     tl.debug_barrier()
     groups = (crossed > CHOICE) & (tl.load(kinds_size + place, mask=place < n_var, other=0) > 1)
     first = first_of(groups, place)
