@@ -201,3 +201,23 @@ def test_the_command_takes_the_flags(command, tmp_path):
     summary = command("run", tmp_path / "mine.py", *flags, "--known", tmp_path / "log.csv", "--json")
     assert summary["knee"]["metal"] == "tin"
     assert "function of one point" in command("run", "zdt1", "--timeout", 3, status=2)
+
+
+def test_an_evaluation_that_hangs_in_native_code_stops_no_later_search():
+    code = """
+import faulthandler, threading, numpy as np, torchmoead as tm
+faulthandler.dump_traceback_later(120, exit=True)
+release, went_on, before = threading.Event(), [], set(threading.enumerate())
+def hanging(x):
+    release.wait()
+    went_on.append(x)
+problem = tm.Problem.from_pointwise(hanging, 0, [1, 1], n_obj=2, timeout=0.05, on_error="skip")
+problem.evaluate(np.zeros((1, 2)))
+(abandoned,) = set(threading.enumerate()) - before
+quick = tm.Problem.from_numpy(lambda X: X * X, 0, [1, 1], n_obj=2, compile=True)
+assert tm.minimize(quick, tm.MOEAD(), evaluations=500).compiled
+release.set()
+abandoned.join()
+assert not went_on
+"""
+    python("-c", code)

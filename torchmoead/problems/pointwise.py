@@ -1,5 +1,6 @@
 """Call a function of one point: here or on an executor, with its failures, its time limit and its cache."""
 
+import contextlib
 import ctypes
 import operator
 import signal
@@ -138,9 +139,20 @@ def call(fn: Callable[..., Any], timeout: float | None, *arguments: Any) -> Any:
     thread = threading.Thread(target=work, daemon=True)
     thread.start()
     if wait([outcome], timeout).not_done:
-        ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread.ident or 0), ctypes.py_object(Abandoned))
+        _abandon(thread)
         raise _timed_out(timeout)
     return outcome.result()
+
+
+def _abandon(thread: threading.Thread) -> None:
+    """Raise `Abandoned` in a thread, as soon as that runs Python again.
+
+    Until then, Python 3.11 keeps a flag up for all threads, and code under `sys.settrace` loops for ever.
+    Taking the same exception here lowers the flag.
+    """
+    with contextlib.suppress(Abandoned):
+        for each in (thread.ident or 0, threading.get_ident()):
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(each), ctypes.py_object(Abandoned))
 
 
 def _timed_out(timeout: float) -> TimeoutError:
