@@ -6,7 +6,7 @@ import torch
 from helpers import assert_same, python
 
 import torchmoead as tm
-from torchmoead.kernels import threads
+from torchmoead.kernels import stalls, threads
 from torchmoead.support.files import write_atomically
 
 
@@ -34,3 +34,13 @@ def test_a_file_that_is_open_elsewhere_is_replaced_once_it_is_free(monkeypatch, 
 def test_a_console_that_is_not_utf_8():
     for arguments in (["flood", "--example"], ["flood", "--help"], ["run", "--help"]):
         assert python("-m", "torchmoead", *arguments, PYTHONIOENCODING="ascii")
+
+
+def test_a_slow_start_does_not_cost_a_compiled_search_its_threads(monkeypatch, two_threads):
+    used, together = [], threads.together
+    monkeypatch.setattr(stalls, "WINDOW_SECONDS", 0)
+    monkeypatch.setattr(stalls, "STALL", -1)  # so every generation counts as a stall
+    monkeypatch.setattr(stalls, "LONGEST_GENERATION", 100)
+    monkeypatch.setattr(threads, "together", lambda call, count: used.append(count) or together(call, count))
+    tm.minimize(tm.problems.ZDT1(), evaluations=3000, seeds=range(8))
+    assert set(used) == {2}

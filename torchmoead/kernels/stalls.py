@@ -28,8 +28,14 @@ class StallGuard:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.release()
+
+    def release(self) -> None:
+        """Give the threads back, as to a call of many generations, in which none waits for another."""
         if self._resting_until:
             torch.set_num_threads(self._threads)
+            self._resting_until = 0.0
+        self._start_window(time.monotonic())
 
     def _start_window(self, now: float) -> None:
         self._began = self._last = now
@@ -40,9 +46,7 @@ class StallGuard:
         if self._threads == 1 or now < self._resting_until:
             return
         if self._resting_until:
-            torch.set_num_threads(self._threads)
-            self._resting_until = 0.0
-            self._start_window(now)
+            self.release()
             return
         self._lengths.append(now - self._last)
         self._last = now

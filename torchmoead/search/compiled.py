@@ -185,6 +185,8 @@ class Compiled(Batched):
         self._tried.append(self._some_of(self._search.offspring.flatten(0, 1), TRIED_POINTS).clone())
         longest = max(SHORTEST_CALL, self._stopping.budget // self._search.batch // FEWEST_CALLS)
         self._most_generations = min(longest, max(self._most_generations, FUSED_GROWTH * generations))
+        if generations > 1:
+            self._stalls.release()
         began = time.monotonic()
         self._optimizer._run_fused(self._fused, generations)
         queue.wait_for(self._optimizer._device)
