@@ -31,3 +31,21 @@ def test_the_rows_cover_every_possible_pair():
     covered = set().union(*map(pairs_of, cover(1, factors)))
     items = [(name, value) for name in sorted(factors) for value in factors[name]]
     assert covered == {(a, b) for a in items for b in items if a[0] < b[0] and possible(dict([a, b]))}
+
+
+def with_known_points(**row):
+    plain = {name: values[0] for name, values in FACTORS.items()}
+    shared = {"backend": "torch", "dtype": "float32", "seeds": (3, 2**64 - 1), "pop": 7, "failures": "inf"}
+    return plain | shared | {"start": "file", "preference": True} | row
+
+
+def test_one_runs_random_stand_ins_leave_the_other_runs_alone(tmp_path):
+    row = with_known_points(
+        algorithm="default", kind="grid", style="named_dict", budget="long", n_obj=3, maximize="all"
+    )
+    assert run_case(row, tmp_path) is None
+
+
+def test_known_points_cost_a_gradient_search_no_second_call(tmp_path):
+    row = with_known_points(algorithm="default-batch", kind="subset", style="named", flag="differentiable")
+    assert run_case(row | {"budget": "short", "rule": "inequality", "start": "arrays"}, tmp_path) is None

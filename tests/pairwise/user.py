@@ -88,6 +88,7 @@ class Spy:
         if hasattr(output, "_fields"):
             return output._replace(cost=output.cost + self.rng.normal(0, SIGMA))
         if isinstance(output, dict | pd.DataFrame | pd.Series):
+            output = output.astype(float) if isinstance(output, pd.Series) else output  # to have room for the noise
             output["cost"] = self.noisy(output["cost"] if torch.is_tensor(output["cost"]) else np.array(output["cost"]))
             return output
         if isinstance(output, tuple):

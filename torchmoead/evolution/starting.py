@@ -43,6 +43,17 @@ def random_points(search: Search, number: int = 0) -> Tensor:
     return points
 
 
+def random_points_for(search: Search, number: int, runs: Tensor) -> Tensor:
+    """Parts remember what was drawn. The runs that `runs` does not mark use none of it, so theirs forget it again."""
+    memories = [tensor for part in search.parts for tensor in part.tensors().values() if tensor.shape[:1] == runs.shape]
+    others = (~runs).nonzero()[:, 0].tolist()
+    kept = [memory[others] for memory in memories]
+    points = random_points(search, number)
+    for memory, before in zip(memories, kept, strict=True):
+        memory[others] = before
+    return points
+
+
 def _uniform(task: Task, count: int, number: int) -> Tensor:
     """Return `[runs, count, n_var]`. The host hashes in NumPy, whose calls cost a fraction of torch's."""
     points = task.full(count * task.n_var)

@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from torchmoead.evolution.ask_tell import TAGS, Batch, Search
-from torchmoead.evolution.starting import first_points, random_points
+from torchmoead.evolution.starting import first_points, random_points, random_points_for
 from torchmoead.kernels.data import Points
 from torchmoead.kernels.torch.evaluate import calibrate, mark_failures, violation_of
 from torchmoead.search.paid import Paid, within_slack
@@ -123,7 +123,9 @@ class Evaluations:
         waiting, count = self._waiting, min(count, self.given or count)
         repeats_are_wanted = self.started and self._search.task.noisy
         if not (self.given or repeats_are_wanted) and self._is_paid(waiting.part(0, count)).any():
-            order = self._is_paid(waiting).byte().argsort(dim=1, stable=True)
+            paid = self._is_paid(waiting)
+            paid = paid & paid[:, :count].any(dim=1, keepdim=True)  # no run's order may depend on another's points
+            order = paid.byte().argsort(dim=1, stable=True)
             waiting = Batch(*(rows_at(each, order) for each in waiting))
             waiting = self._with_stand_ins(waiting.part(0, count)).then(waiting.part(count))
             lot = waiting.part(0, count)
@@ -142,7 +144,7 @@ class Evaluations:
             if not held.any():
                 break
             number = STAND_IN_DRAWS + (self.paid.count * MOST_STAND_INS + attempt) % STAND_IN_DRAWS
-            drawn = random_points(self._search, number)
+            drawn = random_points_for(self._search, number, held.any(dim=1))
             drawn = rows_at(drawn, self.paid.holds(drawn, coarsely=not self.started).byte().argsort(dim=1, stable=True))
             others = Batch.untagged(rows_at(drawn, (held.cumsum(dim=1) - 1) % drawn.shape[1]))
             lot = Batch(*(torch.where(held[..., None], new, old) for new, old in zip(others, lot, strict=True)))

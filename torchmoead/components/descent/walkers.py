@@ -185,7 +185,9 @@ class Descent(Part):
         slots, out = self._slots_among(first, gradients.shape[1])
         runs, which = out.nonzero(as_tuple=True)
         self._walkers.slope[runs, which] = gradients[runs, slots[runs, which]]
-        self._supplied += gradients.shape[1]
+        supplied = int(self._supplied)
+        if not self._slots_among(supplied, first - supplied)[1].any():  # places before these may hold known points
+            self._supplied.fill_(first + gradients.shape[1])
 
     def _hear(self, state: State, plan: Breeding, step: int) -> None:
         slots, out = self._slots(state)

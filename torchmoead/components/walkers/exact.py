@@ -38,4 +38,6 @@ class ExactSlopes:
         slopes = gradients.cpu().double()[..., self._walks.columns]
         # An infinite slope, as of a root at zero, is left out.
         self._walks.gradients[:, first : first + slopes.shape[1]] = slopes.nan_to_num(0, 0, 0)
-        self._walks.account[:, SUPPLIED] += slopes.shape[1]
+        passed_over = slice(int(self._walks.account[0, SUPPLIED]), first)  # such as by known points
+        if (self._outputs(passed_over) < 0).all():
+            self._walks.account[:, SUPPLIED] = first + slopes.shape[1]
