@@ -1,6 +1,7 @@
 """A compiled function is searched again: with its code kept, with a checkpoint or a log, and under a time limit."""
 
 import dataclasses
+import math
 import time
 
 import numpy as np
@@ -11,6 +12,7 @@ from helpers import assert_same
 from numpy import load as read_array
 
 import torchmoead as tm
+from torchmoead.compiling import objectives
 from torchmoead.problems.fingerprint import cache_key
 from torchmoead.search import compiled
 
@@ -83,3 +85,16 @@ def test_a_time_limit_that_went_on_compiling_is_named(monkeypatch, capsys):
 def test_constraint_names_without_their_count_name_it():
     with pytest.raises(ValueError, match="or set n_con=1"):
         tm.Problem(None, 0, [1, 1], n_obj=2, constraint_names=["stress"])
+
+
+def rooted(x):
+    return x[0], 1 - math.sqrt(x[0]) + x[1]
+
+
+def test_a_function_that_needs_numba_is_traced_only_in_its_first_search(monkeypatch):
+    problem = tm.Problem.from_pointwise(rooted, 0, [1, 1], n_obj=2, compile=True)
+    first = tm.minimize(problem, evaluations=300)
+    monkeypatch.setattr(objectives, "trace", None)
+    second = tm.minimize(problem, evaluations=300)
+    assert second.compiled
+    assert_same(first, second)

@@ -62,12 +62,15 @@ def _translated(problem: Problem, source: Any, sample: Tensor, watched: bool) ->
     key = digest, names, sample.shape[1], sample.dtype, sample.device, torch.get_default_dtype()
     owner = key if built_in else id(problem)
     kept = _traces.get(owner)
-    if kept is not None and kept.key == key and not (watched and kept.reads_tensors):
-        return Trace(_with_own_constants(kept.program), Arguments(), TorchWork())
+    if kept is not None and kept.key == key:
+        if kept.program.kernel is not None:  # numba's kernels have a cache of their own; no trace need fail again
+            return _of_one_point(problem, sample, numba_first=True)
+        if not (watched and kept.reads_tensors):
+            return Trace(_with_own_constants(kept.program), Arguments(), TorchWork())
     found = (_of_one_point if has_one_point(problem) else _of_batches)(problem, sample)
-    # Which branch a trace holds depends on its sample, and a kernel of numba's has a cache of its own.
+    # Which branch a trace holds depends on its sample.
     branches = any(alarm.startswith(BRANCHED) for alarm in found.program.alarms)
-    if digest is not None and not branches and found.program.kernel is None:
+    if digest is not None and not branches:
         if not built_in and owner not in _traces:
             weakref.finalize(problem, _traces.pop, owner, None)
         _traces[owner] = Kept(key, _with_own_constants(found.program), bool(found.arguments.roots))
@@ -98,10 +101,10 @@ def _of_batches(problem: Problem, sample: Tensor) -> Trace:
     return found
 
 
-def _of_one_point(problem: Problem, sample: Tensor) -> Trace:
+def _of_one_point(problem: Problem, sample: Tensor, *, numba_first: bool = False) -> Trace:
     """A trace is quick to make and takes four points at a time. numba takes branches, `math` and long loops."""
     point = point_function(problem, sample)
-    numba_first = point.forecast.longest_loop > LONGEST_TRACED_LOOP
+    numba_first = numba_first or point.forecast.longest_loop > LONGEST_TRACED_LOOP
     if not numba_first and (found := _trace_of_point(point, sample)):
         return found
     try:
